@@ -1,0 +1,25 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PARTS := envs baselines agents experiments
+
+.PHONY: demo test lint types
+
+demo: .venv/installed
+	$(BIN)/dispatchgym train fcfs-2 --steps 2000000
+
+test: lint types
+	$(BIN)/pytest -q -n 2
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# The four parts install under one name, which mypy finds through a link.
+types: .venv/installed
+	mkdir -p build/typing && ln -sfn ../.. build/typing/dispatchgym
+	MYPYPATH=build/typing $(BIN)/mypy $(PARTS:%=-p dispatchgym.%)
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev]"
+	touch $@

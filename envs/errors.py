@@ -1,0 +1,16 @@
+"""The one exception for bad input, and the message for a name that nobody knows."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Something the user gave can't be used. The message names the cause and the fix."""
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a `name` that isn't among the `known` ones, with the nearest match."""
+    choices = list(known)
+    nearest = get_close_matches(str(name).lower(), choices, n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return InputError(f"unknown {what} {name!r}.{hint} Choose from: {', '.join(choices) or 'nothing (it takes none)'}.")
