@@ -71,11 +71,19 @@ class Kinded(Spec):
     default_kind: ClassVar[str | None] = None
 
     @classmethod
+    def kinds(cls) -> dict[str, type[Self]]:
+        """The members of this family by kind."""
+        found = {cls.model_fields["kind"].default: cls} if "kind" in cls.model_fields else {}
+        for member in cls.__subclasses__():
+            found = member.kinds() | found
+        return dict(sorted(found.items()))
+
+    @classmethod
     def parse(cls, value: Any) -> Any:
         """The member of this family that a table describes."""
         if not isinstance(value, Mapping):
             return value
-        kinds = {member.model_fields["kind"].default: member for member in cls.__subclasses__()}
+        kinds = cls.kinds()
         kind = value.get("kind", cls.default_kind)
         if kind is None:
             raise InputError(f"the key 'kind' is missing. Choose from: {', '.join(kinds)}.")

@@ -1,0 +1,117 @@
+"""Numba, set up for this project: kernels that never allocate, a cache that can't go stale, and tuples with methods."""
+
+import hashlib
+import os
+import types
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event
+from numba.extending import overload_method
+
+from ..storage import cache_folder
+
+F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T", bound=type)
+
+# Without Numba's runtime a kernel can't allocate, and passing an array costs no atomic reference count.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_PARTS = ("envs", "baselines", "agents")
+_declared: set[str] = set()
+_with_methods: set[type] = set()
+
+
+def inline(function: F) -> F:
+    """A small function for kernels to call, which is copied into its callers."""
+    return numba.njit(forceinline=True, **_INNER)(function)
+
+
+def routine(function: F) -> F:
+    """A larger function for kernels to call."""
+    return numba.njit(**_INNER)(function)
+
+
+def kernel(function: F) -> F:
+    """A compiled function for Python to call with one set of types. It releases the GIL and is cached on disk."""
+    return _cached(function, function.__module__)
+
+
+@cache
+def specialised(function: F, *classes: type) -> F:
+    """`function` as a kernel of its own for the tuple `classes` that it will be given.
+
+    Each gets its own cache file, because two processes that add to one file can mix up its entries.
+    """
+    copy: Any = types.FunctionType(function.__code__, function.__globals__, function.__name__)
+    copy.__qualname__ = "_".join([function.__name__, *(cls.__name__ for cls in classes)])
+    modules = [function.__module__, *(cls.__module__ for cls in classes)]
+    if all(map(_part, modules)):
+        return _cached(copy, max(modules, key=_part))
+    return numba.njit(nogil=True, **_OPTIONS)(copy)
+
+
+def methods(cls: T) -> T:
+    """Let kernels call the methods of a NamedTuple class. The call is resolved while compiling, and inlined."""
+    _with_methods.add(cls)
+    for name, member in vars(cls).items():
+        if isinstance(member, types.FunctionType) and not name.startswith("_") and name not in _declared:
+            _declared.add(name)
+            _declare(name)
+    return cls
+
+
+def _declare(name: str) -> None:
+    def resolve(owner: Any, *arguments: Any) -> Any:
+        return getattr(owner.instance_class, name, None) if owner.instance_class in _with_methods else None
+
+    options = _INNER | {"forceinline": True}
+    overload_method(numba.types.BaseNamedTuple, name, jit_options=options, strict=False)(resolve)
+
+
+def on_first_compile(notify: Callable[[], None]) -> None:
+    """Call `notify` once, when a kernel turns out not to be in the cache."""
+
+    class Listener(event.Listener):
+        told = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.told:
+                self.told = True
+                notify()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    event.register("numba:compile", Listener())
+
+
+def _part(module: str) -> int:
+    """Which part a module is in, from 1; 0 for code from elsewhere, which is never cached."""
+    package, _, rest = module.partition(".")
+    part = rest.partition(".")[0]
+    return _PARTS.index(part) + 1 if package == "dispatchgym" and part in _PARTS else 0
+
+
+@cache
+def _fingerprint(parts: int) -> str:
+    """A hash of all compiled source in the first `parts`. Numba by itself misses a change in a callee's file."""
+    digest = hashlib.sha256(f"{numba.__version__} {os.environ.get('NUMBA_BOUNDSCHECK')}".encode())
+    for part in _PARTS[:parts]:
+        for path in sorted((Path(__file__).parents[2] / part).rglob("*.py")):
+            source = path.read_bytes()
+            if b"compiled import" in source or path.parent.name == "simulator":
+                digest.update(source)
+    return digest.hexdigest()[:16]
+
+
+def _cached(function: F, module: str) -> F:
+    config: Any = numba.config
+    usual, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder() / "kernels" / _fingerprint(_part(module)))
+    try:
+        return numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    finally:
+        config.CACHE_DIR = usual
