@@ -7,7 +7,7 @@ cutoffs and the value functions' tables all follow from `tail`.
 import math
 from abc import abstractmethod
 from functools import cached_property
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,6 +34,8 @@ class Bins(NamedTuple):
 class Distribution(Kinded):
     """A distribution on the non-negative numbers."""
 
+    memoryless: ClassVar[bool] = False
+
     @abstractmethod
     def sample(self, rng: np.random.Generator, n: int) -> np.ndarray:
         """`n` draws. Two calls give the same numbers as one call for their total."""
@@ -50,6 +52,11 @@ class Distribution(Kinded):
     def scv(self) -> float:
         """The squared coefficient of variation: variance over squared mean."""
         return max(self.moment(2) / self.moment(1) ** 2 - 1, 0.0)
+
+    @property
+    def tail_index(self) -> float:
+        """The power from which moments are infinite."""
+        return math.inf
 
     @property
     def atoms(self) -> tuple[np.ndarray, np.ndarray] | None:
@@ -142,6 +149,7 @@ class Constant(Distribution):
 class Exponential(Distribution):
     """Memoryless, with the given `mean`."""
 
+    memoryless: ClassVar[bool] = True
     kind: Literal["exponential"] = "exponential"
     mean: Positive = 1.0
 
@@ -258,6 +266,10 @@ class Pareto(Distribution):
     def sample(self, rng: np.random.Generator, n: int) -> np.ndarray:
         return self.scale * np.exp(rng.standard_exponential(n) / self.shape)
 
+    @property
+    def tail_index(self) -> float:
+        return self.shape
+
     def tail(self, x: ArrayLike, power: int = 0) -> np.ndarray:
         start = np.maximum(np.asarray(x) / self.scale, 1.0)
         if power >= self.shape:
@@ -301,6 +313,10 @@ class Lomax(Distribution):
 
     def sample(self, rng: np.random.Generator, n: int) -> np.ndarray:
         return self.scale * rng.pareto(self.shape, n)
+
+    @property
+    def tail_index(self) -> float:
+        return self.shape
 
     def tail(self, x: ArrayLike, power: int = 0) -> np.ndarray:
         rest = 1 / (1 + np.asarray(x) / self.scale)

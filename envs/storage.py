@@ -22,7 +22,9 @@ def atomic(path: Path) -> Iterator[Path]:
             os.fsync(written.fileno())
         partial.replace(path)
     except OSError as error:
-        raise InputError(f"can't write {path}: {error.strerror or error}. Free space or choose another place.") from None
+        raise InputError(
+            f"can't write {path}: {error.strerror or error}. Free space or choose another place."
+        ) from None
     finally:
         with suppress(OSError):
             partial.unlink()

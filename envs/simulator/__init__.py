@@ -1,0 +1,1 @@
+"""The exact, continuous-time simulator that the environments and the policies' fast loop share."""

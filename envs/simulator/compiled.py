@@ -4,13 +4,14 @@ import hashlib
 import os
 import types
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from numba.core import event
-from numba.extending import overload_method
+from numba.core.typing.templates import infer_getattr, make_overload_method_template
+from numba.extending import overload
 
 from ..storage import cache_folder
 
@@ -28,6 +29,11 @@ _with_methods: set[type] = set()
 def inline(function: F) -> F:
     """A small function for kernels to call, which is copied into its callers."""
     return numba.njit(forceinline=True, **_INNER)(function)
+
+
+def macro(function: F) -> F:
+    """A function that is pasted in before types are known, for Numba can't return a tuple that holds a record."""
+    return numba.njit(inline="always", **_INNER)(function)
 
 
 def routine(function: F) -> F:
@@ -60,16 +66,26 @@ def methods(cls: T) -> T:
     for name, member in vars(cls).items():
         if isinstance(member, types.FunctionType) and not name.startswith("_") and name not in _declared:
             _declared.add(name)
-            _declare(name)
+            _declare(name, member)
     return cls
 
 
-def _declare(name: str) -> None:
+def _declare(name: str, first: Callable[..., Any]) -> None:
+    @wraps(first)  # Numba reads the parameters from here, so methods of one name take the same ones
     def resolve(owner: Any, *arguments: Any) -> Any:
-        return getattr(owner.instance_class, name, None) if owner.instance_class in _with_methods else None
+        member = getattr(owner.instance_class, name, None) if owner.instance_class in _with_methods else None
+        return member if isinstance(member, types.FunctionType) else None
 
-    options = _INNER | {"forceinline": True}
-    overload_method(numba.types.BaseNamedTuple, name, jit_options=options, strict=False)(resolve)
+    options: dict[str, Any] = {"jit_options": _INNER | {"forceinline": True}, "strict": False}
+    template: Any = make_overload_method_template(numba.types.BaseNamedTuple, name, resolve, inline="never", **options)
+
+    # This is `overload_method`, but only for our classes: otherwise it would hide every other tuple's field `name`.
+    class Method(template):
+        def _resolve(self, owner: Any, attribute: str) -> Any:
+            return super()._resolve(owner, attribute) if resolve(owner) else None
+
+    infer_getattr(Method)
+    overload(resolve, **options)(resolve)
 
 
 def on_first_compile(notify: Callable[[], None]) -> None:
