@@ -1,0 +1,32 @@
+"""Analytical dispatching policies, the value functions behind them, and optima and bounds to measure against."""
+
+from ..envs.simulator.compiled import methods
+from .agent import BaselineAgent
+from .optimal import lower_bound, shared_srpt
+from .optimal import solve as solve_optimum
+from .policy import NotApplicable, Policy
+from .registry import BASELINES, applicable, make_policy
+from .splits import square_root_split
+from .values.erlang import cycle_values, fee_values
+from .values.mg1 import MG1, fixed_priority_value
+from .values.two_speed import two_speed_delay, two_speed_threshold
+
+__all__ = [
+    "BASELINES",
+    "MG1",
+    "BaselineAgent",
+    "NotApplicable",
+    "Policy",
+    "applicable",
+    "cycle_values",
+    "fee_values",
+    "fixed_priority_value",
+    "lower_bound",
+    "make_policy",
+    "methods",
+    "shared_srpt",
+    "solve_optimum",
+    "square_root_split",
+    "two_speed_delay",
+    "two_speed_threshold",
+]

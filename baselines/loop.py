@@ -1,0 +1,52 @@
+"""The two compiled ways to use a rule: running it on the simulator, and asking it about observations."""
+
+from typing import Any
+
+import numpy as np
+
+from ..envs.simulator.compiled import specialised
+from ..envs.simulator.events import act, advance, dedicated
+from ..envs.simulator.state import DECIDE, NEED_ROOM, Batch
+from ..envs.simulator.storage import has_room
+from ..envs.simulator.views import Columns, Observed, live_copy
+
+BAD_ACTION = -1
+
+
+def _run(batch: Batch, rule: Any, memory: np.ndarray, actions: int) -> int:
+    live = live_copy(batch, 0)
+    while has_room(live.arena, live.pool):
+        status = advance(live)
+        if status != DECIDE:
+            return status
+        action = dedicated(live)
+        if action < 0:
+            action = rule.choose(live, memory)
+            if not 0 <= action < actions:
+                live.world.action = action
+                return BAD_ACTION
+        act(live, action)
+    return NEED_ROOM
+
+
+def _decide(
+    rule: Any, rows: np.ndarray, at: Columns, servers: np.ndarray, mean_size: float, memory: np.ndarray, out: np.ndarray
+) -> None:
+    for k in range(len(rows)):
+        out[k] = rule.choose(Observed(rows[k], at, servers, mean_size), memory[k])
+
+
+def classes_in(rule: Any) -> tuple[type, ...]:
+    """The classes of a rule and of the rules inside it, which together decide what is compiled."""
+    inner = (cls for field in rule if isinstance(field, tuple) for cls in classes_in(field))
+    return (type(rule), *inner)
+
+
+def run_kernel(rule: Any) -> Any:
+    """The kernel that dispatches a block of jobs by `rule`, and returns why it stopped."""
+    return specialised(_run, *classes_in(rule))
+
+
+def decide_kernel(rule: Any) -> Any:
+    """The kernel that writes `rule`'s action for each row of observations."""
+    return specialised(_decide, *classes_in(rule))
