@@ -46,7 +46,7 @@ def gauss_nodes(points: np.ndarray, probs: np.ndarray, scale: float, count: int)
 def interpolation(axis: np.ndarray, at: np.ndarray) -> np.ndarray:
     """The weights, of shape `at.shape + axis.shape`, that take values on `axis` to values `at` other backlogs.
 
-    They are cubic inside the axis, constant below it, and go on with the slope of the last cell above it.
+    They are cubic inside the axis and constant outside it.
     """
     inside = np.clip(at, axis[0], axis[-1])
     stencil = np.clip(np.searchsorted(axis, inside) - 2, 0, len(axis) - 4)[..., None] + np.arange(4)
@@ -56,7 +56,4 @@ def interpolation(axis: np.ndarray, at: np.ndarray) -> np.ndarray:
         lagrange *= (inside[..., None] - other) / (knots - other)
     weights = np.zeros(at.shape + axis.shape)
     np.put_along_axis(weights, stencil, lagrange, axis=-1)
-    beyond = np.maximum(at - axis[-1], 0.0) / (axis[-1] - axis[-2])
-    weights[..., -1] += beyond
-    weights[..., -2] -= beyond
     return weights

@@ -22,9 +22,7 @@ def truncated_values(
         slope[[0, -1]] = np.array([-1.0, 1.0]) / axis[-1]
     admit = np.zeros((count, count))
     for size, weight in zip(nodes, weights, strict=True):
-        inside = axis + size < axis[-1]
-        admit[inside] += weight * interpolation(axis, axis[inside] + size)
-        admit[~inside, -1] += weight
+        admit += weight * interpolation(axis, axis + size)
     admit += np.outer(np.maximum(axis[:, None] + nodes - axis[-1], 0.0) @ weights, slope)
 
     # Row j gives E v((u_j - A)+) for an exponential gap A, exactly if v is linear in each cell.
