@@ -19,7 +19,7 @@ MAX_TOML_BYTES = 2**22
 MAX_PACKING_RATIO = 200
 BLOCK_BYTES = 2**22
 
-_RATIO_APPLIES_FROM = 2**26
+_RATIO_APPLIES_FROM = 2**23
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",  # before UTF-16's, with which it starts
     codecs.BOM_UTF32_BE: "utf-32-be",
@@ -34,7 +34,7 @@ _NOT_TEXT = {
     rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|\x1f\x8b": "packed twice, or with something other than gzip: unpack it",
     rb"(?s).{257}ustar[\0 ]": "a tar archive: unpack it",
 }
-_WINDOWS_1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 _TOML_SLIPS = {
     "[\u2018\u2019\u201c\u201d\u201e\u00ab\u00bb]": 'Replace the curly quotes with straight ones (").',
     r"=\s*[-+]?[\d.]+,\d": "Write numbers with a decimal point and no commas, like 0.8 or 1000.",
@@ -62,8 +62,8 @@ class Block(NamedTuple):
 class TextFile:
     """A file of at most `limit` unpacked bytes. Its errors leave naming the file to the caller.
 
-    A byte-order mark decides the encoding, then `encoding`. Otherwise a line is UTF-8 if it can be, and Windows-1252
-    if not, which sets `guessed`.
+    A byte-order mark decides the encoding, then `encoding`. Otherwise the text is UTF-8, and bytes that can't be are
+    read as Windows-1252, which sets `guessed`.
     """
 
     def __init__(self, path: str | os.PathLike[str], limit: int, encoding: str | None = None) -> None:
@@ -79,7 +79,7 @@ class TextFile:
             data = rest + chunk
             end = len(data.rstrip(b"\r")) if not data.endswith(b"\r\r\r") else len(data)  # a line feed may follow
             data, held = _line_feeds(data[:end]), data[end:]
-            _check_lines(data, line)
+            _check_line_lengths(data, line)
             end = data.rfind(b"\n") + 1
             rest = data[end:] + held
             if end:
@@ -90,7 +90,10 @@ class TextFile:
 
     def garbles(self, text: str) -> bool:
         """Whether `text` from this file shows that Windows-1252 was the wrong guess: no Western word looks so."""
-        return self.guessed and re.search(r"[^\0-\x7f]{3}|[\x80-\x9f]|[a-zA-Z][\xa1-\xbf][a-zA-Z]", text) is not None
+        return (
+            self.guessed
+            and re.search(r"[^\0-\x7f]{3}|[\x80-\x9f]|[a-zA-Z][\xa1-\xb3\xb9-\xbf][a-zA-Z]", text) is not None
+        )
 
     def _chunks(self) -> Iterator[bytes]:
         if self.path.is_dir():
@@ -127,6 +130,8 @@ class TextFile:
                 raise InputError(f"this is {what}")
         self.encoding = _marked_encoding(head) or self.encoding
         if self.encoding in (None, "utf-8"):
+            if len(re.findall(rb"[\0-\x08]", head[:1024])) > 8:
+                raise InputError("this isn't a text file")
             yield from chain([head], chunks)
             return
         decoder = codecs.getincrementaldecoder(str(self.encoding))()
@@ -145,7 +150,8 @@ class TextFile:
             data.decode()
         except UnicodeDecodeError:
             self.guessed = True
-            return "\n".join(map(_decode_line, data.split(b"\n"))).encode()
+            text = data.decode(errors="surrogateescape")
+            return re.sub("[\udc80-\udcff]+", lambda stray: stray[0].translate(_WINDOWS_1252), text).encode()
         return data
 
 
@@ -154,12 +160,11 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     file = TextFile(path, MAX_TOML_BYTES)
     try:
         text = b"".join(block.data for block in file.blocks()).decode()
-        tables = _parse_toml(text)
-        if file.garbles(repr(tables)):
+        if file.garbles(re.sub("#.*", "", text)):
             raise InputError("a name in the file is in an unknown encoding: save the file as UTF-8")
+        return _parse_toml(text)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return tables
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
@@ -195,10 +200,7 @@ def _line_feeds(data: bytes) -> bytes:
     return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
-def _check_lines(data: bytes, line: int) -> None:
-    if (zero := data.find(b"\0")) >= 0:
-        line += data.count(b"\n", 0, zero)
-        raise InputError(f"line {line} holds a zero byte: the file is damaged, or isn't text")
+def _check_line_lengths(data: bytes, line: int) -> None:
     start = 0
     while len(data) - start > MAX_LINE_BYTES:
         end = data.rfind(b"\n", start, start + MAX_LINE_BYTES + 1)
@@ -206,10 +208,3 @@ def _check_lines(data: bytes, line: int) -> None:
             line += data.count(b"\n", 0, start)
             raise InputError(f"line {line} is longer than the limit of {MAX_LINE_BYTES // 2**20} MiB")
         start = end + 1
-
-
-def _decode_line(line: bytes) -> str:
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode("latin-1").translate(_WINDOWS_1252)

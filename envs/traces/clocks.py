@@ -71,7 +71,7 @@ class NumberClock(Clock):
             self.notes.append("times are gaps between arrivals")
         if self._unit is not None and self._unit != "s" and self.options.unit is None:
             self.notes.append(f"times taken to be in {self._unit}; if they aren't, set {option('unit', 's')}")
-        if self._unit is None and not self._gaps and _could_be_days(ticks):
+        if self._unit is None and not self._gaps and _could_be_days(ticks, self.name):
             raise InputError(
                 f"column {self.name!r}: times like {ticks[0]} could be seconds or a spreadsheet's days. "
                 f"Set {option('unit', 's')} or {option('unit', 'd')}."
@@ -100,10 +100,10 @@ class NumberClock(Clock):
         return ticks
 
 
-def _could_be_days(times: np.ndarray) -> bool:
+def _could_be_days(times: np.ndarray, name: str) -> bool:
     if not len(times) or not _SPREADSHEET_DAYS[0] < times.min() <= times.max() < _SPREADSHEET_DAYS[1]:
         return False
-    return bool(np.ptp(times) < 400 and (times != np.round(times, 3)).any())
+    return "date" in name.lower() or bool(np.ptp(times) < 400 and (times != np.round(times, 3)).any())
 
 
 class DateClock(Clock):
@@ -120,7 +120,7 @@ class DateClock(Clock):
         self._dated = True
         self._zoned: dict[bool, int] = {}  # the first line with a zone, and the first without
         self._doubt = ""
-        self._repeated = 0
+        self._repeated = False
 
     def read(self, cells: pa.Array, lines: np.ndarray) -> np.ndarray:
         starting = not self._parts
@@ -142,7 +142,7 @@ class DateClock(Clock):
         self._check_zones(stamps.zoned[readable], lines[readable])
         self._parts = {order: parts for place, (order, parts) in enumerate(self._parts.items()) if place in best}
         ticks = None
-        for place, parts in zip(best, self._parts.values(), strict=True):
+        for place, parts in zip(best.tolist(), self._parts.values(), strict=True):
             if ticks is None or differing.any():
                 ticks = self._in_utc(stamps, place, readable, parts)
             parts.append(ticks)
@@ -192,5 +192,5 @@ class DateClock(Clock):
             before = ticks[row - 1] if row else earlier[-1][-1] if earlier else ticks[row]
             if ticks[row] < before - _CLOCK_SET_BACK:
                 ticks[row] = second_pass
-            self._repeated += 1
+            self._repeated = True
         return ticks

@@ -73,6 +73,11 @@ def names_gaps(name: str) -> bool:
     return re.fullmatch(_GAP, _stem(name)) is not None
 
 
+def is_usual_name(name: str) -> bool:
+    """Whether a name is one that columns of times or sizes often have."""
+    return re.fullmatch(f"{_ARRIVAL}|{_TIME}|{_SIZE}", _stem(name)) is not None
+
+
 def _words(name: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
     return re.findall(r"[^\W_]+", spaced.casefold())
@@ -103,7 +108,7 @@ def _place(table: Table, key: str, name: str) -> int:
     return found[0]
 
 
-def _holding(table: Table, places: Iterable[int], test: Callable[[str], bool]) -> list[int]:
+def _mostly(table: Table, places: Iterable[int], test: Callable[[str], bool]) -> list[int]:
     """The places where at least half of the sample's filled cells pass the test."""
     cells = {place: [row[place].strip() for row in table.sample if row[place]] for place in places}
     return [place for place, filled in cells.items() if filled and 2 * sum(map(test, filled)) >= len(filled)]
@@ -114,9 +119,9 @@ def _called(table: Table, places: Iterable[int], pattern: str) -> list[int]:
 
 
 def _find_time(table: Table, free: list[int]) -> tuple[int, ...]:
-    stamps, numeric = _holding(table, free, is_datetime), _holding(table, free, is_number)
-    dates = _holding(table, stamps, lambda cell: has_date_and_clock(cell) == (True, False))
-    clocks = _holding(table, stamps, lambda cell: has_date_and_clock(cell) == (False, True))
+    stamps, numeric = _mostly(table, free, is_datetime), _mostly(table, free, is_number)
+    dates = _mostly(table, stamps, lambda cell: has_date_and_clock(cell) == (True, False))
+    clocks = _mostly(table, stamps, lambda cell: has_date_and_clock(cell) == (False, True))
     if len(stamps) == 2 and len(dates) == len(clocks) == 1:
         return dates[0], clocks[0]
     found = (
@@ -133,10 +138,12 @@ def _find_time(table: Table, free: list[int]) -> tuple[int, ...]:
 
 
 def _find_size(table: Table, free: list[int]) -> int:
-    numeric = _holding(table, free, is_number)
+    numeric = _mostly(table, free, is_number)
     times = _called(table, numeric, f"{_ARRIVAL}|timestamp")
     labels = [place for place in numeric if re.fullmatch(_LABEL, " ".join(_words(table.names[place])))]
-    found = _called(table, numeric, _SIZE) or _called(table, free, "size")
+    found = _called(table, numeric, _SIZE) or _called(table, free, "size|duration")
+    if table.names[0] == "1" and table.names[1:2] != ["2"]:  # the index that pandas and R save without a name
+        labels.append(0)
     found = found or [place for place in numeric if place not in times + labels]
     if len(found) != 1:
         raise _undecided(table, "size", "job sizes", found)

@@ -13,11 +13,14 @@ import pyarrow.csv
 
 from ..errors import InputError
 from ..textfiles import MAX_LINE_BYTES, Block
+from .columns import is_usual_name
 from .datetimes import is_datetime
 from .numbers import is_number
-from .table import PADDING, SAMPLE_ROWS, BadRow, Batch, Table, trimmed
+from .table import PADDING, SAMPLE_ROWS, BadRow, Batch, Table, check_column_count, trimmed
 
 _SEPARATORS = "\t;,| "  # the earlier wins a tie, so that 1,5;2,5 is two numbers
+_SUMMARY = r"(?i:(?:grand |sub)?totals?|sum|summe|gesamt|mean|average)"
+_SUMMARY_CELL = re.compile(rf"{_SUMMARY}[: ]*")
 _HEAD_LINES = 1000
 _HEAD_CHARACTERS = 2**20
 
@@ -42,6 +45,7 @@ class Delimited(Table):
         header, first = _header(records)
         body = [cells for _, _, cells in records[first:] if not cells[0].startswith("# ")]
         self._width = max(len(header[2]) if header else 0, _commonest(map(len, body)))
+        check_column_count(self._width)
         labels = header[2] if header else []
         if header and labels[0] == "#" and self.separator == " ":
             labels, self._width = labels[1:], self._width - 1
@@ -50,6 +54,7 @@ class Delimited(Table):
         self._named_width = len(header[2]) if header else self._width
         self.names = [" ".join(label.lstrip("#").split()) or label or str(n) for n, label in enumerate(labels, 1)]
         self.sample = [cells + [""] * (self._width - len(cells)) for cells in body]
+        self._may_have_summary = sum(bool(_SUMMARY_CELL.fullmatch(cells[0])) for cells in body) <= 1  # not a class
         self._first_line = head.line + (header[1] if header else records[first][0])
 
     def batches(self, blocks: Iterable[Block], wanted: Sequence[int]) -> Iterator[Batch]:
@@ -71,7 +76,8 @@ class Delimited(Table):
     def _regular(self, block: Block, wanted: Sequence[int]) -> Batch | None:
         """The batch, split by Arrow, if each line is one row of the header's width."""
         has_comment = b"#" in block.data and (block.data.startswith(b"# ") or b"\n# " in block.data)
-        if self.separator == " " or has_comment:
+        has_summary = self._may_have_summary and re.search(rf'(?m)^[" ]*{_SUMMARY}'.encode(), block.data[-4096:])
+        if self.separator == " " or has_comment or has_summary:
             return None
         names = [str(place) for place in range(self._width)]
         used = [names[place] for place in sorted({*wanted, *range(self._named_width, self._width)})]
@@ -111,6 +117,8 @@ class Delimited(Table):
                 raise _unclosed(line)
             elif self._is_filler(cells):
                 continue
+            elif self._may_have_summary and _SUMMARY_CELL.fullmatch(cells[0]):
+                bad.append(BadRow(line, f"the row {cells[0]!r} sums up the others and is no job"))
             elif len(cells) > self._named_width and any(cell.strip() for cell in cells[self._named_width :]):
                 hint = ": a number or text with a comma in it needs quotes" if self.separator == "," else ""
                 bad.append(BadRow(line, f"the row has {len(cells)} cells, not {self._named_width}{hint}"))
@@ -176,7 +184,7 @@ def _fit(records: list[Record], separator: str) -> float:
 def _header(records: list[Record]) -> tuple[Record | None, int]:
     """The header, if there is one, and the index of the first record below it.
 
-    It is the last of the fullest rows of text above the data. A title has fewer cells.
+    Of the rows of text above the data, it is the widest, then the one with usual names, the fullest, the last.
     """
     values = [sum(map(_is_value, cells)) if len(cells) > 1 else 0 for _, _, cells in records]
     usual = _commonest(count for count in values if count)
@@ -187,9 +195,10 @@ def _header(records: list[Record]) -> tuple[Record | None, int]:
     if not above:
         return None, next(n for n, count in enumerate(values) if count)
 
-    def rank(n: int) -> tuple[bool, int, bool, int]:
+    def rank(n: int) -> tuple[int, ...]:
         cells = records[n][2]
-        return not values[n], min(filled[n], width), not cells[0].startswith("#") and len(cells) == width, n
+        is_plain = len(cells) == width and not cells[0].startswith("#")
+        return not values[n], min(len(cells), width), any(map(is_usual_name, cells)), filled[n], is_plain, n
 
     header = max(above, key=rank)
     return records[header], header + 1

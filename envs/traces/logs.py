@@ -9,9 +9,8 @@ from typing import Any
 
 from ..errors import InputError
 from ..textfiles import Block
-from .table import SAMPLE_ROWS, LineTable, Unreadable, quoted
+from .table import SAMPLE_ROWS, LineTable, Unreadable, check_column_count, quoted
 
-_MAX_KEYS = 2000
 _JSON = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)  # text keeps every digit
 
 
@@ -25,7 +24,8 @@ class JsonLines(LineTable):
                 records.append(_record(line))
         if not records:
             raise InputError('JSON must have one whole object on each line, like {"time": 0.5, "size": 2}')
-        self.names = list({_key(name): name for record in reversed(records) for name in record}.values())[:_MAX_KEYS]
+        self.names = list({_key(name): name for record in reversed(records) for name in record}.values())
+        check_column_count(len(self.names))
         self.sample = [self._pick(record, range(len(self.names))) for record in records]
 
     @staticmethod

@@ -8,8 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..errors import InputError
 from ..textfiles import Block
 
+MAX_COLUMNS = 2000
 SAMPLE_ROWS = 200
 PADDING = " \t\n\"'\u00a0\u202f\u3000\u200b\u200e\u200f"
 
@@ -76,6 +78,12 @@ class LineTable(Table):
                     except Unreadable as error:
                         bad.append(BadRow(number, *error.args))
             yield Batch.of(rows, len(wanted), numbers, bad)
+
+
+def check_column_count(count: int) -> None:
+    """Refuse a table too wide to look through."""
+    if count > MAX_COLUMNS:
+        raise InputError(f"there are more than the limit of {MAX_COLUMNS:,} columns: a trace has a row for each job")
 
 
 def trimmed(cells: pa.Array) -> pa.Array:
