@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from ..envs.simulator.central import hold_or_start, next_choice
 from ..envs.simulator.compiled import specialised
-from ..envs.simulator.events import act, advance, dedicated
+from ..envs.simulator.events import admit, dedicated, next_job, remember
 from ..envs.simulator.state import DECIDE, NEED_ROOM, Batch
 from ..envs.simulator.storage import has_room
 from ..envs.simulator.views import Columns, Observed, live_copy
@@ -13,19 +14,35 @@ from ..envs.simulator.views import Columns, Observed, live_copy
 BAD_ACTION = -1
 
 
-def _run(batch: Batch, rule: Any, memory: np.ndarray, actions: int) -> int:
+def _run_parallel(batch: Batch, rule: Any, memory: np.ndarray) -> int:
     live = live_copy(batch, 0)
+    world = live.world
     while has_room(live.arena, live.pool):
-        status = advance(live)
+        status = next_job(live)
         if status != DECIDE:
             return status
-        action = dedicated(live)
-        if action < 0:
-            action = rule.choose(live, memory)
-            if not 0 <= action < actions:
-                live.world.action = action
+        server = dedicated(live)
+        if server < 0:
+            server = world.action = rule.choose(live, memory)
+            if not 0 <= server < world.width:
                 return BAD_ACTION
-        act(live, action)
+            remember(live, server)
+        admit(live, server)
+    return NEED_ROOM
+
+
+def _run_central(batch: Batch, rule: Any, memory: np.ndarray) -> int:
+    live = live_copy(batch, 0)
+    while has_room(live.arena, live.pool):
+        status = next_choice(live)
+        if status != DECIDE:
+            return status
+        action = live.world.action = rule.choose(live, memory)
+        if not 0 <= action <= 1:
+            return BAD_ACTION
+        server = hold_or_start(live.world, live.servers, live.pool, action)
+        if server >= 0:
+            admit(live, server)
     return NEED_ROOM
 
 
@@ -42,9 +59,9 @@ def classes_in(rule: Any) -> tuple[type, ...]:
     return (type(rule), *inner)
 
 
-def run_kernel(rule: Any) -> Any:
+def run_kernel(rule: Any, central: bool) -> Any:
     """The kernel that dispatches a block of jobs by `rule`, and returns why it stopped."""
-    return specialised(_run, *classes_in(rule))
+    return specialised(_run_central if central else _run_parallel, *classes_in(rule))
 
 
 def decide_kernel(rule: Any) -> Any:

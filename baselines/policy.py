@@ -29,6 +29,8 @@ class Policy:
     memory: np.ndarray = field(default_factory=lambda: np.zeros(0))
     notes: tuple[str, ...] = ()
     overloaded: bool = False
+    remembers: bool = False  # whether a decision depends on earlier ones, and not on the observation alone
+    tuned: str = ""  # the parameter that simulation chose, as in "tau=4"
     listed_jobs: bool = False  # whether it reads every job of a queue, of which an observation lists only some
 
     def new_memory(self, seed: Seed) -> np.ndarray:
@@ -81,8 +83,8 @@ def least(rule: Any, view: View, memory: np.ndarray) -> int:
 
 
 @inline
-def by_backlog(view: View, memory: np.ndarray) -> np.ndarray:
-    """The servers from the least backlog to the most. The rule's memory starts as `sorting_memory`."""
+def by_backlog(view: View, memory: np.ndarray, place: int) -> int:
+    """The server at `place` from the least backlog to the most. The rule's memory starts as `sorting_memory`."""
     m = view.width()
     order, backlogs = memory[1 : 1 + m], memory[1 + m : 1 + 2 * m]
     for k in range(m):  # insertion, since the last decision's order is nearly right
@@ -92,7 +94,7 @@ def by_backlog(view: View, memory: np.ndarray) -> np.ndarray:
             order[k], backlogs[k] = order[k - 1], backlogs[k - 1]
             k -= 1
         order[k], backlogs[k] = i, backlog
-    return order
+    return int(order[place])
 
 
 def sorting_memory(scenario: Scenario) -> np.ndarray:

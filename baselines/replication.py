@@ -133,8 +133,8 @@ class _Run:
     def _dispatch(self) -> None:
         simulator = self.simulator
         if self.compiled:
-            run, arguments = run_kernel(self.policy.rule), (self.policy.rule, self.memory, simulator.layout.actions)
-            while (status := run(simulator.batch, *arguments)) == state.NEED_ROOM:
+            run = run_kernel(self.policy.rule, simulator.scenario.queue == "central")
+            while (status := run(simulator.batch, self.policy.rule, self.memory)) == state.NEED_ROOM:
                 simulator.grow()
             if status == BAD_ACTION:
                 simulator.checked(int(self.world["action"]))

@@ -37,4 +37,4 @@ def tuned(scenario: Scenario, build: Callable[[float], Policy], name: str, guess
             costs[value] = trial_cost(scenario, build(value), jobs)
         best = min(costs, key=lambda value: (costs[value], abs(math.log(value / guess))))
     policy = build(best)
-    return replace(policy, notes=(*policy.notes, f"tuned by simulation: {name}={best:g}"))
+    return replace(policy, tuned=f"{name}={best:g}")

@@ -1,7 +1,7 @@
 """Konovalov and Razumchik's rules for queues that can't be observed. They know only gaps and their own decisions."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -110,7 +110,7 @@ def _votes(scenario: Scenario, gaps: np.ndarray, d: int, r: int, ties: str) -> P
     _require_plain_jobs(scenario)
     rule = Votes(tie_break(scenario, ties), _quantile_means(scenario.streams[0].sizes), gaps, d, r)
     notes = () if scenario.disciplines <= {"ps", "fcfs"} else ("servers that aren't FCFS are replayed as PS",)
-    return Policy(rule, np.zeros(2 * len(scenario.speeds) + 4 * d), notes)
+    return Policy(rule, np.zeros(2 * len(scenario.speeds) + 4 * d), notes, remembers=True)
 
 
 def caa(scenario: Scenario, *, d: int = 5, r: int = 10, ties: str = "fastest-random") -> Policy:
@@ -163,11 +163,6 @@ def mean_of_belief(belief: np.ndarray, top: int) -> float:
     return total
 
 
-@inline
-def _belief(memory: np.ndarray, m: int, i: int) -> Any:
-    return memory[1 + m + i * LENGTHS : 1 + m + (i + 1) * LENGTHS]
-
-
 @methods
 class LeastExpectedQueue(NamedTuple):
     """The paper's second class, in continuous time. Memory holds each belief's top, and then the beliefs."""
@@ -176,14 +171,14 @@ class LeastExpectedQueue(NamedTuple):
     rates: np.ndarray
 
     def score(self, view: View, memory: np.ndarray, i: int) -> float:
-        return mean_of_belief(_belief(memory, view.width(), i), int(memory[1 + i]))
+        return mean_of_belief(memory[1 + view.width() + i * LENGTHS :], int(memory[1 + i]))
 
     def choose(self, view: View, memory: np.ndarray) -> int:
         m = view.width()
         for i in range(m):
-            memory[1 + i] = age_belief(_belief(memory, m, i), int(memory[1 + i]), self.rates[i] * view.gap(0))
+            memory[1 + i] = age_belief(memory[1 + m + i * LENGTHS :], int(memory[1 + i]), self.rates[i] * view.gap(0))
         i = least(self, view, memory)
-        memory[1 + i] = add_to_belief(_belief(memory, m, i), int(memory[1 + i]))
+        memory[1 + i] = add_to_belief(memory[1 + m + i * LENGTHS :], int(memory[1 + i]))
         return i
 
 
@@ -191,4 +186,4 @@ def leq(scenario: Scenario, *, ties: str = "fastest-random") -> Policy:
     _require_plain_jobs(scenario)
     rule = LeastExpectedQueue(tie_break(scenario, ties), scenario.speeds / scenario.mean_size)
     notes = () if scenario.streams[0].sizes.memoryless else ("queue lengths are forecast as if sizes were exponential",)
-    return Policy(rule, np.zeros(len(scenario.speeds) * (1 + LENGTHS)), notes)
+    return Policy(rule, np.zeros(len(scenario.speeds) * (1 + LENGTHS)), notes, remembers=True)

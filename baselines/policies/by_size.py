@@ -25,7 +25,7 @@ class SitaSwitch(NamedTuple):
     keep: np.ndarray
 
     def choose(self, view: View, memory: np.ndarray) -> int:
-        return int(by_backlog(view, memory)[band_of(self.cutoffs, self.keep, view.size(), memory)])
+        return by_backlog(view, memory, band_of(self.cutoffs, self.keep, view.size(), memory))
 
 
 def sita_switch(scenario: Scenario) -> Policy:
@@ -45,11 +45,10 @@ class Card(NamedTuple):
     limits: np.ndarray
 
     def choose(self, view: View, memory: np.ndarray) -> int:
-        order, band = by_backlog(view, memory), band_of(self.cutoffs, self.keep, view.size(), memory)
-        place = max(band - 1, 0)
-        if 0 < band < view.width() and view.backlog(int(order[place])) > self.limits[place]:
-            place += 1
-        return int(order[place])
+        band = band_of(self.cutoffs, self.keep, view.size(), memory)
+        i = by_backlog(view, memory, max(band - 1, 0))
+        passed_on = 0 < band < view.width() and view.backlog(i) > self.limits[band - 1]
+        return by_backlog(view, memory, band) if passed_on else i
 
 
 def _service(scenario: Scenario) -> float:
@@ -149,6 +148,8 @@ def guardrails(scenario: Scenario, *, g: float = math.nan) -> Policy:
     def build(g: float) -> Policy:
         check_range("g", g, 1)
         rule = Guardrails(inner.rule.ties, inner.rule, base, scenario.mean_size, g)
-        return Policy(rule, np.zeros(2 + m + 2 * m * _RANKS), inner.notes, listed_jobs=inner.listed_jobs)
+        return Policy(
+            rule, np.zeros(2 + m + 2 * m * _RANKS), inner.notes, remembers=True, listed_jobs=inner.listed_jobs
+        )
 
     return tuned(scenario, build, "g", 4.0, lowest=1.0) if math.isnan(g) else build(g)

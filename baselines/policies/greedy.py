@@ -145,7 +145,7 @@ class IdleFirst(NamedTuple):
     cumulative: np.ndarray
 
     def score(self, view: View, memory: np.ndarray, i: int) -> float:
-        return float(view.number(i) > 0)
+        return 1.0 if view.number(i) else 0.0
 
     def choose(self, view: View, memory: np.ndarray) -> int:
         i = least(self, view, memory)

@@ -89,7 +89,8 @@ class Plan(NamedTuple):
     def policy(self, scenario: Scenario) -> Policy:
         starts = np.cumsum([0, *map(len, self.sequences)])
         rule = Rounds(self.intervals.cutoffs, self.intervals.keep, starts, np.concatenate(self.sequences))
-        return Policy(rule, np.zeros(len(self.sequences)), overloaded=overloads(scenario, self.routing()))
+        overloaded, remembers = overloads(scenario, self.routing()), starts[-1] > len(self.sequences)
+        return Policy(rule, np.zeros(len(self.sequences)), overloaded=overloaded, remembers=remembers)
 
 
 def _one_sequence(scenario: Scenario, sequence: Sequence[int] | np.ndarray) -> Plan:

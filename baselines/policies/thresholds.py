@@ -91,8 +91,8 @@ class ParallelThreshold(NamedTuple):
         return best
 
 
-def _policy(scenario: Scenario, thresholds: np.ndarray, *notes: str) -> Policy:
-    return Policy((CentralThreshold if scenario.queue == "central" else ParallelThreshold)(thresholds), notes=notes)
+def _policy(scenario: Scenario, thresholds: np.ndarray, tuned: str = "") -> Policy:
+    return Policy((CentralThreshold if scenario.queue == "central" else ParallelThreshold)(thresholds), tuned=tuned)
 
 
 def sed(scenario: Scenario, *, ties: str = "fastest") -> Policy:
@@ -136,7 +136,7 @@ def threshold(scenario: Scenario, *, values: str = "", jobs: int = 200_000) -> P
                 trial = np.maximum(best + step * (np.arange(len(best)) == k), 0)
                 if (cost := trial_cost(scenario, _policy(scenario, trial[level]), jobs)) < lowest:
                     best, lowest, improved = trial, cost, True
-    return _policy(scenario, best[level], f"found by search: values={'-'.join(f'{t:.0f}' for t in best[1:])}")
+    return _policy(scenario, best[level], "values=" + "-".join(f"{min(t, 1e15):.0f}" for t in best[1:]))
 
 
 @methods
@@ -173,4 +173,4 @@ def a(scenario: Scenario, *, window: float = 500.0) -> Policy:
     """`window` is the running means' decay constant, in arrivals."""
     check_range("window", window, 1)
     rule = Adaptive(scenario.speeds / scenario.mean_size, math.exp(-1 / window))
-    return Policy(rule, np.zeros(2 * len(scenario.speeds) + 1))
+    return Policy(rule, np.zeros(2 * len(scenario.speeds) + 1), remembers=True)

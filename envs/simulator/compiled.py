@@ -14,13 +14,16 @@ from numba.core.typing.templates import infer_getattr, make_overload_method_temp
 from numba.extending import overload
 
 from ..storage import cache_folder
+from .linking import InnerCompiler, KernelCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T", bound=type)
 
+
 # Without Numba's runtime a kernel can't allocate, and passing an array costs no atomic reference count.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
-_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
+_OUTER: dict[str, Any] = _OPTIONS | {"nogil": True, "pipeline_class": KernelCompiler}
 _PARTS = ("envs", "baselines", "agents")
 _declared: set[str] = set()
 _with_methods: set[type] = set()
@@ -57,7 +60,7 @@ def specialised(function: F, *classes: type) -> F:
     modules = [function.__module__, *(cls.__module__ for cls in classes)]
     if all(map(_part, modules)):
         return _cached(copy, max(modules, key=_part))
-    return numba.njit(nogil=True, **_OPTIONS)(copy)
+    return numba.njit(**_OUTER)(copy)
 
 
 def methods(cls: T) -> T:
@@ -128,6 +131,6 @@ def _cached(function: F, module: str) -> F:
     config: Any = numba.config
     usual, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder() / "kernels" / _fingerprint(_part(module)))
     try:
-        return numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+        return numba.njit(cache=True, **_OUTER)(function)
     finally:
         config.CACHE_DIR = usual

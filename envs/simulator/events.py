@@ -1,4 +1,4 @@
-"""Departures, admissions and the way from one decision to the next.
+"""Arrivals, admissions and departures.
 
 A server is brought up to date only when something looks at it, so a policy that looks at few servers costs the same
 however many there are. At equal times, departures come before the arrival.
@@ -19,9 +19,7 @@ from .state import (
     GAP,
     LABEL,
     NEED_JOBS,
-    NEED_ROOM,
     OWN_SIZES,
-    POOL,
     SEEN_SIZE,
     SEEN_WEIGHT,
     SIZE,
@@ -29,7 +27,7 @@ from .state import (
     WEIGHT,
     Record,
 )
-from .storage import has_room, slot, widen
+from .storage import slot, widen
 
 Live = Any  # a `views.Live`: one copy's share of a batch
 
@@ -98,9 +96,16 @@ def update_all(live: Live) -> None:
             bill(live.world, server, live.pool, live.world.now)
 
 
-@routine
-def _score(world: Record, server: Record, pool: np.ndarray, service: float) -> None:
-    """Charge the committed cost of admitting the job: how much it adds to the total if no more jobs came."""
+@inline
+def _true_service(live: Live, i: int) -> float:
+    world = live.world
+    return (live.jobs[OWN_SIZES + i, world.column] if world.per_server else world.size) / live.servers[i].speed
+
+
+@inline
+def charge(live: Live, i: int) -> None:
+    """Charge the committed cost of the job at server `i`: how much it adds to the total if no more jobs came."""
+    world, server, pool, service = live.world, current(live, i), live.pool, _true_service(live, i)
     bill(world, server, pool, world.now)
     own, plain, weighted = delays(server, pool, world.now, service)
     world.committed += world.weight * (own if world.waiting_cost else own + service) + weighted + server.fee
@@ -109,7 +114,7 @@ def _score(world: Record, server: Record, pool: np.ndarray, service: float) -> N
 
 
 @routine
-def _place(world: Record, arena: Record, server: Record, pool: np.ndarray, service: float, seen: float) -> None:
+def place_job(world: Record, arena: Record, server: Record, pool: np.ndarray, service: float, seen: float) -> None:
     """Put the job that awaits a decision in a server's queue."""
     if server.count == server.capacity:
         widen(arena, server, pool)
@@ -134,16 +139,13 @@ def seen_service(live: Live, i: int) -> float:
 
 
 @inline
-def _admit(live: Live, i: int) -> None:
-    world, server = live.world, current(live, i)
-    service = (live.jobs[OWN_SIZES + i, world.column] if world.per_server else world.size) / server.speed
-    if world.scoring:
-        _score(world, server, live.pool, service)
-    _place(world, live.arena, server, live.pool, service, seen_service(live, i))
+def admit(live: Live, i: int) -> None:
+    """Send the job to server `i`. The pool must have room."""
+    place_job(live.world, live.arena, current(live, i), live.pool, _true_service(live, i), seen_service(live, i))
 
 
 @inline
-def _arrive(world: Record, jobs: np.ndarray) -> None:
+def arrive(world: Record, jobs: np.ndarray) -> None:
     column = world.column = world.cursor
     world.cursor += 1
     world.now = world.arrival = world.last_arrival = world.last_arrival + jobs[GAP, column]
@@ -156,89 +158,12 @@ def _arrive(world: Record, jobs: np.ndarray) -> None:
 
 
 @inline
-def fastest_idle(servers: np.ndarray, width: int) -> int:
-    """The idle server that a job from the central queue would get, or -1."""
-    for k in range(width):
-        server = servers[servers[k].ranked]
-        if server.count == 0 or server.discipline == POOL:
-            return server.index
-    return -1
-
-
-@inline
-def _wait_until(world: Record, queue: Record, until: float) -> None:
-    """The central queue's waiting is charged as it passes, under either reward."""
-    span = until - world.now
-    world.accrued += queue.weight * span
-    world.committed += queue.weight * span
-    world.total_sojourn += queue.count * span
-    world.now = until
-
-
-@routine
-def _advance_central(live: Live) -> int:
-    world, pool, queue = live.world, live.pool, live.servers[live.world.width]
-    while True:
-        for i in range(world.width):
-            current(live, i)
-        if queue.count and not world.held and fastest_idle(live.servers, world.width) >= 0:
-            head = pool[slot(queue, 0)]
-            world.size, world.seen_size, world.arrival = head.size, head.seen, head.arrival
-            world.weight, world.seen_weight = head.weight, head.seen_weight
-            world.index, world.label = head.index, head.label
-            return DECIDE
-        more = world.cursor < world.filled
-        if not more and not world.final:
-            return NEED_JOBS
-        if not more and queue.count == 0:
-            return END
-        if not has_room(live.arena, pool):
-            return NEED_ROOM
-        arrival = world.last_arrival + live.jobs[GAP, world.cursor] if more else np.inf
-        departure = _next_departure(live.servers, world.width) if queue.count else np.inf
-        world.held = world.at_arrival = 0
-        _wait_until(world, queue, min(arrival, departure))
-        if arrival < departure:
-            world.at_arrival = arrival > world.last_arrival
-            world.instants += world.at_arrival
-            _arrive(world, live.jobs)
-            _place(world, live.arena, queue, pool, world.size, world.seen_size)
-
-
-@inline
-def _next_departure(servers: np.ndarray, width: int) -> float:
-    """The next time that a finite server falls idle."""
-    soonest = np.inf
-    for i in range(width):
-        if servers[i].discipline != POOL:
-            soonest = min(soonest, servers[i].next)
-    return soonest
-
-
-@routine
-def _hold_or_start(world: Record, servers: np.ndarray, pool: np.ndarray, action: int) -> int:
-    """The server that the head of the central queue leaves for, or -1 if it is held."""
-    world.instants = world.at_arrival = 0
-    last = world.final and world.cursor == world.filled
-    if action == 0 and not (last and _next_departure(servers, world.width) == np.inf):  # else it would wait for ever
-        world.held = 1
-        return -1
-    queue = servers[world.width]
-    queue.weight = queue.weight - world.weight if queue.count > 1 else 0.0
-    queue.seen_weight = queue.seen_weight - world.seen_weight if queue.count > 1 else 0.0
-    dequeue(queue, pool)
-    return fastest_idle(servers, world.width)
-
-
-@inline
-def advance(live: Live) -> int:
-    """Move to the next arrival or decision, or say what is needed first. `dedicated` tells the two apart."""
+def next_job(live: Live) -> int:
+    """With parallel queues: move to the next arrival, which may be `dedicated`, or say why there is none."""
     world = live.world
-    if world.central:
-        return _advance_central(live)
     if world.cursor == world.filled:
         return END if world.final else NEED_JOBS
-    _arrive(world, live.jobs)
+    arrive(world, live.jobs)
     return DECIDE
 
 
@@ -249,16 +174,10 @@ def dedicated(live: Live) -> int:
 
 
 @inline
-def act(live: Live, action: int) -> None:
-    """Carry out a valid action. The pool must have room."""
+def remember(live: Live, server: int) -> None:
+    """Add a decision for parallel queues to the history."""
     world = live.world
-    if world.central:
-        action = _hold_or_start(world, live.servers, live.pool, action)
-        if action < 0:
-            return
-    elif dedicated(live) < 0:
-        if world.depth:
-            world.newest = (world.newest + 1) % world.depth
-            live.past[world.newest, 0], live.past[world.newest, 1] = world.now - world.decided, action
-        world.decided = world.now
-    _admit(live, action)
+    if world.depth:
+        world.newest = (world.newest + 1) % world.depth
+        live.past[world.newest, 0], live.past[world.newest, 1] = world.now - world.decided, server
+    world.decided = world.now

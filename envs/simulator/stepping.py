@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from .central import hold_or_start, next_choice
 from .compiled import inline, kernel, routine
 from .disciplines import remaining
-from .events import act, advance, current, dedicated, update_all
+from .events import admit, charge, current, dedicated, next_job, remember, update_all
 from .state import DECIDE, END, LCFS_NP, NEED_ROOM, POOL, PS, Batch, Record
 from .storage import has_room, slot
 from .views import Columns, Live, live_copy
@@ -71,6 +72,22 @@ def _observe(live: Live, at: Columns, row: np.ndarray) -> None:
             _list_jobs(live, at, row, i)
 
 
+@inline
+def _act(live: Live) -> None:
+    world = live.world
+    server = world.action
+    if world.acting == ACT_DEDICATED:
+        server = dedicated(live)
+    elif world.central:
+        server = hold_or_start(world, live.servers, live.pool, world.action)
+    else:
+        remember(live, server)
+    if server >= 0:
+        if world.scoring:
+            charge(live, server)
+        admit(live, server)
+
+
 @routine
 def _drain(live: Live) -> None:
     """Serve every job at the servers to its end, and move the clock there."""
@@ -114,9 +131,9 @@ def step(
                     world.status = NEED_ROOM
                     break
                 world.steps += world.acting == ACT
-                act(live, world.action if world.acting == ACT else dedicated(live))
+                _act(live)
                 world.acting = ADVANCE
-            world.status = advance(live)
+            world.status = next_choice(live) if world.central else next_job(live)
             if world.status != DECIDE or dedicated(live) < 0:
                 break
             world.acting = ACT_DEDICATED
