@@ -172,3 +172,8 @@ def test_the_cache_is_used_and_survives_damage(information, tmp_path):
         assert not is_cached(scenario, resolution=12)
     assert solve(scenario, resolution=12).mean_cost == first.mean_cost
     assert is_cached(scenario, resolution=12)
+
+
+def test_a_grid_too_coarse_says_so():
+    with pytest.warns(UserWarning, match="rough"):
+        solve(load_scenario("fcfs-priorities"), resolution=14)

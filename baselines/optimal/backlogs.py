@@ -8,6 +8,7 @@ cubic interpolation, which, unlike linear interpolation, adds no variance to the
 import math
 from dataclasses import dataclass
 from functools import partial, reduce
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from .iteration import Solution, iterate
 _RESOLUTION = {2: 56, 3: 32}
 _TABLE_POINTS = {2: 400, 3: 96}
 _MOST_WORK = 4e10  # states x alternatives x steps at the finest resolution: about a minute
+_MOST_STEPS = 3000
+_LONGEST_DRAIN = 16_000  # beyond it the cells are so much larger than the jobs that the iteration doesn't settle
 _MOST_STATES = 300_000
 _DENSE_STATES = 3200
 
@@ -80,9 +83,10 @@ def backlog_obstacle(scenario: Scenario, resolution: int | None) -> str | None:
         return f"a resolution of {points} is too coarse: give at least 12 points for each server"
     if points**servers > _MOST_STATES or points > _TABLE_POINTS[servers]:
         return f"a resolution of {points} is too large for {servers} servers"
-    needed = 500 if points**servers <= _DENSE_STATES else _drain_steps(scenario) / 4
-    if _step_limit(_jobs(scenario, points), points, servers) < needed:
-        return "the system is too large to solve: its load, its sizes' tail or its kinds of jobs need too many steps"
+    if _drain_steps(scenario) > _LONGEST_DRAIN:
+        return "the system is too large to solve: at this load and with these sizes the backlogs reach too far"
+    if _step_limit(_jobs(scenario, points), points, servers) < 500:
+        return "the system is too large to solve: it has too many kinds of jobs for this resolution"
     return None
 
 
@@ -150,15 +154,19 @@ class _Grid:
     def solve(self, start: np.ndarray) -> Solution:
         typical = _mean_work(self.scenario) + self.scenario.mean_size
         cost = self.mean_weight * typical / self.scenario.capacity
-        steps = min(_step_limit(self.jobs, len(start), start.ndim), 40_000)
+        steps = min(_step_limit(self.jobs, len(start), start.ndim), _MOST_STEPS)
         weights, tolerance = (1 + self.work / typical) ** -3.0, 1e-5 * cost
-        # Value iteration is slow where queues take thousands of arrivals to drain; policy iteration is not.
-        for _ in range(12 if start.size <= _DENSE_STATES else 0):
-            solution = iterate(self.bellman, start, weights, tolerance, 80)
-            if solution.residual <= tolerance:
-                return solution
-            start = self.evaluate_greedy(solution.values)
-        return iterate(self.bellman, start, weights, tolerance, steps)
+        best = solution = iterate(self.bellman, start, weights, tolerance, 80)
+        # Value iteration is slow where queues take thousands of arrivals to drain; policy iteration is not. But cubic
+        # weights can be negative, so that on a coarse grid it may diverge: only its best step is kept.
+        for _ in range(8 if start.size <= _DENSE_STATES else 0):
+            if best.residual <= tolerance or solution.residual > 10 * best.residual:
+                break
+            solution = iterate(self.bellman, self.evaluate_greedy(solution.values), weights, tolerance, 80)
+            best = min(best, solution, key=attrgetter("residual"))
+        if best.residual <= tolerance:
+            return best
+        return min(best, iterate(self.bellman, best.values, weights, tolerance, steps), key=attrgetter("residual"))
 
     def evaluate_greedy(self, values: np.ndarray) -> np.ndarray:
         """A step of policy iteration: the exact values of the policy that is best for `values`."""

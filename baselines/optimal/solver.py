@@ -43,6 +43,11 @@ def solve(scenario: Scenario, *, resolution: int | None = None) -> BacklogOptimu
                 np.savez(partial, **vars(result))
         except InputError as error:
             warnings.warn(f"the optimum is solved but not cached: {error}", stacklevel=2)
+    if result.error > 0.02 * abs(result.mean_cost) + 1e-6 * scenario.mean_size / scenario.speeds.max():
+        warnings.warn(
+            f"the optimum of {scenario.name} is rough: {result.mean_cost:.4g}, give or take {result.error:.2g}",
+            stacklevel=2,
+        )
     return result
 
 
