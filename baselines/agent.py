@@ -22,6 +22,7 @@ class BaselineAgent:
     def __init__(self, policy: str | Policy, scenario: ScenarioLike, seed: int = 0) -> None:
         self.scenario, self.seed = load_scenario(scenario), seed
         self.policy = make_policy(policy, self.scenario) if isinstance(policy, str) else policy
+        self.policy.check(self.scenario)
         self.layout, self._servers = Layout(self.scenario), server_table(self.scenario)
         self._memory = np.zeros((0, 0))
 

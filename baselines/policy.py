@@ -31,10 +31,23 @@ class Policy:
     overloaded: bool = False
     remembers: bool = False  # whether a decision depends on earlier ones, and not on the observation alone
     tuned: str = ""  # the parameter that simulation chose, as in "tau=4"
+    scenario: Scenario | None = None
     listed_jobs: bool = False  # whether it reads every job of a queue, of which an observation lists only some
+
+    def check(self, scenario: Scenario) -> None:
+        """Refuse a scenario that is built otherwise than the policy's own: compiled code checks no index."""
+        if self.scenario is not None and _structure(self.scenario) != _structure(scenario):
+            raise InputError(
+                f"the policy was made for {self.scenario.name}, which differs from {scenario.name}: make it anew"
+            )
 
     def new_memory(self, seed: Seed) -> np.ndarray:
         return np.append(float(derive(seed).generate_state(1, np.uint64)[0] >> np.uint64(12)), self.memory)
+
+
+def _structure(scenario: Scenario) -> tuple[Any, ...]:
+    servers = [(server.discipline, server.pool) for server in scenario.each_server]
+    return servers, scenario.queue, scenario.information, scenario.depth, len(scenario.streams)
 
 
 @inline

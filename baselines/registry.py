@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import lru_cache, partial, wraps
 from typing import Any, NamedTuple, get_args
 
@@ -149,7 +150,7 @@ def _make(name: str, scenario: Scenario) -> Policy:
             levels.index(entry.information) <= levels.index(scenario.information),
             f"it needs information = {entry.information!r}, and the scenario gives {scenario.information!r}",
         )
-        return entry.build(scenario, **parameters)
+        return replace(entry.build(scenario, **parameters), scenario=scenario)
     except NotApplicable as error:
         raise NotApplicable(f"policy {name!r} doesn't apply to {scenario.name}: {error}") from None
     except InputError as error:

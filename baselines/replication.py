@@ -35,7 +35,7 @@ class Replica:
     busy: np.ndarray  # each server's busy time
     admitted: np.ndarray  # each server's number of jobs
     span: float = 0.0  # the time that those two cover
-    growth: int = 0  # how many more jobs were present at the end of the measurement than at its start
+    growth: int = 0  # how many more jobs were present at the measurement's end than halfway through the warm-up
     simulated: int = 0
     seconds: float = 0.0
     overflowed: bool = False
@@ -89,6 +89,8 @@ class _Run:
     def __init__(self, scenario: Scenario, policy: AnyPolicy, seed: Seed, progress: Callable[[int], None]) -> None:
         self.policy, self.progress, self.limit = policy, progress, overflow_limit(scenario)
         self.compiled = isinstance(policy, Policy)
+        if self.compiled:
+            policy.check(scenario)
         self.simulator = Simulator(scenario, block=_BLOCK if self.compiled else 1000)
         self.simulator.seed(0, seed)
         self.world = self.simulator.batch.worlds[0]
@@ -150,6 +152,11 @@ class _Run:
             simulator.actions[0], self.first = simulator.checked(action), False
 
 
+def prepare(scenario: Scenario, policy: Policy) -> None:
+    """Compile the policy's loop, or load it from the cache."""
+    _Run(scenario, policy, 0, lambda jobs: None).restart()
+
+
 def replicate(
     scenario: Scenario,
     policy: AnyPolicy,
@@ -157,6 +164,7 @@ def replicate(
     jobs: int,
     *,
     warm_up: int | None = None,
+    limit: float | None = None,
     batches: int = 1,
     percentiles: bool = False,
     outcomes: bool = False,
@@ -166,8 +174,10 @@ def replicate(
 
     A trace is replayed from empty for at most `jobs` jobs. Where the scenario is `episodic`, the jobs come in episodes
     of 1,000 that start empty and are served to the end. `progress` hears of each block of jobs, and may raise.
+    The run is cut short when over `limit` jobs are present, by default the `overflow_limit`.
     """
     run, m = _Run(scenario, policy, seed, progress), len(scenario.speeds)
+    run.limit = limit or run.limit
     if scenario.trace is not None:
         jobs = min(jobs, len(scenario.trace.data.sizes))
     result = Replica(
@@ -189,8 +199,10 @@ def replicate(
             run.restart()
             began = time.thread_time() if began is None else began
             world["first"], world["last"], world["batches_per_job"] = warm_up, warm_up + count, batches / count
-            run.feed(warm_up)
-            present, before = run.settle(), run.usage()
+            run.feed(warm_up // 2)
+            present = run.settle()
+            run.feed(warm_up - warm_up // 2)
+            before = run.usage()
             run.feed(count, final=finite)
             result.growth = run.settle(drain=finite) - present
             busy, admitted, span = (b - a for a, b in zip(before, run.usage(), strict=True))

@@ -13,6 +13,8 @@ from ..envs.scenario import Scenario
 from .policy import NotApplicable
 from .values.feed import BY_PRIORITY, Feed, common_feeds
 
+_BUSIEST = 0.98
+
 # The share of each bin of the flexible jobs that a server gets, or one share for all bins.
 Routing = Callable[[int], float | np.ndarray]
 
@@ -32,13 +34,15 @@ class Traffic(NamedTuple):
 def traffic(scenario: Scenario) -> Traffic:
     slowdown = scenario.objective == "slowdown"
     units = common_feeds([stream.sizes for stream in scenario.streams], slowdown and scenario.information == "size")
+    # A trace may be busier than any queue could stand for long. Formulas then see it at the edge of stability.
+    calming = min(1.0, _BUSIEST / scenario.load) if scenario.trace and not scenario.pools.any() else 1.0
     totals: dict[int | None, Feed] = {}
     for stream, feed in zip(scenario.streams, units, strict=True):
         holding = stream.holding.moment(1)
         if slowdown and scenario.information != "size":  # as in the observation, one over the mean size stands in
             holding /= stream.sizes.moment(1)
         feed = feed._replace(weight=feed.weight * holding, weighted_work=feed.weighted_work * holding)
-        feed = feed.thinned(stream.rate)
+        feed = feed.thinned(stream.rate * calming)
         totals[stream.server] = totals[stream.server].plus(feed) if stream.server in totals else feed
     return Traffic(totals[None], {server: feed for server, feed in totals.items() if server is not None})
 

@@ -9,7 +9,8 @@ from ..envs.arrivals import Poisson
 from ..envs.jobs import derive
 from ..envs.scenario import JobClass, Scenario
 from .policy import Policy
-from .replication import TUNING, replicate
+from .replication import TUNING, overflow_limit, replicate
+from .splits import traffic
 
 
 @lru_cache(maxsize=4)
@@ -18,13 +19,14 @@ def _stand_in(scenario: Scenario) -> Scenario:
     if scenario.trace is None:
         return scenario
     classes = [JobClass(share=s.rate or 1e-300, sizes=s.sizes, holding=s.holding) for s in scenario.streams]
-    rate = scenario.arrival_rate * (1.0 if scenario.pools.any() else min(1.0, 0.98 / scenario.load))
+    rate = float(traffic(scenario).flexible.rate.sum())
     return scenario.replace(trace=None, holding=None, classes=classes, arrivals=Poisson(rate=rate))
 
 
 def trial_cost(scenario: Scenario, policy: Policy, jobs: int) -> float:
-    """The mean cost on the tuning jobs, which are the same for every trial; infinite if the policy is unstable."""
-    return replicate(_stand_in(scenario), policy, derive(0, TUNING), jobs, warm_up=0).mean_cost
+    """The mean cost on the tuning jobs, which are the same for every trial; infinite once queues grow long."""
+    model = _stand_in(scenario)
+    return replicate(model, policy, derive(0, TUNING), jobs, warm_up=0, limit=overflow_limit(model) / 10).mean_cost
 
 
 def tuned(scenario: Scenario, build: Callable[[float], Policy], name: str, guess: float, lowest: float = 0.0) -> Policy:

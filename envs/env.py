@@ -45,8 +45,8 @@ class DispatchEnv(gym.Env[np.ndarray, Any]):
         if render_mode not in (None, *RENDER_MODES):
             raise unknown("render mode", render_mode, RENDER_MODES)
         self.scenario, self.render_mode = load_scenario(scenario), render_mode
-        reward = default_reward(self.scenario) if reward is None else reward
-        self.simulator = Simulator(self.scenario, reward=reward, block=2000, windows=windows)
+        self.reward = default_reward(self.scenario) if reward is None else reward
+        self.simulator = Simulator(self.scenario, reward=self.reward, block=2000, windows=windows)
         self.layout = self.simulator.layout
         self.observation_space = self.layout.observation_space()
         self.action_space = gym.spaces.Discrete(self.layout.actions)

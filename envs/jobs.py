@@ -16,13 +16,6 @@ def derive(seed: Seed, *key: int) -> np.random.SeedSequence:
     return np.random.SeedSequence(parent.entropy, spawn_key=(*parent.spawn_key, *key))
 
 
-def blank_block(scenario: Scenario, *shape: int) -> np.ndarray:
-    """Blocks of shape [..., row, job] for `JobStream.fill`, with the rows that never change already set."""
-    block = np.zeros((*shape[:-1], block_rows(scenario), shape[-1]))
-    block[..., WEIGHT : SEEN_WEIGHT + 1, :] = 1.0
-    return block
-
-
 def block_rows(scenario: Scenario) -> int:
     return OWN_SIZES + 2 * len(scenario.speeds) * scenario.per_server
 
@@ -54,7 +47,10 @@ class JobStream:
         self._position = int(self._rng(_WINDOWS).integers(len(self.scenario.trace.data.sizes))) if self.windows else 0
 
     def fill(self, block: np.ndarray) -> int:
-        """Write the next jobs into a [row, job] block. Returns their number, which is less only at a trace's end."""
+        """Write the next jobs into the rows of a [row, job] block that the scenario uses.
+
+        Returns their number, which is less only at a trace's end.
+        """
         scenario = self.scenario
         if scenario.trace is not None:
             block = self._replay(block)
@@ -68,7 +64,7 @@ class JobStream:
             seen[:] = self._means[block[LABEL].astype(np.int64)] if len(self._means) else scenario.mean_size
         elif sigma := scenario.size_noise:
             seen[:] = true * self._rng(_NOISE).lognormal(-(sigma**2) / 2, sigma, (n, len(true))).T
-        else:
+        elif scenario.per_server:
             seen[:] = true
         if scenario.per_server:
             block[SIZE], block[SEEN_SIZE] = true.min(axis=0), seen.min(axis=0)
@@ -76,7 +72,7 @@ class JobStream:
             block[WEIGHT] = block[SEEN_WEIGHT]
             if scenario.objective == "slowdown":
                 block[WEIGHT] /= block[SIZE]
-                block[SEEN_WEIGHT] /= block[SEEN_SIZE]
+                block[SEEN_WEIGHT] /= block[SIZE if scenario.sizes_known else SEEN_SIZE]
         return n
 
     def _rng(self, *key: int) -> np.random.Generator:

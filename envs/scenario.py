@@ -136,9 +136,10 @@ class Scenario(Spec):
         if asked.load is not None and self.capacity == 0:
             raise InputError("load is a share of the finite servers' capacity, and there are none: give a rate")
         # A trace is finite, so any load that it brings by itself ends; a pool takes whatever the others can't.
-        if not self.pools.any() and (self.trace is None or asked.load is not None) and self.load >= 1 - 1e-12:
+        load = self.load if self.trace is None else asked.load or 0.0
+        if not self.pools.any() and load >= 1 - 1e-12:
             raise InputError(
-                f"the load is {self.load:.4g}, and no policy is stable at 1 or more: lower the rate or add capacity"
+                f"the load is {load:.4g}, and no policy is stable at 1 or more: lower the rate or add capacity"
             )
         for server in np.flatnonzero(self.dedicated_loads >= 1):
             raise InputError(f"dedicated classes alone put a load of 1 or more on server {server}: lower their share")
@@ -177,6 +178,8 @@ class Scenario(Spec):
         if self.trace is None or self.trace.load is None:
             return 1.0
         whole = self.trace.whole
+        if not whole.sizes.any():
+            raise InputError("every size in the trace is 0, so no scale gives it a load: choose another size column")
         return self.trace.load * self.capacity / (whole.arrival_rate * float(whole.sizes.mean()))
 
     @cached_property
@@ -238,7 +241,8 @@ class Scenario(Spec):
     def arrival_rate(self) -> float:
         """Jobs per unit of time, dedicated ones included."""
         if self.trace is not None:
-            return self.trace.data.arrival_rate
+            data = self.trace.data  # jobs that all come at once keep the servers busy, which is a load of 1
+            return data.arrival_rate if data.times[-1] > data.times[0] else float(self.speeds.sum()) / self.mean_size
         assert self.arrivals is not None
         return self.arrivals.rate or (self.arrivals.load or 0.0) / self._load_per_rate
 
@@ -256,10 +260,15 @@ class Scenario(Spec):
                 work[stream.server] += stream.rate * stream.sizes.moment(1)
         return _frozen(work / self.speeds)
 
-    @property
+    @cached_property
     def weighted(self) -> bool:
         """Whether jobs cost anything but 1 per unit of time."""
         return self.objective == "slowdown" or any(stream.holding != _UNIT for stream in self.streams)
+
+    @property
+    def sizes_known(self) -> bool:
+        """Whether the dispatcher sees true sizes."""
+        return self.information == "size" and not self.size_noise
 
     def with_load(self, load: float) -> Self:
         """The same system at another load: arrivals change their rate, a trace its sizes."""

@@ -39,8 +39,8 @@ class DispatchVectorEnv(VectorEnv):
         if not isinstance(self.limit, int | np.integer) or (self.limit < 1 and self.limit != -1):
             raise InputError(f"max_episode_steps must be a whole number from 1, or -1 for none, not {self.limit!r}")
         self.scenario, self.num_envs, self.render_mode = load_scenario(scenario), num_envs, render_mode
-        reward = default_reward(self.scenario) if reward is None else reward
-        self.simulator = Simulator(self.scenario, num_envs, reward=reward, windows=windows)
+        self.reward = default_reward(self.scenario) if reward is None else reward
+        self.simulator = Simulator(self.scenario, num_envs, reward=self.reward, windows=windows)
         self.layout = self.simulator.layout
         self.single_observation_space = self.layout.observation_space()
         self.single_action_space = gym.spaces.Discrete(self.layout.actions)

@@ -9,10 +9,9 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import carray
 
 from ...envs.scenario import Scenario
-from ...envs.simulator.compiled import inline, methods
+from ...envs.simulator.compiled import inline, matrix, methods
 from ...envs.simulator.state import FCFS
 from ...envs.simulator.views import View
 from ..policy import Policy, Ties, least, require, tie_break
@@ -55,7 +54,7 @@ class FpiRounds(NamedTuple):
     def appraise(self, view: View, memory: np.ndarray, costs: np.ndarray) -> None:
         """Write each action's cost: what is charged at once, plus the value of the whole system after it."""
         m, longest = self.empty.shape
-        values = carray(memory[1 + m :].ctypes, (2 * m, longest))
+        values = matrix(memory[1 + m :], 2 * m, longest)
         scratch, holding, others = memory[1 + m + 2 * m * longest :], view.holding(), 0.0
         for cycle in self.rounds:
             first, phases = cycle.first, cycle.phases

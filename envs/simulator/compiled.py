@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numba
 from numba.core import event
 from numba.core.typing.templates import infer_getattr, make_overload_method_template
-from numba.extending import overload
+from numba.extending import intrinsic, overload
 
 from ..storage import cache_folder
 from .linking import InnerCompiler, KernelCompiler
@@ -91,6 +91,26 @@ def _declare(name: str, first: Callable[..., Any]) -> None:
     overload(resolve, **options)(resolve)
 
 
+@intrinsic
+def matrix(_: Any, array: Any, rows: Any, columns: Any) -> Any:
+    """The start of a contiguous array as a matrix. Unlike `reshape` it costs nothing, and checks nothing."""
+    result, integer = numba.types.Array(array.dtype, 2, "C"), numba.types.intp
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source, view = (
+            context.make_array(array)(context, builder, arguments[0]),
+            context.make_array(result)(context, builder),
+        )
+        size = context.get_constant(integer, array.dtype.bitwidth // 8)
+        strides = [builder.mul(arguments[2], size), size]
+        context.populate_array(
+            view, data=source.data, shape=arguments[1:], strides=strides, itemsize=size, meminfo=None
+        )
+        return view._getvalue()
+
+    return result(array, integer, integer), generate
+
+
 def on_first_compile(notify: Callable[[], None]) -> None:
     """Call `notify` once, when a kernel turns out not to be in the cache."""
 
@@ -122,7 +142,7 @@ def _fingerprint(parts: int) -> str:
     for part in _PARTS[:parts]:
         for path in sorted((Path(__file__).parents[2] / part).rglob("*.py")):
             source = path.read_bytes()
-            if b"compiled import" in source or path.parent.name == "simulator":
+            if b"compiled import" in source or path.name in ("state.py", "linking.py"):
                 digest.update(source)
     return digest.hexdigest()[:16]
 

@@ -15,6 +15,7 @@ from .state import (
     BINS,
     DECIDE,
     END,
+    EXACT,
     FIRST_BIN,
     GAP,
     LABEL,
@@ -48,7 +49,7 @@ def _depart(
     """Let go, and measure, every job that is done by now."""
     while server.next <= world.now:
         job = pool[slot(server, 0)]
-        if world.scoring:
+        if world.accruing:
             bill(world, server, pool, server.next)
         if world.first <= job.index < world.last:
             sojourn = server.next - job.arrival
@@ -92,7 +93,7 @@ def current(live: Live, i: int) -> Record:
 def update_all(live: Live) -> None:
     for i in range(live.world.width):
         server = current(live, i)
-        if live.world.scoring:
+        if live.world.accruing:
             bill(live.world, server, live.pool, live.world.now)
 
 
@@ -106,7 +107,8 @@ def _true_service(live: Live, i: int) -> float:
 def charge(live: Live, i: int) -> None:
     """Charge the committed cost of the job at server `i`: how much it adds to the total if no more jobs came."""
     world, server, pool, service = live.world, current(live, i), live.pool, _true_service(live, i)
-    bill(world, server, pool, world.now)
+    if world.accruing:
+        bill(world, server, pool, world.now)
     own, plain, weighted = delays(server, pool, world.now, service)
     world.committed += world.weight * (own if world.waiting_cost else own + service) + weighted + server.fee
     world.accrued += server.fee
@@ -149,8 +151,12 @@ def arrive(world: Record, jobs: np.ndarray) -> None:
     column = world.column = world.cursor
     world.cursor += 1
     world.now = world.arrival = world.last_arrival = world.last_arrival + jobs[GAP, column]
-    world.size, world.seen_size = jobs[SIZE, column], jobs[SEEN_SIZE, column]
-    world.weight, world.seen_weight = jobs[WEIGHT, column], jobs[SEEN_WEIGHT, column]
+    world.size = world.seen_size = jobs[SIZE, column]
+    world.weight = world.seen_weight = 1.0
+    if world.belief != EXACT:  # rows that say nothing new aren't read: with many copies each is a cache miss
+        world.seen_size = jobs[SEEN_SIZE, column]
+    if world.weighted:
+        world.weight, world.seen_weight = jobs[WEIGHT, column], jobs[SEEN_WEIGHT, column]
     world.label = int(jobs[LABEL, column]) if world.classes else 0
     world.index = world.arrived
     world.arrived += 1

@@ -109,9 +109,7 @@ def _utilisation(world: Record, servers: np.ndarray) -> float:
 
 
 @kernel
-def step(
-    batch: Batch, at: Columns, actions: np.ndarray, rows: np.ndarray, report: np.ndarray, accrued: bool, limit: int
-) -> int:
+def step(batch: Batch, at: Columns, actions: np.ndarray, rows: np.ndarray, report: np.ndarray, limit: int) -> int:
     """Take each copy that was reset or has an action to its next decision, and set its action to -1.
 
     Returns how many copies wait for jobs or room instead; another call takes them further.
@@ -150,12 +148,11 @@ def step(
         report[TRUNCATED, copy] = world.status == END or world.steps == limit
         report[REWARD, copy] = 0.0
         if world.steps:  # what dedicated jobs cost before the first decision goes into its reward
-            report[REWARD, copy] -= world.accrued if accrued else world.committed
+            report[REWARD, copy] -= world.accrued if world.accruing else world.committed
             world.total_cost += world.committed
             world.accrued = world.committed = 0.0
         jobs = max(world.arrived - (world.status == DECIDE and not world.central), 1)
-        report[MEAN_COST, copy] = world.total_cost / jobs
-        report[MEAN_SOJOURN, copy] = world.total_sojourn / jobs
+        report[MEAN_COST, copy], report[MEAN_SOJOURN, copy] = world.total_cost / jobs, world.total_sojourn / jobs
         report[UTILISATION, copy] = _utilisation(world, live.servers)
     return stalled
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, unknown
-from ..jobs import JobStream, Seed, blank_block, block_rows
+from ..jobs import JobStream, Seed, block_rows
 from ..observation import Layout, server_table
 from ..scenario import Scenario
 from . import state, stepping
@@ -32,7 +32,6 @@ class Simulator:
         if isinstance(copies, bool) or not isinstance(copies, int | np.integer) or not 1 <= copies <= MAX_COPIES:
             raise InputError(f"the number of environments must be from 1 to {MAX_COPIES:,}, not {copies!r}")
         self.scenario, self.layout, self.windows = scenario, Layout(scenario), windows
-        self._accrued = reward == "accrued"
         queues = len(scenario.speeds) + 1
         self.block = block = max(16, min(block, (1 << 19) // block_rows(scenario)))
         each = queues * (state.SERVER.itemsize + 2 * _FIRST_CAPACITY * state.JOB.itemsize)
@@ -42,7 +41,7 @@ class Simulator:
                 f"{copies:,} environments of {queues - 1:,} servers need {need / 2**30:.0f} GiB, over the limit of "
                 f"{_MAX_BYTES >> 30}: use fewer of either"
             )
-        self._idle_servers, self._new_world = server_table(scenario), _new_world(scenario, self.layout, bool(reward))
+        self._idle_servers, self._new_world = server_table(scenario), _new_world(scenario, self.layout, reward)
         servers = np.tile(self._idle_servers, (copies, 1))
         servers["start"] = np.arange(copies * queues).reshape(copies, queues) * _FIRST_CAPACITY
         servers["capacity"] = _FIRST_CAPACITY
@@ -52,7 +51,7 @@ class Simulator:
             servers=servers,
             pool=np.zeros(2 * used + 256, state.JOB),
             arena=np.array([(used, _FIRST_CAPACITY)], state.ARENA),
-            jobs=blank_block(scenario, copies, block),
+            jobs=np.zeros((copies, block_rows(scenario), block)),
             past=np.zeros((copies, self.layout.columns.depth, 2)),
             residuals=_residual_table(scenario),
             tally=np.zeros(1, state.TALLY),
@@ -105,7 +104,7 @@ class Simulator:
         An episode is reported as truncated at `limit` steps. Without `feed`, returns False once the block is used up.
         """
         columns = self.layout.columns
-        while stepping.step(self.batch, columns, self.actions, self.observations, self.report, self._accrued, limit):
+        while stepping.step(self.batch, columns, self.actions, self.observations, self.report, limit):
             status = self.batch.worlds["status"]
             if (status == state.NEED_ROOM).any():
                 self.grow()
@@ -140,7 +139,7 @@ class Simulator:
             self.batch.worlds[field][copy] = 0
 
 
-def _new_world(scenario: Scenario, layout: Layout, scoring: bool) -> np.ndarray:
+def _new_world(scenario: Scenario, layout: Layout, reward: str | None) -> np.ndarray:
     beliefs = {"size": state.ESTIMATE if scenario.size_noise else state.EXACT, "time": state.GIVEN_AGE}
     world = np.zeros(1, state.WORLD)
     world["acting"] = stepping.ADVANCE
@@ -152,7 +151,8 @@ def _new_world(scenario: Scenario, layout: Layout, scoring: bool) -> np.ndarray:
     world["classes"] = len(scenario.streams) > 1
     world["dedicated"] = any(stream.server is not None for stream in scenario.streams)
     world["depth"] = layout.columns.depth
-    world["scoring"] = scoring
+    world["weighted"] = scenario.weighted
+    world["scoring"], world["accruing"] = reward is not None, reward == "accrued"
     return world
 
 

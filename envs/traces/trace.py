@@ -103,9 +103,9 @@ class Trace(Options):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Trace) or not super().__eq__(other):
             return False
-        ours, theirs = self._arrays, other._arrays
+        ours, theirs = self.__dict__.get("whole"), other.__dict__.get("whole")  # a file may change between readings
         if ours is None or theirs is None or ours is theirs:
-            return ours is theirs
+            return ours is theirs or self.path is not None
         contents = ("times", "sizes", "holding", "classes", "class_names")
         return all(np.array_equal(getattr(ours, name), getattr(theirs, name)) for name in contents)
 
