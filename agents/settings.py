@@ -1,0 +1,49 @@
+"""How an agent is trained. Whatever is left out is taken from the scenario."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from ..envs.scenario import Scenario
+from ..envs.spec import Count, Index, NonNegative, Number, Positive, Spec
+from .scales import scales_of
+
+Share = Annotated[Number, Field(gt=0, lt=1)]
+
+
+class Settings(Spec):
+    """The recipe's settings. docs/training.md explains each, and where its default comes from."""
+
+    algo: Literal["ppo", "a2c", "dqn"] = "ppo"
+    steps: Count | None = None
+    seed: Index = 0
+    prior: str = "best"
+    prior_weight: NonNegative | None = None
+    critic_init: str = "none"
+    shaping: str = "none"
+    envs: Count | None = None
+    twins: Count | None = None
+    gamma: Share | None = None
+    gae_lambda: Annotated[Number, Field(ge=0, le=1)] | None = None
+    learning_rate: Positive | None = None
+    entropy: NonNegative = 0.02
+    evaluations: Count = 10
+    evaluation_jobs: Count | None = None
+
+    def filled(self, scenario: Scenario) -> "Settings":
+        """These settings with every default worked out for a scenario."""
+        central, slack = scenario.queue == "central", scales_of(scenario).slack
+        rows = 2 if central else len(scenario.speeds)
+        envs = self.envs or {"ppo": 256, "a2c": 256, "dqn": 32}[self.algo]
+        horizon = min(max(10 * (1 + min(scenario.size_scv, 5)) / slack, 50), 500)
+        defaults = {
+            "steps": (12_000_000 if self.algo != "dqn" else 2_000_000) // (rows + 1),
+            "prior_weight": slack if self.algo == "dqn" else 2.0,
+            "envs": envs,
+            "twins": 1 if central or self.algo == "dqn" or envs % 8 else 8,
+            "gamma": round(1 - 1 / horizon, 4),
+            "gae_lambda": 0.9,
+            "learning_rate": {"ppo": 3e-3, "a2c": 3e-3, "dqn": 1e-3}[self.algo],
+            "evaluation_jobs": max(900_000 // (rows + 1), 20_000),
+        }
+        return self.replace(**{key: value for key, value in defaults.items() if getattr(self, key) is None})
