@@ -1,0 +1,4 @@
+from .bench import benchmark
+from .results import Benchmark, Result
+
+__all__ = ["Benchmark", "Result", "benchmark"]

@@ -1,0 +1,32 @@
+"""The `dispatchgym` command."""
+
+import sys
+
+import typer
+
+from .commands import bench, listing, train
+
+app = typer.Typer(
+    help="Dispatch jobs to parallel queues: benchmark analytical policies, and train agents against them.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command("list")(listing.listing)
+app.command()(bench.bench)
+app.command()(train.train)
+
+
+def main() -> None:
+    """Bad input exits with 2 and a message, and Ctrl-C with 130."""
+    try:
+        app()
+    except ValueError as error:
+        from ..envs.errors import InputError
+        from .commands.terminal import say
+
+        if not isinstance(error, InputError):
+            raise
+        say(f"error: {error}")
+        sys.exit(2)

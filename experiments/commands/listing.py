@@ -1,0 +1,18 @@
+"""`dispatchgym list`"""
+
+
+def listing() -> None:
+    """List the built-in scenarios and the baseline policies."""
+    from ...baselines import BASELINES
+    from ...envs import SCENARIOS
+    from ..tables import grid
+    from .terminal import show
+
+    scenarios = grid("scenario", "system", left=2)
+    for name, about in SCENARIOS.items():
+        scenarios.add_row(name, about)
+    policies = grid("policy", "sees", "rule", "parameters", left=4)
+    for name, entry in BASELINES.items():
+        policies.add_row(name, entry.information, entry.about, ", ".join(entry.parameters))
+    for content in (scenarios, "", policies):
+        show(content)
