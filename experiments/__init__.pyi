@@ -1,4 +1,22 @@
+from . import sweep
 from .bench import benchmark
-from .results import Benchmark, Result
+from .exports import save_csv, save_per_job
+from .plots import plot_loads, plot_percentiles, plot_ranking, plot_servers, save_plot
+from .report import save_report
+from .results import Benchmark, Result, to_json
 
-__all__ = ["Benchmark", "Result", "benchmark"]
+__all__ = [
+    "Benchmark",
+    "Result",
+    "benchmark",
+    "plot_loads",
+    "plot_percentiles",
+    "plot_ranking",
+    "plot_servers",
+    "save_csv",
+    "save_per_job",
+    "save_plot",
+    "save_report",
+    "sweep",
+    "to_json",
+]

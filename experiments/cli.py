@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from .commands import bench, listing, train
+from .commands import bench, listing, sweep, train
 
 app = typer.Typer(
     help="Dispatch jobs to parallel queues: benchmark analytical policies, and train agents against them.",
@@ -16,6 +16,7 @@ app = typer.Typer(
 app.command("list")(listing.listing)
 app.command()(bench.bench)
 app.command()(train.train)
+app.command()(sweep.sweep)
 
 
 def main() -> None:
