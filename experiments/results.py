@@ -1,12 +1,13 @@
 """What a benchmark found."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
-from ..envs.errors import unknown
+from ..envs.errors import InputError, unknown
 from ..envs.scenario import Scenario
 
 FORMAT = 1
@@ -78,17 +79,51 @@ class Benchmark:
         """The results from the lowest mean cost up, with the unstable policies last."""
         return sorted(self.results, key=lambda result: np.inf if result.mean_cost is None else result.mean_cost)
 
+    @property
+    def load(self) -> float:
+        """The load that was asked for, or else the scenario's own. A part of a trace may have another."""
+        source = self.scenario.trace or self.scenario.arrivals
+        return (source and source.load) or self.scenario.load
+
     def to_dict(self) -> dict[str, Any]:
         return {
             "format": FORMAT,
             "scenario": self.scenario.to_dict(),
-            "load": self.scenario.load,
+            "load": self.load,
             "seed": self.seed,
             "covers": self.covers,
             "yardstick": self.yardstick and vars(self.yardstick),
             "notes": self.notes,
-            "results": [result.to_dict() for result in self.results],
+            "results": [result.to_dict() | {"load": self.load} for result in self.results],
         }
 
     def to_json(self) -> str:
-        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+        return to_json(self)
+
+
+# One benchmark, or those of one system at several loads.
+Benchmarks = Benchmark | Sequence[Benchmark]
+
+
+def listed(benchmarks: Benchmarks) -> list[Benchmark]:
+    found = [benchmarks] if isinstance(benchmarks, Benchmark) else list(benchmarks)
+    if not found:
+        raise InputError("the list of benchmarks is empty: give at least one")
+    return found
+
+
+def curves(benchmarks: Benchmarks) -> dict[str, list[Result | None]]:
+    """Each policy's result in each benchmark, or None where it didn't run; the best at the highest load first."""
+    every = listed(benchmarks)
+    names = [result.policy for each in sorted(every, key=lambda each: -each.load) for result in each.ranked]
+    return {name: [next((r for r in each.results if r.policy == name), None) for each in every] for name in names}
+
+
+def to_json(benchmarks: Benchmarks, interrupted: bool = False) -> str:
+    """One strict JSON document. With several benchmarks, what each has beside its results is under "loads"."""
+    parts = [each.to_dict() for each in ([benchmarks] if isinstance(benchmarks, Benchmark) else benchmarks)]
+    results = [result for part in parts for result in part.pop("results")]
+    about = parts[0] if len(parts) == 1 else {"loads": parts}
+    document = {"format": FORMAT, **about, "interrupted": interrupted, "results": results}
+    finite = json.loads(json.dumps(document), parse_constant=lambda name: None)
+    return json.dumps(finite, indent=2)

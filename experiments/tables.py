@@ -1,20 +1,31 @@
 """Results as tables for the terminal. Names come from users, so they are never read as markup."""
 
 import math
-import re
+from typing import NamedTuple
 
 from rich import box
 from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from ..envs.labels import printable
 from ..envs.scenario import Scenario
-from .results import Benchmark, Result
+from .results import Benchmark, Benchmarks, Result, curves, listed
+
+_LOADS_ACROSS = 4
+_SERVERS_ACROSS = 5
+
+
+class Sheet(NamedTuple):
+    """A table's cells, for the terminal and the report alike. The first column holds the policies."""
+
+    headers: list[str]
+    rows: list[list[str]]
 
 
 def plain(text: str, style: str = "") -> Text:
     """Text that can't steer the terminal."""
-    return Text(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "\ufffd", text), style)
+    return Text(printable(text), style)
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -55,7 +66,7 @@ def grid(*headers: str, left: int = 1) -> Table:
     return table
 
 
-def describe_trace(scenario: Scenario) -> list[str]:
+def describe_trace(scenario: Scenario, *at_other_loads: Scenario) -> list[str]:
     """What was read: jobs, span, load, size variability and burstiness, then the reader's notes."""
     if scenario.trace is None:
         return []
@@ -64,21 +75,33 @@ def describe_trace(scenario: Scenario) -> list[str]:
     length, unit = next(
         ((n, u) for n, u in ((86400, "days"), (3600, "hours"), (60, "minutes")) if span >= 2 * n), (1, "s")
     )
-    load = data.arrival_rate * float(data.sizes.mean()) * scenario.size_scale / (scenario.capacity or math.inf)
-    scaled = "" if scenario.trace.load is None else f" (sizes multiplied by {number(scenario.size_scale)})"
+    load = data.arrival_rate * float(data.sizes.mean()) / (scenario.capacity or math.inf) if span else math.inf
+    scales = [each.size_scale for each in (scenario, *at_other_loads)]
+    loads = ", ".join(f"{load * scale:.3g}" for scale in scales)
+    scaled = "" if scenario.trace.load is None else f" (sizes multiplied by {', '.join(map(number, scales))})"
+    when = f"over {number(span / length, 3)} {unit}: load {loads}{scaled}" if span else "at one instant"
     lines = [
-        f"Read {len(data.sizes):,} jobs over {number(span / length, 3)} {unit}: load {load:.3g}{scaled}.",
-        f"Squared coefficient of variation: sizes {number(data.size_scv, 3)}, gaps {number(data.gap_scv, 3)}. "
-        f"Burstiness {number(data.dispersion, 3)} (Poisson is 1).",
+        f"Read {len(data.sizes):,} job{'s' * (len(data.sizes) > 1)} {when}.",
+        f"Squared coefficient of variation: sizes {number(data.size_scv, 3)}, gaps {number(data.gap_scv, 3)}.",
+        *[f"Burstiness {number(data.dispersion, 3)} (Poisson is 1)."] * (data.dispersion is not None),
         *(note[0].upper() + note[1:] + "." * (not note.endswith(".")) for note in data.notes),
     ]
-    if load >= 1 and not scenario.pools.any():
+    if span and load * max(scales) >= 1 and not scenario.pools.any():
         lines.append("At this load queues grow all through the trace: add servers, or scale the sizes with --load.")
     return lines
 
 
+def title(benchmark: Benchmark) -> str:
+    scenario = benchmark.scenario
+    in_part = "" if math.isclose(scenario.load, benchmark.load) else f" ({scenario.load:.3g} in this part)"
+    return f"{scenario.name}, load {benchmark.load:.4g}{in_part}: mean {scenario.objective} cost per job"
+
+
 def footnotes(benchmark: Benchmark) -> list[str]:
-    lines = [f"Measured: {benchmark.covers}. Intervals are 95%; those against the best are paired."]
+    lines = [
+        f"Measured: {benchmark.covers}.",
+        "Intervals are 95%, and paired against the best. Percentiles are of sojourn time.",
+    ]
     if yardstick := benchmark.yardstick:
         kind = "" if yardstick.exact else "a lower bound, "
         lines.append(f"The gap is to {kind}{yardstick.name}: {number(yardstick.mean_cost)}.")
@@ -90,30 +113,86 @@ def footnotes(benchmark: Benchmark) -> list[str]:
     return lines + [f"{', '.join(names)}: {note}." for note, names in by_note.items()]
 
 
-def ranking(benchmark: Benchmark, details: bool = False) -> RenderableType:
-    """The ranked table. `details` adds the distribution of sojourn times, and each server's use."""
-    scenario, ranked = benchmark.scenario, benchmark.ranked
-    table = grid("policy", "mean cost", "vs best", *["gap"] * bool(benchmark.yardstick), "sojourn", "p99")
-    more = grid("policy", "waiting", "slowdown", "median", "p95", "utilisation %", "share of jobs %")
-    for result in ranked:
-        if not result.stable:
-            table.add_row(plain(result.policy), "unstable")
-            continue
-        table.add_row(
-            plain(result.policy, "bold" if result is ranked[0] else ""),
-            with_interval(result.mean_cost, result.ci95),
+def cost_sheet(benchmark: Benchmark) -> Sheet:
+    """The policies from the best down, with percentiles of sojourn time."""
+    ranked, gaps = benchmark.ranked, benchmark.yardstick is not None
+    rows = [
+        [
+            result.policy,
+            _cost(result),
             against_best(result, ranked[0]),
-            *[percent(result.gap)] * bool(benchmark.yardstick),
-            *map(number, (result.mean_sojourn, result.p99_sojourn)),
-        )
-        times = (result.mean_waiting, result.mean_slowdown, result.median_sojourn, result.p95_sojourn)
-        more.add_row(plain(result.policy), *map(number, times), *map(_by_server, (result.utilisation, result.share)))
-    title = plain(f"{scenario.name}, load {scenario.load:.3g}: mean {scenario.objective} cost per job", "bold")
-    notes = plain("\n".join(footnotes(benchmark)), "dim")
-    return Group(title, table, *["", more] * details, "", notes)
+            *[percent(result.gap)] * gaps,
+            *(number(time, 3) for time in (result.median_sojourn, result.p95_sojourn, result.p99_sojourn)),
+        ]
+        for result in ranked
+    ]
+    return Sheet(["policy", "mean cost", "vs best", *["gap"] * gaps, "median", "p95", "p99"], rows)
+
+
+def use_sheet(benchmark: Benchmark) -> Sheet:
+    """The stable policies' mean times, and each server's utilisation and share of the jobs."""
+    rows = [
+        [
+            result.policy,
+            *map(number, (result.mean_sojourn, result.mean_waiting, result.mean_slowdown)),
+            *map(_by_server, (result.utilisation, result.share)),
+        ]
+        for result in benchmark.ranked
+        if result.stable
+    ]
+    return Sheet(["policy", "sojourn", "waiting", "slowdown", "utilisation %", "jobs %"], rows)
+
+
+def load_sheet(benchmarks: Benchmarks) -> Sheet:
+    """Each policy's mean cost at each load."""
+    rows = [[policy, *map(_cost, results)] for policy, results in curves(benchmarks).items()]
+    return Sheet(["policy", *(f"load {each.load:.4g}" for each in listed(benchmarks))], rows)
+
+
+def ranking(benchmark: Benchmark, details: bool = False) -> RenderableType:
+    """The ranked table. `details` adds mean times, slowdown and each server's use."""
+    more = use_sheet(benchmark)
+    return Group(
+        plain(title(benchmark), "bold"),
+        _table(cost_sheet(benchmark)),
+        *["", _table(more)] * (details and bool(more.rows)),
+        "",
+        plain("\n".join(footnotes(benchmark)), "dim"),
+    )
+
+
+def cost_by_load(benchmarks: Benchmarks) -> RenderableType:
+    """The table of cost against load, in as many pieces as 80 columns need."""
+    headers, rows = load_sheet(benchmarks)
+    pieces: list[RenderableType] = [plain("Mean cost by load", "bold")]
+    for start in range(1, len(headers), _LOADS_ACROSS):
+        cut = [[row[0], *row[start : start + _LOADS_ACROSS]] for row in (headers, *rows)]
+        pieces += [_table(Sheet(cut[0], cut[1:])), ""]
+    return Group(*pieces)
+
+
+def _table(sheet: Sheet) -> Table:
+    """Where room is short, names fold and figures stay whole."""
+    table = grid(*sheet.headers)
+    for column in table.columns[1:]:
+        column.no_wrap = True
+    for row in sheet.rows:
+        table.add_row(*map(plain, row), style="bold" if "best" in row[1:] else None)
+    return table
+
+
+def _cost(result: Result | None) -> str:
+    if result is None:
+        return "-"
+    return with_interval(result.mean_cost, result.ci95) if result.stable else "unstable"
 
 
 def _by_server(shares: tuple[float | None, ...] | None) -> str:
-    cells = ["-" if share is None else f"{100 * share:.0f}" for share in shares or ()]
-    known = [share for share in shares or () if share is not None]
-    return " ".join(cells) if len(cells) <= 12 or not known else f"{100 * min(known):.2g} to {100 * max(known):.2g}"
+    """Percentages, a few servers to a line; for more than twelve servers, their range."""
+    known = [100 * share for share in shares or () if share is not None]
+    if len(shares or ()) > 12 and known:
+        return f"{min(known):.3g} to {max(known):.3g}"
+    cells = [" -" if share is None else f"{100 * share:2.0f}" for share in shares or ()]
+    across = math.ceil(len(cells) / math.ceil(len(cells) / _SERVERS_ACROSS))
+    cells += ["  "] * (-len(cells) % across)
+    return "\n".join(" ".join(cells[start : start + across]) for start in range(0, len(cells), across))

@@ -26,29 +26,68 @@ def bench(
     load: Annotated[list[str] | None, Option(help="The load; several, with commas or repeated, give a curve.")] = None,
     precision: Annotated[str | None, Option(help="Add jobs until every interval is this tight, as in 0.5%.")] = None,
     optimum: Optimum = False,
-    details: Annotated[bool, Option("--details", help="Also show percentiles and each server's use.")] = False,
-    as_json: Annotated[bool, Option("--json", help="Print JSON instead of the table.")] = False,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON document instead of the tables.")] = False,
+    csv: Annotated[str | None, Option(metavar="FILE", help="Write a CSV row for each policy and load.")] = None,
+    per_job: Annotated[str | None, Option(metavar="FILE", help="Write a CSV row for each measured job.")] = None,
+    plot: Annotated[
+        str | None, Option(metavar="FILE", help="Draw cost against load, or one load's ranking: .png, .svg or .pdf.")
+    ] = None,
+    report: Annotated[str | None, Option(metavar="FILE", help="Write one HTML page with tables and plots.")] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace those files if they exist.")] = False,
     workers: Annotated[int | None, Option(help="Threads to use.  [default: all cores]")] = None,
     **options: Any,
 ) -> None:
     """Rank policies on the same jobs, with 95% intervals."""
     from ..bench import Interrupted
-    from ..tables import describe_trace, ranking
+    from ..results import to_json
+    from ..tables import cost_by_load, describe_trace, ranking
+    from .outputs import Outputs
     from .terminal import say, show
 
-    base = open_scenario(source, options)
-    scenarios = [base.with_load(value) for value in numbers(",".join(load), "--load")] if load else [base]
-    for line in describe_trace(scenarios[0]):
-        (say if as_json else show)(line)
-    request = {"jobs": jobs, "seed": seed, "optimum": optimum, "workers": workers}
-    request["precision"] = numbers(precision, "--precision")[0] if precision else None
-    for scenario in scenarios:
-        try:
-            result = measure(scenario, policies, **request)
-        except Interrupted as interrupted:
-            show(ranking(interrupted.benchmark, details))
-            raise
-        print(result.to_json()) if as_json else show(ranking(result, details))
+    finished: list[Benchmark] = []
+
+    def keep(benchmark: "Benchmark") -> None:
+        finished.append(benchmark)
+        if not as_json:
+            show(ranking(benchmark, details=True), gap=len(finished) > 1 or benchmark.scenario.trace is not None)
+
+    try:
+        request = {"jobs": jobs, "seed": seed, "optimum": optimum, "workers": workers, "per_job": per_job is not None}
+        request["precision"] = _precision(precision)
+        loads = dict.fromkeys(numbers(",".join(load), "--load") if load else ())
+        base = open_scenario(source, options)
+        scenarios = [base.with_load(value) for value in loads] or [base]
+        files = {"--csv": csv, "--per-job": per_job, "--plot": plot, "--report": report}
+        outputs = Outputs(files, overwrite, inputs=[source, base.trace and base.trace.path])
+        for line in describe_trace(*scenarios):
+            (say if as_json else show)(line)
+        for scenario in scenarios:
+            keep(measure(scenario, policies, **request))
+    except KeyboardInterrupt as stop:
+        if isinstance(stop, Interrupted) and stop.benchmark.results:
+            keep(stop.benchmark)
+        if as_json:
+            print(to_json(finished, interrupted=True))
+        say(f"Stopped{'; the results shown were finished' * bool(finished)}. No file was written.")
+        raise
+    if as_json:
+        print(to_json(finished))
+    elif len(finished) > 1:
+        show(cost_by_load(finished), gap=True)
+        if plot is None and report is None:
+            say("To draw this, add --plot FILE.png or --report FILE.html.")
+    outputs.write(finished)
+
+
+def _precision(text: str | None) -> float | None:
+    from ...envs.errors import InputError
+
+    if text is None:
+        return None
+    share, *more = numbers(text, "--precision")
+    if more or not 0 < share < 1:
+        raise InputError(f"--precision takes one share between 0 and 1, as in 0.005 or 0.5%, not {text!r}")
+    return share
 
 
 def measure(scenario: "Scenario", policies: Any, **request: Any) -> "Benchmark":

@@ -1,5 +1,7 @@
 """What the commands share when they talk: results go to standard output, and everything else to standard error."""
 
+import io
+import os
 import shlex
 import sys
 from collections.abc import Iterator
@@ -18,9 +20,14 @@ def say(text: str) -> None:
     _messages.print(plain(text), soft_wrap=True)
 
 
-def show(content: RenderableType) -> None:
+def show(content: RenderableType, gap: bool = False) -> None:
+    """Print a result, after an empty line if `gap`. In a file or a pipe, lines aren't folded unless $COLUMNS is set."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
     console = Console(highlight=False)
-    console.width = console.width if console.is_terminal else max(console.width, 160)
+    if not console.is_terminal and "COLUMNS" not in os.environ:
+        console.width = 160
+    console.line(int(gap))
     console.print(plain(content) if isinstance(content, str) else content, soft_wrap=isinstance(content, str))
 
 
