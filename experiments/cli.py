@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from .commands import bench, listing, sweep, train
+from .commands import bench, listing, speed, sweep, train
 
 app = typer.Typer(
     help="Dispatch jobs to parallel queues: benchmark analytical policies, and train agents against them.",
@@ -17,6 +17,7 @@ app.command("list")(listing.listing)
 app.command()(bench.bench)
 app.command()(train.train)
 app.command()(sweep.sweep)
+app.command()(speed.speed)
 
 
 def main() -> None:

@@ -1,0 +1,6 @@
+"""The speed targets, measured on one core beside Ciw, SimPy and CartPole."""
+
+from .report import Agreement, Report, Row
+from .suite import GROUPS, measure_speed
+
+__all__ = ["GROUPS", "Agreement", "Report", "Row", "measure_speed"]
