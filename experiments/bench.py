@@ -25,6 +25,7 @@ DEFAULT_JOBS = 1_000_000
 MOST_JOBS = 2_000_000_000  # where `precision` gives up
 MOST_RECORDS = 50_000_000
 _SAMPLES = 20
+_LEAST_LOAD = 1e-6
 
 # Hears of the policy being measured, and of the share of the present round that more jobs have just made up.
 Progress = Callable[[str, float], None]
@@ -71,6 +72,8 @@ def benchmark(
     scenario = held_out(scenario if load is None else scenario.with_load(load), named)
     if precision and scenario.trace is not None:
         raise InputError("a trace has no more jobs to add, so precision doesn't apply: leave it out")
+    if scenario.trace is None and scenario.capacity and scenario.load < _LEAST_LOAD:
+        raise InputError(f"at load {scenario.load:g} sizes vanish in the clock's rounding: use {_LEAST_LOAD:g} or more")
     ready = expand(scenario, named)
     plan, samples = _plan(scenario, jobs)
     if per_job and (precision or sum(plan) * len(ready) > MOST_RECORDS):
