@@ -21,14 +21,14 @@ app.command()(speed.speed)
 
 
 def main() -> None:
-    """Bad input exits with 2 and a message, and Ctrl-C with 130."""
+    """Bad input, or a file that the system refuses, exits with 2 and a message, and Ctrl-C with 130."""
     try:
         app()
-    except ValueError as error:
+    except (ValueError, OSError) as error:
         from ..envs.errors import InputError
         from .commands.terminal import say
 
-        if not isinstance(error, InputError):
+        if not isinstance(error, InputError | OSError):
             raise
         say(f"error: {error}")
         sys.exit(2)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from ...envs.scenario import Scenario
+    from ...envs.scenario import Scenario, Server
 
 Source = Annotated[str, typer.Argument(metavar="SCENARIO", help="A built-in name, a TOML file or a trace file.")]
 
@@ -72,18 +72,29 @@ def numbers(text: str, option: str) -> list[float]:
         raise InputError(f"{option} takes numbers with commas between them, not {text!r}") from None
 
 
+def _servers(text: str) -> list["Server"]:
+    from ...envs import InputError, Server
+
+    given = numbers(text, "--servers")
+    if len(given) > 1 and not all(1e-30 <= speed <= 1e30 for speed in given):
+        raise InputError(f"--servers: every speed must be from 1e-30 to 1e30, not {text!r}")
+    try:
+        return [Server(count=given[0])] if len(given) == 1 else [Server(speed=speed) for speed in given]
+    except InputError as error:
+        raise InputError(f"--servers: {error}") from None
+
+
 def open_scenario(source: str, options: dict[str, Any]) -> "Scenario":
     """The scenario that the argument names, with the options applied."""
-    from ...envs import SCENARIOS, InputError, Scenario, Server, Trace, load_scenario
+    from ...envs import SCENARIOS, InputError, Scenario, Trace, load_scenario
 
     reading = {_name(key): options[_name(key)] for key in _TRACE if _name(key) in options}
     if "part" in reading:
         reading["part"] = numbers(reading["part"], "--part")
+        if len(reading["part"]) != 2:
+            raise InputError(f"--part takes two shares of the jobs, as in 0.7,1, not {options['part']!r}")
     changes = {key: options[key] for key in _SYSTEM.keys() & options.keys() - {"servers", "discipline"}}
-    servers = None
-    if "servers" in options:
-        given = numbers(options["servers"], "--servers")
-        servers = [Server(count=given[0])] if len(given) == 1 else [Server(speed=speed) for speed in given]
+    servers = _servers(options["servers"]) if "servers" in options else None
     path = Path(source)
     if source not in SCENARIOS and path.suffix.lower() != ".toml" and (path.suffix or os.path.isfile(path)):
         trace = Trace(path=source, **reading)
