@@ -36,7 +36,7 @@ def plot_ranking(benchmark: Benchmark) -> Figure:
     for axes, value, width in ((left, "mean_cost", "ci95"), (right, "vs_best", "vs_best_ci95")):
         axes.errorbar(_values(results, value), rows, xerr=_values(results, width), fmt="o", color=_BLUE, capsize=3)
     left.set_xlabel("mean cost")
-    right.set_xlabel("cost above the best, on the same jobs")
+    right.set_xlabel("cost above the best,\non the same jobs")
     if _spread(_values(results, "mean_cost")):
         left.set_xscale("log")
         right.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(results[0].mean_cost or 1.0)))
@@ -46,7 +46,9 @@ def plot_ranking(benchmark: Benchmark) -> Figure:
     if benchmark.yardstick:
         kind = "the optimum" if benchmark.yardstick.exact else "a lower bound"
         left.axvline(benchmark.yardstick.mean_cost, color=_ORANGE, linestyle="--", linewidth=1)
-        left.set_xlabel(f"{left.get_xlabel()}; dashed is {kind}")
+        left.set_xlabel(f"{left.get_xlabel()};\ndashed is {kind}")
+    if unstable := [result.policy for result in benchmark.results if not result.stable]:
+        figure.supxlabel(short(f"Unstable: {', '.join(unstable)}", 110), fontsize=9, color=_GREY, **_LITERAL)
     margin = right.secondary_yaxis("right")
     margin.set_yticks(rows, [against_best(result, results[0]) for result in results], color=_GREY, **_LITERAL)
     margin.tick_params(length=0)
@@ -144,7 +146,7 @@ def encode(figure: Figure, kind: str) -> bytes:
 def _by_policy(benchmark: Benchmark, panels: int) -> tuple[Figure, list[Axes], list[Result]]:
     """Panels side by side, with a row for each stable policy and the best on top."""
     results = [result for result in benchmark.ranked if result.stable]
-    figure = Figure(figsize=(_WIDTH, 1.2 + 0.25 * max(len(results), 2)), layout="constrained")
+    figure = Figure(figsize=(_WIDTH, 1.5 + 0.25 * max(len(results), 2)), layout="constrained")
     row = list(figure.subplots(1, panels, sharey=True, squeeze=False)[0])
     row[0].set_yticks(range(len(results)), [short(result.policy, _NAME_LENGTH) for result in results], **_LITERAL)
     row[0].set_ylim(max(len(results), 1) - 0.5, -0.5)
@@ -175,7 +177,8 @@ def _spread(values: np.ndarray) -> bool:
 def _plain_ticks(axis: Axis) -> None:
     """Label a logarithmic axis with ordinary numbers."""
     low, high = axis.get_view_interval()
-    axis.set_major_locator(LogLocator(subs=(1, 3) if high < 300 * low else (1,), numticks=6))
+    steps = (1, 2, 5) if high < 40 * low else (1, 3) if high < 400 * low else (1,)
+    axis.set_major_locator(LogLocator(subs=steps, numticks=6))
     axis.set_major_formatter("{x:,.10g}")
     axis.set_minor_formatter(NullFormatter())
     axis.set_label_text(f"{axis.get_label_text()} (log scale)")

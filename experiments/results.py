@@ -120,10 +120,10 @@ def curves(benchmarks: Benchmarks) -> dict[str, list[Result | None]]:
 
 
 def to_json(benchmarks: Benchmarks, interrupted: bool = False) -> str:
-    """One strict JSON document. With several benchmarks, what each has beside its results is under "loads"."""
+    """One strict JSON document. For a list of benchmarks, what each has beside its results is under "loads"."""
     parts = [each.to_dict() for each in ([benchmarks] if isinstance(benchmarks, Benchmark) else benchmarks)]
     results = [result for part in parts for result in part.pop("results")]
-    about = parts[0] if len(parts) == 1 else {"loads": parts}
+    about = parts[0] if isinstance(benchmarks, Benchmark) else {"loads": parts}
     document = {"format": FORMAT, **about, "interrupted": interrupted, "results": results}
     finite = json.loads(json.dumps(document), parse_constant=lambda name: None)
     return json.dumps(finite, indent=2)

@@ -45,6 +45,10 @@ def bench(
     from .terminal import say, show
 
     finished: list[Benchmark] = []
+    loads = dict.fromkeys(numbers(",".join(load), "--load") if load else ())
+
+    def document(interrupted: bool = False) -> str:
+        return to_json(finished[0] if finished and len(loads) < 2 else finished, interrupted)
 
     def keep(benchmark: "Benchmark") -> None:
         finished.append(benchmark)
@@ -54,29 +58,40 @@ def bench(
     try:
         request = {"jobs": jobs, "seed": seed, "optimum": optimum, "workers": workers, "per_job": per_job is not None}
         request["precision"] = _precision(precision)
-        loads = dict.fromkeys(numbers(",".join(load), "--load") if load else ())
         base = open_scenario(source, options)
         scenarios = [base.with_load(value) for value in loads] or [base]
         files = {"--csv": csv, "--per-job": per_job, "--plot": plot, "--report": report}
         outputs = Outputs(files, overwrite, inputs=[source, base.trace and base.trace.path])
         for line in describe_trace(*scenarios):
             (say if as_json else show)(line)
+        _check_named(scenarios[1:], policies)
         for scenario in scenarios:
             keep(measure(scenario, policies, **request))
     except KeyboardInterrupt as stop:
         if isinstance(stop, Interrupted) and stop.benchmark.results:
             keep(stop.benchmark)
         if as_json:
-            print(to_json(finished, interrupted=True))
+            print(document(interrupted=True))
         say(f"Stopped{'; the results shown were finished' * bool(finished)}. No file was written.")
         raise
     if as_json:
-        print(to_json(finished))
+        print(document())
     elif len(finished) > 1:
         show(cost_by_load(finished), gap=True)
         if plot is None and report is None:
             say("To draw this, add --plot FILE.png or --report FILE.html.")
     outputs.write(finished)
+
+
+def _check_named(scenarios: list["Scenario"], policies: str | None) -> None:
+    """Refuse a policy that doesn't apply at a later load now, and not after the earlier ones have run."""
+    from ..contenders import EVERY, expand, held_out, labelled
+    from .terminal import progress_bars
+
+    named = {label: policy for label, policy in labelled(policies).items() if policy != EVERY}
+    with progress_bars() as bars:
+        for scenario in bars.track(scenarios, description="setting up"):
+            expand(held_out(scenario, named), named)
 
 
 def _precision(text: str | None) -> float | None:

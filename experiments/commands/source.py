@@ -100,7 +100,7 @@ def open_scenario(source: str, options: dict[str, Any]) -> "Scenario":
         trace = Trace(path=source, **reading)
         if servers is None and trace.whole:
             raise InputError(f"{source} is a trace: say how many servers it is for, as in --servers 4")
-        fields: dict[str, Any] = {"name": path.name.partition(".")[0] or path.name, "trace": trace}
+        fields: dict[str, Any] = {"name": Path(path.name.removesuffix(".gz")).stem, "trace": trace}
     else:
         base = load_scenario(source)
         fields = {key: getattr(base, key) for key in Scenario.model_fields}
