@@ -79,6 +79,8 @@ def benchmark(
     if per_job and (precision or sum(plan) * len(ready) > MOST_RECORDS):
         raise InputError(f"per-job records are limited to {MOST_RECORDS:,} in all: give fewer jobs, and no precision")
     yardstick, notes = _yardstick(scenario, optimum), _warnings(scenario)
+    if optimum and (obstacle := optimal.applies(scenario)):
+        notes.append(f"No optimum was solved: {obstacle}.")
     measurements = [Measurement(label, policy, scenario, seed, samples, per_job) for label, policy in ready.items()]
     workers = workers or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
     finished: list[Result] = []
@@ -170,7 +172,8 @@ def _covers(scenario: Scenario, jobs: int, samples: int) -> str:
 def _warnings(scenario: Scenario) -> list[str]:
     if scenario.trace is not None:
         return [
-            f"Intervals come from {_SAMPLES} consecutive stretches of the trace, and are too narrow if a busy spell spans several."
+            f"Intervals come from {_SAMPLES} consecutive stretches of the trace, "
+            "and are too narrow if a busy spell spans several."
         ]
     notes = []
     if math.isinf(scenario.size_scv):
