@@ -32,8 +32,8 @@ def save_csv(benchmarks: Benchmarks, path: Destination, *, overwrite: bool = Fal
 
 
 def _row(benchmark: Benchmark, result: Result) -> dict[str, Any]:
-    row = {"format": FORMAT, "scenario": benchmark.scenario.name, "load": benchmark.load, "seed": benchmark.seed}
-    row |= result.to_dict() | {"notes": "; ".join(result.notes)}
+    row: dict[str, Any] = {"format": FORMAT, "scenario": benchmark.scenario.name, "load": benchmark.load}
+    row |= {"seed": benchmark.seed} | result.to_dict() | {"notes": "; ".join(result.notes)}
     del row["costs"]
     for name in ("utilisation", "share"):
         values = row.pop(name) or [None] * len(benchmark.scenario.speeds)

@@ -29,7 +29,7 @@ h2 { margin-top: 2.5rem; border-bottom: 1px solid #d9dee5 }
 .wide { overflow-x: auto }
 table { border-collapse: collapse; width: 100%; font-size: 0.9rem; font-variant-numeric: tabular-nums }
 th, td { padding: 0.2rem 0.6rem; text-align: right; white-space: pre; vertical-align: top }
-th:first-child { text-align: left; white-space: normal; min-width: 7rem; max-width: 18rem }
+th:first-child { text-align: left; white-space: normal; min-width: 9rem; overflow-wrap: anywhere }
 thead { border-bottom: 2px solid #1c2430 }
 tbody th { font-weight: normal }
 tbody tr:nth-child(even), pre { background: #f3f5f8 }

@@ -52,6 +52,8 @@ def against_best(result: Result, best: Result) -> str:
     """The paired difference, as a share of the best cost."""
     if result is best or result.vs_best is None:
         return "best" if result.stable else "-"
+    if result.costs == best.costs:
+        return "same"
     if not best.mean_cost:
         return with_interval(result.vs_best, result.vs_best_ci95)
     width = result.vs_best_ci95
@@ -151,14 +153,10 @@ def load_sheet(benchmarks: Benchmarks) -> Sheet:
 
 def ranking(benchmark: Benchmark, details: bool = False) -> RenderableType:
     """The ranked table. `details` adds mean times, slowdown and each server's use."""
-    more = use_sheet(benchmark)
-    return Group(
-        plain(title(benchmark), "bold"),
-        _table(cost_sheet(benchmark)),
-        *["", _table(more)] * (details and bool(more.rows)),
-        "",
-        plain("\n".join(footnotes(benchmark)), "dim"),
-    )
+    pieces: list[RenderableType] = [plain(title(benchmark), "bold"), _table(cost_sheet(benchmark)), ""]
+    if details and any(result.stable for result in benchmark.results):
+        pieces += [_table(use_sheet(benchmark)), ""]
+    return Group(*pieces, plain("\n".join(footnotes(benchmark)), "dim"))
 
 
 def cost_by_load(benchmarks: Benchmarks) -> RenderableType:

@@ -64,6 +64,16 @@ def test_a_trace_is_described_before_the_results(run):
     assert "in this part" in out
 
 
+def test_policies_that_decide_alike_are_marked(run):
+    rows = [line.split() for line in run("bench fcfs-2 --policies lwl,lwl --jobs 2000")[1].splitlines()]
+    assert "best" in rows[3]
+    assert "same" in rows[4]
+
+
+def test_an_optimum_that_cannot_be_solved_is_explained(run):
+    assert "No optimum was solved" in run("bench log.csv --servers 2 --policies lwl --optimum")[1]
+
+
 def test_json_is_all_that_is_printed(run):
     code, out, err = run("bench log.csv --servers 2 --load 0.7 --policies rr,lwl --json --csv out.csv")
     document = json.loads(out)

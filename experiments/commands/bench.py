@@ -56,12 +56,12 @@ def bench(
             show(ranking(benchmark, details=True), gap=len(finished) > 1 or benchmark.scenario.trace is not None)
 
     try:
-        request = {"jobs": jobs, "seed": seed, "optimum": optimum, "workers": workers, "per_job": per_job is not None}
-        request["precision"] = _precision(precision)
+        request: dict[str, Any] = {"jobs": jobs, "seed": seed, "optimum": optimum, "workers": workers}
+        request |= {"precision": _precision(precision), "per_job": per_job is not None}
         base = open_scenario(source, options)
         scenarios = [base.with_load(value) for value in loads] or [base]
         files = {"--csv": csv, "--per-job": per_job, "--plot": plot, "--report": report}
-        outputs = Outputs(files, overwrite, inputs=[source, base.trace and base.trace.path])
+        outputs = Outputs(files, overwrite, inputs=[source, base.trace.path if base.trace else None])
         for line in describe_trace(*scenarios):
             (say if as_json else show)(line)
         _check_named(scenarios[1:], policies)
