@@ -83,7 +83,7 @@ _EITHER, _CENTRAL = ("parallel", "central"), ("central",)
 BASELINES: Mapping[str, Baseline] = {
     "rnd": Baseline(partial(static.rnd, _BALANCED), "none", MG1_2012, "Random split that balances the load"),
     "rnd-uniform": Baseline(partial(static.rnd, _UNIFORM), "none", SIZE_2012, "Even random split"),
-    "rnd-linear": Baseline(partial(static.rnd, _LINEAR), "none", MG1_2012, "Random split by spare capacity", _dedicated),
+    "rnd-linear": Baseline(partial(static.rnd, _LINEAR), "none", MG1_2012, "Random split by spare speed", _dedicated),
     "rnd-opt": Baseline(partial(static.rnd, _BEST), "none", BLIND, "Random split with the least mean cost"),
     "rr": Baseline(_planned(static.rr_plan), "none", RR_2016, "Round robin"),
     "grr": Baseline(_planned(static.grr_plan), "none", RR_2016, "Generalised round robin", _few(100, _unequal)),
@@ -118,10 +118,10 @@ BASELINES: Mapping[str, Baseline] = {
     "fpi-rr": Baseline(_planned(static.rr_plan, True), "size", RR_2016, "FPI from rr: server and phases", _few(16)),
     "fpi-grr": Baseline(_planned(static.grr_plan, True), "size", RR_2016, "FPI from grr", _few(4, _unequal)),
     "fpi-layered-rr": Baseline(_planned(static.layered_plan, True), "size", RR_2016, "FPI from layered-rr", _never),
-    "fpi-sita-rr": Baseline(_planned(static.sita_rr_plan, True), "size", RR_2016, "FPI from sita-rr", _few(8, _unequal)),
+    "fpi-sita-rr": Baseline(_planned(static.sita_rr_plan, True), "size", RR_2016, "FPI from sita-rr", _few(8, _unequal)),  # noqa: E501
     "fpi-rr-star": Baseline(fpi_rounds.fpi_rr_star, "size", RR_2016, "FPI-RR with a truncated value function", _never),
     "spi": Baseline(fpi_rounds.spi, "size", RR_2016, "Second policy iteration step from rnd", _never),
-    "card": Baseline(by_size.card, "size", "Xie, Grosof and Scully 2024", "One queue kept short for small jobs", _few(32)),
+    "card": Baseline(by_size.card, "size", "Xie, Grosof and Scully 2024", "A short queue for small jobs", _few(32)),
     "dice": Baseline(by_size.dice, "size", "Hyytiä and Righter", "Fills short queues up to a limit", _few(32)),
     "guardrails": Baseline(by_size.guardrails, "size", "Grosof, Scully and Harchol-Balter 2019", "Spreads each size evenly", _few(32, lambda scenario: "srpt" in scenario.disciplines)),  # noqa: E501
     "optimal": Baseline(lookup.optimal, "number", "Relative value iteration", "The optimum of a small system", _never, _EITHER),  # noqa: E501
@@ -132,7 +132,7 @@ BASELINES: Mapping[str, Baseline] = {
 def make_policy(name: str, scenario: ScenarioLike) -> Policy:
     """The baseline `name`, with any parameters as in `caa:d=5:r=10`, set up for a scenario.
 
-    Raises `NotApplicable`, an `InputError`, if it needs more information than the scenario gives or has no meaning there.
+    Raises `NotApplicable`, an `InputError`, if it needs more than the scenario shows or has no meaning there.
     """
     return _make(name, load_scenario(scenario))
 

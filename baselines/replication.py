@@ -205,9 +205,10 @@ def replicate(
             before = run.usage()
             run.feed(count, final=finite)
             result.growth = run.settle(drain=finite) - present
-            busy, admitted, span = (b - a for a, b in zip(before, run.usage(), strict=True))
-            result.busy, result.admitted = result.busy + busy, result.admitted + admitted
-            result.span += float(span)
+            after = run.usage()
+            result.busy += after[0] - before[0]
+            result.admitted += after[1] - before[1]
+            result.span += after[2] - before[2]
             extra = 64
             while world["measured"] < count:
                 run.feed(extra)

@@ -38,7 +38,7 @@ def sita_switch(scenario: Scenario) -> Policy:
 
 @methods
 class Card(NamedTuple):
-    """With servers sorted by backlog, interval k goes to the k-th if its backlog is at most `limits[k]`, else the next."""
+    """Interval k goes to the server with the k-th least backlog if that is at most `limits[k]`, else the next."""
 
     cutoffs: np.ndarray
     keep: np.ndarray

@@ -151,7 +151,7 @@ def fpi_me(scenario: Scenario, *, ties: str = "fastest") -> Policy:
 
 
 def krishnan(scenario: Scenario, *, ties: str = "fastest") -> Policy:
-    """Krishnan's (1987) rule: FPI-RND-opt as if every queue were M/M/1, which is the least (n + 1) / (mu - lambda_i)."""
+    """Krishnan's (1987) rule: FPI-RND-opt as if every queue were M/M/1: the least (n + 1) / (mu - lambda_i)."""
     sizes, arrivals = Exponential(mean=scenario.mean_size), Poisson(rate=scenario.arrival_rate)
     servers = [server.replace(discipline="fcfs", fee=0.0) for server in scenario.servers]
     require(scenario.pools.any() or scenario.arrival_rate * sizes.mean < scenario.capacity, "no random split is stable")

@@ -132,14 +132,10 @@ def improve_rounds(scenario: Scenario, plan: Plan, ties: str = "fastest", **solv
     require(len(np.unique(np.concatenate(plan.sequences))) == m, "its base policy leaves a server unused")
     worst = loads(scenario, plan.routing())
     require(worst.max() < 1 - 1e-9, f"its base policy puts a load of {worst.max():.3g} on server {worst.argmax()}")
-    rounds, members, empty, waiting = (
-        [],
-        list[tuple[Any, ...]](),
-        np.zeros((m, longest)),
-        scenario.objective == "waiting",
-    )
+    empty, waiting = np.zeros((m, longest)), scenario.objective == "waiting"
+    rounds, members = [], list[tuple[Any, ...]]()
     tables: dict[tuple[CycleValues, int], int] = {}
-    slopes, remainders = [], []
+    slopes, remainders = list[np.ndarray](), []
     with warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always")
         for band, sequence in enumerate(plan.sequences):

@@ -52,7 +52,7 @@ def _sed(faster: np.ndarray, own: float, arrival_rate: float) -> int:
 
 
 def _gt(faster: np.ndarray, own: float, arrival_rate: float) -> int:
-    """The last place in the queue from which a job is likelier to finish before the next arrival; (3.4) for two speeds."""
+    """The last place in the queue from which a job is likelier to end before the next arrival: (3.4), generalised."""
     queued = np.average(faster / (faster + arrival_rate), weights=faster)
     return math.floor(math.log(queued * (own + arrival_rate) / own) / math.log1p(arrival_rate / faster.sum()) + 1e-9)
 

@@ -91,7 +91,12 @@ def _declare(name: str, first: Callable[..., Any]) -> None:
     overload(resolve, **options)(resolve)
 
 
-@intrinsic
+def _intrinsic(generator: Callable[..., Any]) -> Callable[..., Any]:
+    """Numba's decorator, without type hints that count the typing context among the caller's arguments."""
+    return intrinsic(generator)
+
+
+@_intrinsic
 def matrix(_: Any, array: Any, rows: Any, columns: Any) -> Any:
     """The start of a contiguous array as a matrix. Unlike `reshape` it costs nothing, and checks nothing."""
     result, integer = numba.types.Array(array.dtype, 2, "C"), numba.types.intp

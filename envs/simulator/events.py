@@ -65,7 +65,8 @@ def _depart(
                 sums.sized += 1
             world.measured += 1
             if len(histogram):
-                place = min(max((np.float64(sojourn).view(np.int64) >> BIN_SHIFT) - FIRST_BIN, 0), BINS - 1)
+                bits = int(np.float64(sojourn).view(np.int64))
+                place = min(max((bits >> BIN_SHIFT) - FIRST_BIN, 0), BINS - 1)
                 histogram[2 * place] += 1
                 histogram[2 * place + 1] += sojourn
             if len(outcomes):

@@ -47,7 +47,8 @@ WORLD = _record(
     "now last_arrival decided size seen_size weight seen_weight arrival"
     " committed accrued total_cost total_sojourn batches_per_job",
     "label index column cursor filled final arrived present held instants at_arrival newest steps status acting action"
-    " first last measured width central belief waiting_cost per_server classes dedicated depth weighted scoring accruing",
+    " first last measured"
+    " width central belief waiting_cost per_server classes dedicated depth weighted scoring accruing",
 )
 
 ARENA = _record("", "used widest")
