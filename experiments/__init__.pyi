@@ -1,4 +1,4 @@
-from . import sweep
+from . import reproduce, sweep
 from .bench import benchmark
 from .exports import save_csv, save_per_job
 from .plots import plot_loads, plot_percentiles, plot_ranking, plot_servers, save_plot
@@ -13,6 +13,7 @@ __all__ = [
     "plot_percentiles",
     "plot_ranking",
     "plot_servers",
+    "reproduce",
     "save_csv",
     "save_per_job",
     "save_plot",

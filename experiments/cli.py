@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from .commands import bench, listing, speed, sweep, train
+from .commands import bench, listing, reproduce, speed, sweep, train
 
 app = typer.Typer(
     help="Dispatch jobs to parallel queues: benchmark analytical policies, and train agents against them.",
@@ -16,6 +16,7 @@ app = typer.Typer(
 app.command("list")(listing.listing)
 app.command()(bench.bench)
 app.command()(train.train)
+app.command()(reproduce.reproduce)
 app.command()(sweep.sweep)
 app.command()(speed.speed)
 
