@@ -1,0 +1,82 @@
+"""A slow, plain simulator to hold the compiled one to. With Fractions it is exact.
+
+At equal times departures come first, and among jobs of equal rank the oldest is served.
+"""
+
+from math import inf
+from typing import NamedTuple
+
+
+class Job(NamedTuple):
+    arrival: float
+    service: float
+    server: int
+    weight: float = 1
+
+
+def serve(discipline, jobs):
+    """The departure times from one server, or from an unlimited "pool"."""
+    left, departures, now, arrived, serving = {}, [None] * len(jobs), 0, 0, []
+    ranks = {"fcfs": lambda k: k, "lcfs": lambda k: -k, "spt": lambda k: jobs[k].service, "srpt": left.get}
+    while left or arrived < len(jobs):
+        if discipline in ("ps", "pool"):
+            serving = list(left)
+        elif not (discipline.endswith("-np") and serving and serving[0] in left):
+            serving = [min(left, key=ranks[discipline.removesuffix("-np")])] if left else []
+        sharing = len(serving) if discipline == "ps" else 1
+        first = min(serving, key=left.get, default=None)
+        departure = now + left[first] * sharing if serving else inf
+        arrival = jobs[arrived].arrival if arrived < len(jobs) else inf
+        for k in serving:
+            left[k] -= (min(departure, arrival) - now) / sharing
+        now = min(departure, arrival)
+        if departure <= arrival:
+            departures[first] = now
+            del left[first]
+        else:
+            left[arrived] = jobs[arrived].service
+            arrived += 1
+    return departures
+
+
+def parallel(scenario, jobs):
+    """Each job's departure time."""
+    departures = [None] * len(jobs)
+    for i, server in enumerate(scenario.each_server):
+        own = [k for k, job in enumerate(jobs) if job.server == i]
+        times = serve("pool" if server.pool else server.discipline, [jobs[k] for k in own])
+        for k, time in zip(own, times, strict=True):
+            departures[k] = time
+    return departures
+
+
+def central(scenario, arrivals, sizes, actions):
+    """Each job's server and departure time. The next of `actions` says whether the first job in the queue starts.
+
+    A held job is asked about again after the next arrival or departure, and starts anyway if there will be none.
+    """
+    servers, coming = scenario.each_server, list(arrivals)
+    ranked = sorted(range(len(servers)), key=lambda i: (-servers[i].speed, servers[i].fee))
+    free_at, started, now, waiting = [0] * len(servers), [], 0, 0
+    while len(started) < len(sizes):
+        idle = [i for i in ranked if free_at[i] <= now]
+        departure = min((time for time in free_at if time > now), default=inf)
+        if waiting and idle and (next(actions) or (not coming and departure == inf)):
+            server = servers[idle[0]]
+            end = now + sizes[len(started)] / server.speed
+            started.append((idle[0], end))
+            free_at[idle[0]], waiting = 0 if server.pool else end, waiting - 1
+        elif coming and coming[0] < departure:
+            now, waiting = coming.pop(0), waiting + 1
+        else:
+            now = departure
+    return started
+
+
+def costs(scenario, jobs, departures):
+    """Each job's weight times its sojourn or waiting time, plus its fee."""
+    free = scenario.objective == "waiting"
+    return [
+        job.weight * (departure - job.arrival - free * job.service) + scenario.fees[job.server]
+        for job, departure in zip(jobs, departures, strict=True)
+    ]
