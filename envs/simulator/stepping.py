@@ -16,24 +16,34 @@ REWARD, TIME, MEAN_COST, MEAN_SOJOURN, UTILISATION, TRUNCATED = range(6)
 IDLE, ACT, ACT_DEDICATED, ADVANCE = range(4)
 
 
+@inline
+def _listed_before(row: np.ndarray, fields: tuple[int, ...], values: tuple[float, ...], place: int) -> bool:
+    """Whether a job's `values` sort before those listed at `place`. A heap's own order would give away sizes."""
+    for f in range(4):
+        if fields[f] >= 0 and values[f] != row[fields[f] + place]:
+            return values[f] < row[fields[f] + place]
+    return False
+
+
 @routine
 def _list_jobs(live: Live, at: Columns, row: np.ndarray, i: int) -> None:
-    """Fill a server's slots: in service order from a ring; from a heap the job in service, then by remaining time."""
+    """Fill a server's slots: in service order from a ring; from a heap the job in service, then by what is listed.
+
+    That is the service attained where sizes are hidden, and then the remaining time.
+    """
     server, first = live.servers[i], i * at.slots
-    fields = (at.remaining, at.job_holding, at.job_service, at.attained)
+    fields = (at.attained, at.remaining, at.job_holding, at.job_service)
     count, ring = live.number(i), server.discipline <= LCFS_NP
     pinned = 0 if server.discipline == PS else 1
-    order = at.attained if at.attained >= 0 else at.remaining  # with hidden sizes, by the service attained
     for k in range(min(count, at.slots) if ring else count):
         left, holding, service = live.job(i, k)
         attained = live.pool[slot(server, k)].service - remaining(server, live.pool, k, live.world.now)
-        place = min(k, at.slots)
-        while not ring and place > pinned and (attained if at.attained >= 0 else left) < row[order + first + place - 1]:
+        values, place = (max(attained, 0.0), left, holding, service), min(k, at.slots)
+        while not ring and place > pinned and _listed_before(row, fields, values, first + place - 1):
             for field in fields:
                 if field >= 0 and place < at.slots:
                     row[field + first + place] = row[field + first + place - 1]
             place -= 1
-        values = (left, holding, service, max(attained, 0.0))
         for f in range(4):
             if fields[f] >= 0 and place < at.slots:
                 row[fields[f] + first + place] = values[f]
