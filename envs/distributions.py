@@ -103,6 +103,7 @@ class Distribution(Kinded):
         kept = prob > 0
         low, high, prob = low[kept], high[kept], prob[kept]
         mean = np.clip(first[kept] / prob, low, high)
+        mean = np.where(mean > 0, mean, high / 2)  # the first bin's work is often lost in rounding
         square = np.where(np.isnan(second[kept]), mean**2, second[kept] / prob)
         return Bins(low, high, prob, mean, np.clip(square, mean**2, high**2))
 
