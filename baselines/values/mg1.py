@@ -72,8 +72,9 @@ class MG1:
         """
         laws = self._classes(classes, number)
         moments = [[law.moment(1), law.moment(2)] for law in laws]
-        for k, law in enumerate(laws[:1] if self.discipline in ("fcfs", "lcfs-np") else laws):
-            moments[k] = [_moment(law, p + 1) / ((p + 1) * law.moment(1)) for p in (1, 2)]
+        begun = laws[:1] if self.discipline in ("fcfs", "lcfs-np") else laws
+        residuals = {law: [_moment(law, p + 1) / ((p + 1) * law.moment(1)) for p in (1, 2)] for law in set(begun)}
+        moments[: len(begun)] = [residuals[law] for law in begun]
         if number and classes is None and self.discipline in ("fcfs", "lcfs-np"):
             moments[0] = [self.remaining_given_number(number, p) for p in (1, 2)]
         return self._hidden(moments, holding)
@@ -123,6 +124,8 @@ class MG1:
 
     def _hidden(self, moments: Sequence[Sequence[ArrayLike]], holding: ArrayLike) -> float:
         first, second = np.array(moments, dtype=float).reshape(-1, 2).T
+        if np.isinf(first).any():
+            return np.inf
         jobs = _jobs(first, holding, None)
         jobs[:, 3] = second / np.where(first > 0, first**2, 1.0)
         return self._value(jobs, hidden=True)
