@@ -59,7 +59,8 @@ def _slack(scenario: Scenario) -> float:
 
 def relaxation_jobs(scenario: Scenario) -> float:
     """Roughly how many arrivals one queue at this load takes to forget its state, by the heavy-traffic limit."""
-    return (scenario.burstiness + min(scenario.size_scv, 100.0)) / _slack(scenario) ** 2
+    burstiness = scenario.burstiness if math.isfinite(scenario.burstiness) else 100.0
+    return (burstiness + min(scenario.size_scv, 100.0)) / _slack(scenario) ** 2
 
 
 def warm_up_jobs(scenario: Scenario) -> int:

@@ -15,7 +15,7 @@ MAX_COPIES = 65_536
 _MAX_BYTES = 4 << 30
 _FIRST_CAPACITY = 4
 _KEPT_BY_SERVERS = ["start", "capacity"]
-_KEPT_BY_WORLDS = ["cursor", "filled", "final"]
+_KEPT_BY_WORLDS = ["cursor", "filled"]
 
 
 class Simulator:
