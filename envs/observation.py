@@ -57,11 +57,12 @@ class Layout:
         self.actions = 2 if central else m
         starts = [self.slices[name].start if name in self.slices else -1 for name in Columns._fields[:-2]]
         self.columns = Columns._make([*starts, slots, depth])
+        self._low = np.zeros(self.length)
+        self._low[self.slices.get("decisions", slice(0))] = -1
+        self._indices = {"decisions": ("server", m), "job_class": ("class", len(scenario.streams))}
 
     def observation_space(self) -> spaces.Box:
-        low = np.zeros(self.length)
-        low[self.slices.get("decisions", slice(0))] = -1
-        return spaces.Box(low, np.full(self.length, _LARGE), dtype=np.float64)
+        return spaces.Box(self._low, np.full(self.length, _LARGE), dtype=np.float64)
 
     def split(self, observation: np.ndarray) -> dict[str, np.ndarray]:
         """The fields of an observation, or of a batch of them, by name."""
@@ -76,10 +77,11 @@ class Layout:
                 f"this scenario's observations have {self.length} numbers, not shape {np.shape(observation)}: "
                 "make the agent and the environment from the same scenario"
             )
-        if rows.size and not (rows.min() >= -1 and rows.max() <= _LARGE):
+        if not ((rows >= self._low).all() and rows.max(initial=0) <= _LARGE):
             raise InputError("the observation holds NaN, infinite or negative numbers: pass it on unnormalised")
-        if "decisions" in self.slices and rows[:, self.slices["decisions"]].max(initial=0) >= self.actions:
-            raise InputError("the observation names a server that this scenario doesn't have")
+        for field, (thing, count) in self._indices.items():
+            if field in self.slices and rows[:, self.slices[field]].max(initial=0) >= count:
+                raise InputError(f"the observation names a {thing} that this scenario doesn't have")
         return rows
 
 
