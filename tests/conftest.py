@@ -1,0 +1,25 @@
+"""Settings for the whole suite."""
+
+import os
+
+import pytest
+from hypothesis import settings
+
+# Numba reads this when it is imported, and its kernels check no index otherwise. Set it to 0 to test those as shipped.
+os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")
+# The arrays are small, and with `pytest -n` the cores are taken.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+pytest.register_assert_rewrite("systems")
+
+settings.register_profile("repeatable", derandomize=True, database=None, deadline=None, max_examples=40)
+settings.load_profile("repeatable")
+
+
+@pytest.fixture(scope="module")
+def fresh_optima(tmp_path_factory):
+    """Optimal policies are solved anew, and not read from the user's cache or left in it."""
+    folder = tmp_path_factory.mktemp("optima")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("dispatchgym.baselines.optimal.solver.cache_folder", lambda: folder)
+        yield
