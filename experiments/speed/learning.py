@@ -27,7 +27,8 @@ def _single(name: str, steps: int) -> Side:
                 _, _, terminated, truncated, _ = env.step(action)
                 if terminated or truncated:
                     env.reset()
-            return steps / (time.thread_time() - began)
+            seconds = time.thread_time() - began
+        return steps / seconds
 
     return side
 

@@ -67,9 +67,9 @@ class Report:
         for row in self.rows:
             targets.add_row(
                 row.work,
-                "; ".join(f"{name} {number(value, 3)}" for name, value in row.basis.items()),
+                "; ".join(f"{name}: {number(value, 3)}" for name, value in row.basis.items()),
                 f"{number(row.measured, 3)} {row.unit}",
-                f"{row.bound} {row.target:.3g}",
+                f"{row.bound} {round(row.target, 2):,g}",
                 plain("met") if row.met else plain("missed", "bold"),
             )
         means = grid(f"mean sojourn time, {LEVEL:.0%} intervals", "peer", "ours", "theirs", "", left=2)
@@ -82,4 +82,5 @@ class Report:
             "Rates are in CPU time, and seconds by the clock. Our rates include drawing the jobs and the statistics.",
             *[f"At effort {self.effort:g} the work is smaller than the targets are set for."] * (self.effort < 1),
         ]
-        return Group(targets, *["", means] * bool(self.agreements), "", plain("\n".join(notes), "dim"))
+        tables: list[RenderableType] = [targets, "", means] if self.agreements else [targets]
+        return Group(*tables, "", plain("\n".join(notes), "dim"))

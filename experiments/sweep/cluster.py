@@ -1,5 +1,6 @@
 """Running tasks on a Dask cluster, whose workers share no disk with the sweep."""
 
+import logging
 import pickle
 import uuid
 import warnings
@@ -10,7 +11,7 @@ from functools import partial
 
 from ...envs.errors import InputError
 from .local import Submit
-from .tasks import Outcome, Scenarios, Task, perform
+from .tasks import Outcome, Scenarios, Task, perform, release
 
 _CONNECT_SECONDS = 10
 
@@ -35,15 +36,20 @@ def dask_workers(scenarios: Scenarios, address: str) -> Iterator[Submit]:
             sent = client.submit(pickle.loads, pickle.dumps(scenarios), key=f"scenarios-{uuid.uuid4().hex}")
         executor = client.get_executor(pure=False)
         # Dask would take a dataclass apart in search of futures, so the task travels inside the function.
-        yield lambda task: executor.submit(partial(_perform, task), sent)
+        yield lambda task: executor.submit(partial(_perform, task, release()), sent)
     finally:
+        log = logging.getLogger("distributed.client")
+        disabled, log.disabled = log.disabled, True  # closing after a lost scheduler logs a traceback
         client.close()
+        log.disabled = disabled
 
 
-def _perform(task: Task, scenarios: Scenarios) -> Outcome:
+def _perform(task: Task, wanted: str, scenarios: Scenarios) -> Outcome:
     """Dask can't interrupt a running task, so the task looks for itself whether it is still wanted."""
     from distributed import get_worker
 
+    if release() != wanted:
+        raise InputError(f"a worker has dispatchgym {release()}, and the sweep has {wanted}: install the same on all")
     worker = get_worker()
     state = worker.state.tasks[worker.get_current_task()]
 

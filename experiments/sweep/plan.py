@@ -131,7 +131,7 @@ def load_plan(source: PlanLike) -> Plan:
 
 def _from_mapping(source: Mapping[str, Any], folder: Path) -> Plan:
     fields = dict(source)
-    if (version := fields.get("format", FORMAT)) != FORMAT:
+    if str(version := fields.get("format", FORMAT)) != str(FORMAT):
         raise InputError(f"the sweep has format {version!r}, and this release reads {FORMAT}: upgrade dispatchgym")
     if "scenarios" in fields:
         fields["scenarios"] = [_located(entry, folder) for entry in _listed(fields["scenarios"])]

@@ -97,7 +97,7 @@ def failure(error: BaseException) -> Outcome:
 
 def content_key(*content: Any) -> str:
     """A hash of plain data and of the release, whose results may differ from another's."""
-    return hashlib.sha256(json.dumps([_release(), *content], sort_keys=True).encode()).hexdigest()[:20]
+    return hashlib.sha256(json.dumps([release(), *content], sort_keys=True).encode()).hexdigest()[:20]
 
 
 def scenario_key(scenario: Scenario, hashed: dict[TraceData, str]) -> str:
@@ -113,5 +113,5 @@ def scenario_key(scenario: Scenario, hashed: dict[TraceData, str]) -> str:
 
 
 @cache
-def _release() -> str:
+def release() -> str:
     return version("dispatchgym")
