@@ -32,9 +32,9 @@ class Check:
     """Each of `curves`, over each of `others` if there are any, lies within `bounds`.
 
     It is about the panels whose title holds `panels`, at the `xs` in a closed range or at one of them, and it must be
-    so at `all`, `most` or `some` of those points. The `peak` is the highest of them: no point is above the bounds,
-    and some point is within. `others` are read in `other_panel` and at `other_x` if those are given. With `per`, both
-    sides are first divided by that curve at their own place.
+    so at `all`, `almost all` (four in five), `most` or `some` of those points. The `peak` is the highest of them: no
+    point is above the bounds, and some point is within. `others` are read in `other_panel` and at `other_x` if those
+    are given. With `per`, both sides are first divided by that curve at their own place.
     """
 
     curves: Labels
@@ -42,7 +42,7 @@ class Check:
     others: Labels = ()
     panels: str = ""
     xs: Bounds | float | str | None = None
-    at: Literal["all", "most", "some", "peak"] = "all"
+    at: Literal["all", "almost all", "most", "some", "peak"] = "all"
     other_panel: str | None = None
     other_x: float | str | None = None
     per: str | None = None

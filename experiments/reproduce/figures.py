@@ -5,8 +5,10 @@ import math
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from .experiment import Contours, Panel
 from .outcome import Outcome
@@ -27,10 +29,10 @@ def png(outcome: Outcome) -> bytes:
     labels = list(dict.fromkeys(label for panel in panels for label in panel.curves))
     for ax, contours in zip(axes, experiment.contours, strict=False):
         _draw_contours(ax, contours)
-    legend = {}
+    legend: dict[str, Artist] = {}
     for ax, panel in zip(axes[len(experiment.contours) :], panels, strict=True):
         _draw_panel(ax, panel, outcome.samples, labels)
-        legend |= dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
+        legend |= {name: handle for handle, name in zip(*ax.get_legend_handles_labels(), strict=True)}
     figure.suptitle(f"{experiment.source}\n{experiment.about}", fontsize=10)
     across = min(len(legend), max(4, 2 * columns))
     figure.legend(legend.values(), legend, loc="outside lower center", ncols=across, fontsize=8, frameon=False)
@@ -70,8 +72,11 @@ def _draw_panel(ax: Axes, panel: Panel, samples: Samples, labels: list[str]) -> 
     if panel.log:
         ax.set_yscale("log")
         ax.yaxis.set_major_formatter("{x:g}")
-        if np.ptp(np.log10(ax.get_ylim())) < 1.5:
-            ax.yaxis.set_minor_formatter(lambda y, _: f"{y:g}" if f"{y:e}"[0] in "2346" else "")
+        if np.ptp(np.log10(ax.get_ylim())) < 0.6:  # too narrow for ticks at 1, 2 and 5
+            ax.yaxis.set_major_locator(MaxNLocator(6))
+        else:
+            ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.minorticks_off()
     if panel.top is not None and panel.top < ax.get_ylim()[1]:
         lowest = ax.dataLim.y0
         ax.set_ylim(lowest - 0.05 * (panel.top - lowest), panel.top)
@@ -90,4 +95,4 @@ def _label(ax: Axes, title: str, across: str, up: str) -> None:
     ax.set_title(title, fontsize=9)
     ax.set_xlabel(across, fontsize=8)
     ax.set_ylabel(up, fontsize=8)
-    ax.tick_params(which="both", labelsize=8)
+    ax.tick_params(labelsize=8)

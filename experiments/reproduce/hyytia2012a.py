@@ -60,9 +60,9 @@ _FIG1 = Experiment(
             *(Check("LWL+", LOWER, other, at="most") for other in ("RND", "SITA-E", "JSQ", "LWL-")),
         ),
         Claim(
-            "FPI-SITA-E is the best almost everywhere: each other policy is worse at most points",
+            "FPI-SITA-E beats each other policy almost everywhere",
             *(
-                Check("FPI-SITA-E", LOWER, other, at="most")
+                Check("FPI-SITA-E", LOWER, other, at="almost all")
                 for other in (*_REFERENCES, "FPI-RND, time-aware", "FPI-RND")
             ),
         ),

@@ -10,6 +10,8 @@ from ..tables import grid, percent, plain
 from .outcome import Outcome, Reproduction
 from .verdicts import FAILS, HOLDS, UNDECIDED, ValueVerdict, Verdict, figure
 
+_STYLES: dict[str, str] = {FAILS: "bold red", UNDECIDED: "yellow"}
+
 
 class Rows(NamedTuple):
     headers: tuple[str, ...]
@@ -51,7 +53,7 @@ def _remarks(outcome: Outcome) -> list[str]:
 def _drawn(rows: Rows) -> RenderableType:
     table = grid(*rows.headers, left=len(rows.headers))
     for row in rows.cells:
-        table.add_row(*(plain(cell, {FAILS: "bold red", UNDECIDED: "yellow"}.get(cell, "")) for cell in row))
+        table.add_row(*(plain(cell, _STYLES.get(cell, "")) for cell in row))
     return table
 
 

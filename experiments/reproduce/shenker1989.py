@@ -9,7 +9,6 @@ import numpy as np
 
 from ...baselines import two_speed_delay
 from ...envs.distributions import Constant, Discrete, Distribution, Exponential
-from ...envs.scenario import Scenario
 from .claims import CLEARLY_LOWER, LOWER, NO_HIGHER, SAME, SIMILAR, SLIGHTLY_LOWER, Check, Claim, about
 from .curves import System, costs, exact, system
 from .experiment import Experiment, Panel
@@ -121,7 +120,7 @@ def _delay_panels(queue: str, policies: Mapping[str, str]) -> list[Panel]:
         curves = costs(_system(fleet, queue=queue), policies, _JOBS)
         bound = {"lower bound": exact(partial(_fluid_delay, fleet, "NQ"))}
         absolute.append(Panel(name, "arrival rate", _RATES[name], curves | bound, _DELAY, log=True))
-        relative.append(Panel(f"{name}, relative", "arrival rate", _RATES[name], curves, _DELAY, "D", top=1.6))
+        relative.append(Panel(f"{name}, relative", "arrival rate", _RATES[name], curves, _DELAY, "D", top=2.0))
     return absolute + relative
 
 
@@ -135,8 +134,8 @@ _FIG4 = Experiment(
     "A central queue for speeds 16, 4 and 1, or 128, 64 ... 1",
     _delay_panels("central", _CENTRAL),
     claims=[
-        Claim("No other policy beats D at any rate", Check("D", NO_HIGHER, list(_RIVALS), "relative")),
-        Claim("No other policy beats A at any rate", Check("A", NO_HIGHER, list(_RIVALS), "relative")),
+        Claim("None of SED, NQ and GT beats D at any rate", Check("D", NO_HIGHER, list(_RIVALS), "relative")),
+        Claim("None of SED, NQ and GT beats A at any rate", Check("A", NO_HIGHER, list(_RIVALS), "relative")),
         Claim("With three speeds A and D are the same", Check("A", SAME, "D", _ON_FIRST)),
         Claim(
             "With three speeds they match SED at light load, and are clearly better from rate 80",
@@ -168,7 +167,7 @@ _FIG5 = Experiment(
     "The same servers, each with its own queue",
     _delay_panels("parallel", _RIVALS | {"D": "d", "Chow-Kohler": "chow-kohler", "Krishnan": "krishnan"}),
     claims=[
-        Claim("No other policy beats D at any rate", Check("D", NO_HIGHER, list(_RIVALS), "relative")),
+        Claim("None of SED, NQ and GT beats D at any rate", Check("D", NO_HIGHER, list(_RIVALS), "relative")),
         Claim(
             "SED is clearly worse than GT and D at most rates",
             Check(("GT", "D"), CLEARLY_LOWER, "SED", "relative", at="most"),
@@ -189,8 +188,8 @@ _FIG5 = Experiment(
 )
 
 
-def _in_batches(fleet: Fleet, rate: float) -> Scenario:
-    return _system(fleet)(rate).replace(arrivals={"kind": "batch", "mean_batch": 2, "rate": rate})
+def _in_batches(fleet: Fleet) -> System:
+    return lambda rate: _system(fleet)(rate).replace(arrivals={"kind": "batch", "mean_batch": 2, "rate": rate})
 
 
 _BIMODAL = Discrete(values=(0.5, 3), probs=(0.8, 0.2))
@@ -199,10 +198,10 @@ _TRAFFIC = Experiment(
     f"{PAPER}, section VI",
     "The central queue with batch arrivals, and with sizes that are not exponential",
     [
-        _rate_panel(f"{name}, {variant}", scenario, _FEWER_RATES[name], _CENTRAL, relative_to="D", top=1.6)
+        _rate_panel(f"{name}, {variant}", scenario, _FEWER_RATES[name], _CENTRAL, relative_to="D", log=True)
         for name, fleet in _FLEETS.items()
         for variant, scenario in {
-            "batches": partial(_in_batches, fleet),
+            "batches": _in_batches(fleet),
             "constant sizes": _system(fleet, sizes=Constant(value=1)),
             "bimodal sizes": _system(fleet, sizes=_BIMODAL),
         }.items()
@@ -221,12 +220,13 @@ _TRAFFIC = Experiment(
 )
 
 _WRONG = {"rate 10% low": "d:rate_factor=0.9", "rate 10% high": "d:rate_factor=1.1"}
+_CROSSOVER = {_FIRST: (160, 170), _SECOND: (245, 254)}  # near capacity, where the error peaks
 _MISJUDGED = Experiment(
     "shenker1989-sec6-rate",
     f"{PAPER}, section VI",
     "The D policy with a misjudged arrival rate",
     [
-        _rate_panel(name, _system(fleet), _RATES[name], {"D": "d"} | _WRONG, relative_to="D")
+        _rate_panel(name, _system(fleet), sorted(_RATES[name] + _CROSSOVER[name]), {"D": "d"} | _WRONG, relative_to="D")
         for name, fleet in _FLEETS.items()
     ],
     claims=[
@@ -244,7 +244,7 @@ _FINITE = Experiment(
     f"{PAPER}, section VI",
     "The central queue with 80 servers of speed 1, or a single one",
     [
-        _rate_panel(name, _system({**_FLEETS[name], 1: slow}), rates, _CENTRAL, relative_to="D", top=1.6)
+        _rate_panel(name, _system({**_FLEETS[name], 1: slow}), rates, _CENTRAL, relative_to="D", log=True)
         for name, slow, rates in ((_FIRST, 80, (75, 120, 160, 200)), (_SECOND, 1, (100, 150, 200, 230)))
     ],
     claims=[Claim("D still beats SED, NQ and GT", Check("D", NO_HIGHER, list(_RIVALS)))],

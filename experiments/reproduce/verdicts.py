@@ -103,7 +103,7 @@ def _judge(check: Check, samples: Samples) -> tuple[Verdict, str]:
     for_level, against_level = {"all": (0.95, together), "some": (together, 0.95)}.get(check.at, (0.95, 0.95))
     held = [name for name, values in found.items() if _side(values, check.bounds, for_level) == HOLDS]
     failed = [name for name, values in found.items() if _side(values, check.bounds, against_level) == FAILS]
-    needed = {"all": count, "some": 1}.get(check.at, count // 2 + 1)
+    needed = {"all": count, "almost all": math.ceil(4 * count / 5), "most": count // 2 + 1, "some": 1}[check.at]
     verdict = HOLDS if len(held) >= needed else FAILS if count - len(failed) < needed else UNDECIDED
 
     def margin(name: str) -> float:
