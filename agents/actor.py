@@ -1,5 +1,6 @@
 """The trained actor as a compiled rule, so that an agent runs in the baselines' loop and needs no torch."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -13,6 +14,8 @@ from ..envs.simulator.views import View
 from .features import INPUTS, PRIOR, WIDTH, features_for
 
 HIDDEN = 32
+# The network's own logits stay within this, so it can't overrule a prior that is sure, in states too rare to learn.
+REACH = 6.0
 # The actor's arrays in a weights file, under "actor.", with their shapes.
 SHAPES = {
     "first.weight": (HIDDEN, INPUTS),
@@ -80,7 +83,7 @@ class Actor(NamedTuple):
             logit = np.float32(0)
             for j in range(HIDDEN):
                 logit += out[j] * self.last[j]
-            total = logit + self.prior_weight * rows[i, PRIOR]
+            total = REACH * math.tanh(logit / REACH) + self.prior_weight * rows[i, PRIOR]
             if total > highest:
                 best, highest = i, total
         return best

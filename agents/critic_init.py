@@ -37,7 +37,8 @@ def calibrate(env: VecEnv, name: str, gamma: float, steps: int = 60_000) -> tupl
     cost_to_go, normaliser = CostToGo(scenario, name, reward), unwrap_vec_normalize(env)
     horizon = min(int(3 / max(1 - gamma, 1e-3)), 900)
     length = max(steps // env.num_envs, 100) + horizon
-    seen, rewards, ends = [], np.empty((length, env.num_envs)), np.empty((length, env.num_envs), bool)
+    seen: list[Any] = []
+    rewards, ends = np.empty((length, env.num_envs)), np.empty((length, env.num_envs), bool)
     observations: Any = env.reset()
     for step in range(length):
         seen.append(normaliser.get_original_obs() if normaliser else observations)
@@ -46,10 +47,10 @@ def calibrate(env: VecEnv, name: str, gamma: float, steps: int = 60_000) -> tupl
     following = np.full(env.num_envs, ahead)
     for step in reversed(range(length)):
         following = returns[step] = rewards[step] + gamma * np.where(ends[step], ahead, following)
-    states, returns = np.concatenate(seen[:-horizon]), returns[:-horizon].ravel()
+    states, complete = np.concatenate(seen[:-horizon]), returns[:-horizon].ravel()
     costs = cost_to_go(states).min(axis=1)
-    slope = max(-np.cov(costs, returns)[0, 1] / max(costs.var(), 1e-300), 0.0)
-    return Calibration(cost_to_go, float(slope), float(returns.mean() + slope * costs.mean())), states
+    slope = max(-np.cov(costs, complete)[0, 1] / max(costs.var(), 1e-300), 0.0)
+    return Calibration(cost_to_go, float(slope), float(complete.mean() + slope * costs.mean())), states
 
 
 def initialise_critic(model: BaseAlgorithm, name: str = "fpi-rnd", *, steps: int = 60_000, updates: int = 400) -> float:

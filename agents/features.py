@@ -98,7 +98,7 @@ class Queues(NamedTuple):
     by_size: bool
 
     def describe(self, view: View, memory: np.ndarray, scratch: np.ndarray, rows: np.ndarray) -> None:
-        m, (speed, unit, typical, slack) = len(rows), self.scales
+        m, (speed, unit, typical, slack, stake) = len(rows), self.scales
         holding, lowest, highest, cheapest = view.holding() / typical, np.inf, 0.0, np.inf
         for i in range(m):
             scratch[i] = view.backlog(i) / unit
@@ -131,7 +131,7 @@ class Queues(NamedTuple):
             row[JOBS] = slack * weight * (server.discipline != FCFS)
             row[JOB] = slack * holding * view.size() / (unit * speed) / m
         self.yardstick.appraise(view, memory, scratch)
-        _above_least(scratch, unit * typical, rows, 15)
+        _above_least(scratch, stake, rows, 15)
         self.advice.advise(view, memory, scratch, rows)
 
 
@@ -147,7 +147,7 @@ class History(NamedTuple):
     advised: bool
 
     def describe(self, view: View, memory: np.ndarray, scratch: np.ndarray, rows: np.ndarray) -> None:
-        m, (speed, unit, _, slack) = len(rows), self.scales
+        m, (speed, unit, _, slack, _) = len(rows), self.scales
         belief = scratch[m:]
         for i in range(m):
             rate = view.servers[i].speed / (speed * unit)
@@ -189,7 +189,7 @@ class Central(NamedTuple):
     thresholds: np.ndarray
 
     def describe(self, view: View, memory: np.ndarray, scratch: np.ndarray, rows: np.ndarray) -> None:
-        speed, unit, typical, slack = self.scales
+        speed, unit, typical, slack, _ = self.scales
         idle = max(open_server(view), 0)
         own, faster, capacity, spare, spares, soonest, work = view.servers[idle].speed, 0.0, 0.0, 0.0, 0.0, 1e6, 0.0
         for i in range(view.width()):
@@ -241,7 +241,7 @@ def features_for(scenario: Scenario, prior: str) -> Features:
         policy = make_policy(prior, scenario)
         require(not policy.remembers, f"{prior!r} depends on its past decisions, so it can't be a prior")
         costed = hasattr(policy.rule, "appraise")
-        advice = CostAdvice(policy.rule, scales.cost) if costed else ChoiceAdvice(policy.rule, 0.5 + math.log(m) / 2)
+        advice = CostAdvice(policy.rule, scales.stake) if costed else ChoiceAdvice(policy.rule, 0.5 + math.log(m) / 2)
     if scenario.queue == "central":
         return Features(Central(scales, advice, make_policy("d", scenario).rule.thresholds), policy.memory, m, False)
     yardstick = _yardstick(scenario)

@@ -13,7 +13,7 @@ from torch import nn
 from torch.nn import functional
 
 from ..envs.catalog import ScenarioLike, load_scenario
-from .actor import HIDDEN
+from .actor import HIDDEN, REACH
 from .features import INPUTS, PRIOR, WORK, Describer
 
 
@@ -43,7 +43,7 @@ class ActorLayers(SharedLayers):
         self.register_buffer("prior_weight", torch.tensor(float(prior_weight)))
 
     def forward(self, rows: torch.Tensor) -> torch.Tensor:
-        return super().forward(rows)[..., 0] + self.prior_weight * rows[..., PRIOR]
+        return REACH * torch.tanh(super().forward(rows)[..., 0] / REACH) + self.prior_weight * rows[..., PRIOR]
 
 
 class CriticLayers(SharedLayers):
@@ -104,7 +104,11 @@ class SharedPolicy(ActorCriticPolicy):
         rows = _rows(self.describer, obs)
         log_probs = self.actor(rows).log_softmax(dim=1)
         entropy = -(log_probs.exp() * log_probs).sum(dim=1)
-        return self.critic(rows), log_probs.gather(1, actions.long().reshape(-1, 1))[:, 0], entropy
+        values = self.critic(rows)
+        # A value's error grows with the state. Weighting the gradient keeps rare huge states from drowning the rest.
+        weight = (1 + rows[..., WORK:].sum(dim=(1, 2))[:, None]) ** -2
+        values = values.detach() + weight * (values - values.detach())
+        return values, log_probs.gather(1, actions.long().reshape(-1, 1))[:, 0], entropy
 
     def get_distribution(self, obs: Any) -> Distribution:
         return self.action_dist.proba_distribution(self.actor(_rows(self.describer, obs)))

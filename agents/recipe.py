@@ -123,13 +123,5 @@ def build_model(scenario: Scenario, settings: Settings, prior: str, mean_cost: f
         "rollout_buffer_kwargs": {"twins": twins},
     }
     if settings.algo == "a2c":
-        return A2C(SharedPolicy, n_steps=16, normalize_advantage=True, use_rms_prop=False, **common)
-    import os
-
-    return PPO(
-        SharedPolicy,
-        n_steps=int(os.environ.get("NS", 128)),
-        batch_size=min(int(os.environ.get("BS", 2048)), 128 * envs),
-        n_epochs=int(os.environ.get("EP", 1)),
-        **common,
-    )
+        return A2C(SharedPolicy, n_steps=32, normalize_advantage=True, use_rms_prop=False, **common)
+    return PPO(SharedPolicy, n_steps=64, batch_size=min(1024, 64 * envs), n_epochs=1, **common)

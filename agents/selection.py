@@ -44,12 +44,16 @@ def baseline_costs(scenario: Scenario, jobs: int) -> dict[str, float | None]:
 
 
 def best_prior(scenario: Scenario, costs: dict[str, float | None]) -> str:
-    """The best baseline that acts on the observation alone. A near tie goes to one that has costs to give."""
+    """The best FPI policy or, where none applies, the best baseline that acts on the observation alone.
+
+    An FPI policy says by how much it prefers its choice, which a network can build on. A bare choice is harder to
+    improve, even when it is the better policy.
+    """
     if scenario.information == "none":
         return "leq"
     scores = {}
     for name in set(applicable(scenario)) & costs.keys():
         policy, cost = make_policy(name, scenario), costs[name]
         if cost is not None and not policy.remembers:
-            scores[name] = cost - 1e-3 * abs(cost) * hasattr(policy.rule, "appraise"), name
+            scores[name] = not hasattr(policy.rule, "appraise"), float(f"{cost:.9g}"), name
     return min(scores, key=scores.__getitem__, default="none")

@@ -24,9 +24,9 @@ class Settings(Spec):
     envs: Count | None = None
     twins: Count | None = None
     gamma: Share | None = None
-    gae_lambda: Annotated[Number, Field(ge=0, le=1)] | None = None
+    gae_lambda: Annotated[Number, Field(ge=0, le=1)] = 0.96
     learning_rate: Positive | None = None
-    entropy: NonNegative = 0.02
+    entropy: NonNegative = 0.005
     evaluations: Count = 10
     evaluation_jobs: Count | None = None
 
@@ -34,16 +34,15 @@ class Settings(Spec):
         """These settings with every default worked out for a scenario."""
         central, slack = scenario.queue == "central", scales_of(scenario).slack
         rows = 2 if central else len(scenario.speeds)
-        envs = self.envs or {"ppo": 256, "a2c": 256, "dqn": 32}[self.algo]
+        envs = self.envs or {"ppo": 256, "a2c": 64, "dqn": 32}[self.algo]
         horizon = min(max(10 * (1 + min(scenario.size_scv, 5)) / slack, 50), 500)
         defaults = {
-            "steps": (12_000_000 if self.algo != "dqn" else 2_000_000) // (rows + 1),
+            "steps": (16_000_000 if self.algo != "dqn" else 3_000_000) // (rows + 2),
             "prior_weight": slack if self.algo == "dqn" else 2.0,
             "envs": envs,
-            "twins": 1 if central or self.algo == "dqn" or envs % 8 else 8,
+            "twins": 1 if central or self.algo == "dqn" or envs % 2 else 2,
             "gamma": round(1 - 1 / horizon, 4),
-            "gae_lambda": 0.9,
-            "learning_rate": {"ppo": 3e-3, "a2c": 3e-3, "dqn": 1e-3}[self.algo],
-            "evaluation_jobs": max(900_000 // (rows + 1), 20_000),
+            "learning_rate": {"ppo": 1e-2, "a2c": 1e-2, "dqn": 1e-3}[self.algo],
+            "evaluation_jobs": max(min(1_200_000 // (rows + 2), (self.steps or 2**62) // 8), 10_000),
         }
         return self.replace(**{key: value for key, value in defaults.items() if getattr(self, key) is None})
