@@ -205,7 +205,10 @@ _FIG6 = Experiment(
             "Cheap jobs may go to the longer queue",
             *(Check(each, _POSITIVE, panels="longer", at="some") for each in _CHEAP),
         ),
-        Claim("They do so only near the diagonal: within one service time", Check(_CHEAP, (0, 1), panels="longer")),
+        Claim(
+            "The longer queue is chosen only near the diagonal, within one service time",
+            Check(_CHEAP, (0, 1), panels="longer"),
+        ),
         Claim("The nearer h is to the mean, the longer the queues must be", *ordered(_CHEAP, panels="onset")),
         Claim("Jobs with h ≥ 1 always take the shorter queue", Check(("h = 1.0", "h = 2.0"), (0, 0), panels="longer")),
     ],
@@ -417,7 +420,7 @@ _FIG11 = Experiment(
         ),
         _FPI_RR_LOWEST,
         _COST_AWARE,
-        Claim("With random holding rates the two cost the same", Check("FPI-RR", SAME, "FPI-RND", "Exp(1)")),
+        Claim("With random holding rates FPI-RR and FPI-RND cost the same", Check("FPI-RR", SAME, "FPI-RND", "Exp(1)")),
     ],
 )
 

@@ -67,9 +67,8 @@ def summary_table(reproduction: Reproduction) -> RenderableType:
 
 
 def _piped(rows: Rows) -> str:
-    lines = [rows.headers, ("---",) * len(rows.headers), *rows.cells]
-    text = "\n".join(f"| {' | '.join(line)} |" for line in lines).replace("*", r"\*")
-    return text.replace(f"| {FAILS} |", f"| **{FAILS}** |")
+    body = [[f"**{cell}**" if cell == FAILS else cell.replace("*", r"\*") for cell in row] for row in rows.cells]
+    return "\n".join(f"| {' | '.join(line)} |" for line in (rows.headers, ["---"] * len(rows.headers), *body))
 
 
 def markdown(reproduction: Reproduction) -> str:

@@ -143,7 +143,8 @@ _FIG4 = Experiment(
             Check(_A_AND_D, SAME, "SED", _ON_FIRST, 20),
         ),
         Claim(
-            "With three speeds they are clearly below NQ at every rate", Check(_A_AND_D, CLEARLY_LOWER, "NQ", _ON_FIRST)
+            "With three speeds A and D are clearly below NQ at every rate",
+            Check(_A_AND_D, CLEARLY_LOWER, "NQ", _ON_FIRST),
         ),
         Claim(
             "GT is furthest behind D just before the rates 80 and 160",
@@ -231,9 +232,13 @@ _MISJUDGED = Experiment(
     ],
     claims=[
         Claim("The error adds under 1% in most cases", Check(list(_WRONG), (0, 1.01), "D", at="most")),
-        Claim("With three speeds it adds at worst about 5%", Check(list(_WRONG), about(0.05), "D", _FIRST, at="peak")),
         Claim(
-            "With eight speeds it adds at worst about 11%", Check(list(_WRONG), about(0.11), "D", _SECOND, at="peak")
+            "With three speeds a 10% error adds at worst about 5%",
+            Check(list(_WRONG), about(0.05), "D", _FIRST, at="peak"),
+        ),
+        Claim(
+            "With eight speeds a 10% error adds at worst about 11%",
+            Check(list(_WRONG), about(0.11), "D", _SECOND, at="peak"),
         ),
     ],
     reading=_RATE_READING,
