@@ -5,7 +5,6 @@ import warnings
 import numpy as np
 
 from ..envs.catalog import ScenarioLike, load_scenario
-from ..envs.jobs import derive
 from ..envs.observation import Layout, server_table
 from .loop import decide_kernel
 from .policy import Policy
@@ -40,7 +39,8 @@ class BaselineAgent:
         rows, layout = self.layout.rows(observation), self.layout
         memory = np.array(self._memory if state is None else state[0], dtype=float)
         if memory.shape != (len(rows), 1 + len(self.policy.memory)):
-            memory = np.array([self.policy.new_memory(derive(self.seed, k)) for k in range(len(rows))])
+            memory = np.tile(self.policy.new_memory(self.seed), (len(rows), 1))
+            memory[:, 0] = (memory[:, 0] + 2.0**34 * np.arange(len(rows))) % 2.0**52  # each row's own random numbers
         if episode_start is not None:
             memory[np.broadcast_to(np.asarray(episode_start, bool), len(rows)), 1:] = self.policy.memory
         if self.policy.listed_jobs and rows[:, layout.slices["number"]].max() > layout.columns.slots:

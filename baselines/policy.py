@@ -78,6 +78,12 @@ def tie_break(scenario: Scenario, rule: str = "fastest") -> Ties:
 
 
 @inline
+def beats(score: float, other: float) -> bool:
+    """Lower by more than rounding, which must not settle a tie: equal costs are often summed in different orders."""
+    return score + 1e-12 * abs(score) < other
+
+
+@inline
 def least(rule: Any, view: View, memory: np.ndarray) -> int:
     """The server with the least `rule.score(view, memory, i)`, by `rule.ties`."""
     ties = rule.ties
@@ -85,12 +91,13 @@ def least(rule: Any, view: View, memory: np.ndarray) -> int:
     for k in range(len(ties.order)):
         i = ties.order[k]
         score = rule.score(view, memory, i)
+        wins = beats(score, lowest)
         if ties.random:
-            if score == lowest and ties.group[i] == ties.group[best]:
+            tied = 1 if wins else tied
+            if not wins and not beats(lowest, score) and ties.group[i] == ties.group[best]:
                 tied += 1
                 best = i if uniform(memory) * tied < 1 else best
-            tied = 1 if score < lowest else tied
-        best = i if score < lowest else best
+        best = i if wins else best
         lowest = min(score, lowest)
     return best
 

@@ -111,7 +111,10 @@ class _Run:
 
     def feed(self, jobs: int, final: bool = False) -> None:
         while jobs:
-            began, size = time.perf_counter(), min(jobs, self.next_block, self.simulator.block)
+            # Overflow is looked for after fixed numbers of jobs, so that the verdict doesn't depend on the clock.
+            stride = min(max(1 << self.simulated.bit_length() >> 1, 256), _BLOCK)
+            began = time.perf_counter()
+            size = min(jobs, self.next_block, self.simulator.block, stride - self.simulated % stride)
             self.simulator.feed(0, size, final and size == jobs)
             self._dispatch()
             jobs -= size
@@ -120,7 +123,7 @@ class _Run:
             # Blocks are as large as they can be while Ctrl-C is still heard in time.
             quick = time.perf_counter() - began < 0.05
             self.next_block = min(4 * self.next_block, _BLOCK) if quick else max(self.next_block // 2, 16)
-            if self.world["present"] > self.limit and self.settle() > self.limit:
+            if self.simulated % stride == 0 and self.world["present"] > self.limit and self.settle() > self.limit:
                 raise _Overflow
 
     def settle(self, drain: bool = False) -> int:

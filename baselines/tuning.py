@@ -18,7 +18,7 @@ def _stand_in(scenario: Scenario) -> Scenario:
     """A trace has no other seeds, so Poisson arrivals with its rate and sizes stand in for it."""
     if scenario.trace is None:
         return scenario
-    classes = [JobClass(share=s.rate or 1e-300, sizes=s.sizes, holding=s.holding) for s in scenario.streams]
+    classes = [JobClass(share=s.rate or 1e-30, sizes=s.sizes, holding=s.holding) for s in scenario.streams]
     rate = float(traffic(scenario).flexible.rate.sum())
     return scenario.replace(trace=None, holding=None, classes=classes, arrivals=Poisson(rate=rate))
 

@@ -36,7 +36,7 @@ class Server(Spec):
     speed: Positive = 1.0
     count: Annotated[int | float | Literal["inf"], BeforeValidator(_server_count)] = 1
     discipline: Discipline = "fcfs"
-    fee: Number = 0.0
+    fee: Annotated[Number, Field(ge=-1e30, le=1e30)] = 0.0
 
     @property
     def pool(self) -> bool:
@@ -294,4 +294,4 @@ def _summary(observed: np.ndarray, most: int = 20_000) -> Distribution:
         cuts = np.linspace(0, len(observed), most + 1).astype(np.int64)
         groups = np.add.reduceat(np.sort(observed), cuts[:-1]) / np.diff(cuts)
         observed = groups * (observed.mean() / (groups.mean() or 1.0))
-    return Empirical(values=tuple(observed.tolist())) if observed.any() else Constant(value=1e-100)
+    return Empirical(values=tuple(observed.tolist())) if observed.any() else Constant(value=1e-30)

@@ -14,6 +14,13 @@ def _no_boolean(value: Any) -> Any:
     return value
 
 
+def _moderate(value: float) -> float:
+    """Squares and ratios of these must stay far from what a float can hold."""
+    if not 1e-30 <= value <= 1e30:
+        raise InputError(f"must be from 1e-30 to 1e30, not {value!r}: use other units")
+    return value
+
+
 def _normalised(probs: tuple[float, ...]) -> tuple[float, ...]:
     total = sum(probs)
     if abs(total - 1) > 0.002 + 1e-12:  # 0.333 three times, or 0.167 six times
@@ -22,8 +29,8 @@ def _normalised(probs: tuple[float, ...]) -> tuple[float, ...]:
 
 
 Number = Annotated[float, BeforeValidator(_no_boolean)]
-Positive = Annotated[float, Field(gt=0), BeforeValidator(_no_boolean)]
-NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_no_boolean)]
+Positive = Annotated[float, Field(gt=0), AfterValidator(_moderate), BeforeValidator(_no_boolean)]
+NonNegative = Annotated[float, Field(ge=0, le=1e30), BeforeValidator(_no_boolean)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_no_boolean)]
 Index = Annotated[int, Field(ge=0), BeforeValidator(_no_boolean)]
 Probabilities = Annotated[tuple[NonNegative, ...], Field(min_length=1), AfterValidator(_normalised)]

@@ -96,7 +96,7 @@ class TextFile:
         )
 
     def _chunks(self) -> Iterator[bytes]:
-        if self.path.is_dir():
+        if os.path.isdir(self.path):
             raise InputError("this is a folder: name a file in it")
         too_large = InputError(f"the file holds more than the limit of {self.limit // 2**20:,} MiB: use a part of it")
         try:

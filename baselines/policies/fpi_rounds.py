@@ -43,7 +43,6 @@ class FpiRounds(NamedTuple):
     """Memory holds each action's cost, the values [member, phase] without and with the job, and scratch space."""
 
     ties: Ties
-    places: np.ndarray  # each server's place in `ties.order`
     rounds: np.ndarray
     members: np.ndarray
     empty: np.ndarray  # [member, phase]: the value of an empty queue, with the fees to come
@@ -115,8 +114,7 @@ class FpiRounds(NamedTuple):
         return total
 
     def score(self, view: View, memory: np.ndarray, i: int) -> float:
-        # Equal costs are summed in different orders, so a later server has to win by more than rounding.
-        return memory[1 + i] + 1e-12 * abs(memory[1 + i]) * self.places[i]
+        return memory[1 + i]
 
     def choose(self, view: View, memory: np.ndarray) -> int:
         self.appraise(view, memory, memory[1:])
@@ -165,10 +163,8 @@ def improve_rounds(scenario: Scenario, plan: Plan, ties: str = "fastest", **solv
                 coming = holding * solution.empty + fee_values(pattern, fee)
                 empty[len(members), :phases] = np.roll(coming, shift)
                 members.append((holding, solution.curvature, scale, i, tables[solution, shift]))
-    order = tie_break(scenario, ties)
     rule = FpiRounds(
-        order,
-        np.argsort(order.order) * (not order.random),
+        tie_break(scenario, ties),
         np.array(rounds, _ROUND),
         np.array(members, _MEMBER),
         empty,

@@ -76,8 +76,6 @@ def _servers(text: str) -> list["Server"]:
     from ...envs import InputError, Server
 
     given = numbers(text, "--servers")
-    if len(given) > 1 and not all(1e-30 <= speed <= 1e30 for speed in given):
-        raise InputError(f"--servers: every speed must be from 1e-30 to 1e30, not {text!r}")
     try:
         return [Server(count=given[0])] if len(given) == 1 else [Server(speed=speed) for speed in given]
     except InputError as error:
