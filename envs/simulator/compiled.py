@@ -6,10 +6,11 @@ import types
 from collections.abc import Callable
 from functools import cache, wraps
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from llvmlite import ir
+from numba.core import cgutils, event
 from numba.core.typing.templates import infer_getattr, make_overload_method_template
 from numba.extending import intrinsic, overload
 
@@ -114,6 +115,34 @@ def matrix(_: Any, array: Any, rows: Any, columns: Any) -> Any:
         return view._getvalue()
 
     return result(array, integer, integer), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask the processor to load an element of a contiguous array, counted flat. Any index is harmless."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        element = builder.gep(context.make_array(array)(context, builder, arguments[0]).data, [arguments[1]])
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [builder.bitcast(element, cgutils.voidptr_t), *map(cgutils.int32_t, (0, 3, 1))])
+        return context.get_dummy_value()
+
+    return numba.types.none(array, numba.types.intp), generate
+
+
+def unchecked(function: F) -> F:
+    """A kernel that, once compiled, is called without matching the arguments' types, which saves some microseconds."""
+    target: Any = function
+
+    def call(*arguments: Any) -> Any:
+        nonlocal target
+        result = target(*arguments)
+        if target is function:
+            target = next(iter(target.overloads.values())).entry_point
+        return result
+
+    return cast(F, call)
 
 
 def on_first_compile(notify: Callable[[], None]) -> None:

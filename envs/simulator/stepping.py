@@ -3,10 +3,10 @@
 import numpy as np
 
 from .central import hold_or_start, next_choice
-from .compiled import inline, kernel, routine
+from .compiled import inline, kernel, prefetch, routine, unchecked
 from .disciplines import remaining
 from .events import admit, charge, current, dedicated, next_job, remember, update_all
-from .state import DECIDE, END, LCFS_NP, NEED_ROOM, POOL, PS, Batch, Record
+from .state import DECIDE, END, GAP, LCFS_NP, NEED_ROOM, POOL, PS, SIZE, Batch, Record
 from .storage import has_room, slot
 from .views import Columns, Live, live_copy
 
@@ -118,6 +118,20 @@ def _utilisation(world: Record, servers: np.ndarray) -> float:
     return done / (capacity * world.now) if done > 0 else 0.0
 
 
+@inline
+def _fetch_ahead(batch: Batch, copy: int) -> None:
+    """Each copy's next job and queue ends lie far from the last one's, and would otherwise be waited for."""
+    world, (_, rows, columns) = batch.worlds[copy], batch.jobs.shape
+    prefetch(batch.jobs, (copy * rows + GAP) * columns + world.cursor)
+    prefetch(batch.jobs, (copy * rows + SIZE) * columns + world.cursor)
+    for i in range(min(world.width, 4)):
+        server = batch.servers[copy, i]
+        prefetch(batch.pool, slot(server, 0))
+        prefetch(batch.pool, slot(server, 1))
+        prefetch(batch.pool, slot(server, server.count))
+
+
+@unchecked
 @kernel
 def step(batch: Batch, at: Columns, actions: np.ndarray, rows: np.ndarray, report: np.ndarray, limit: int) -> int:
     """Take each copy that was reset or has an action to its next decision, and set its action to -1.
@@ -126,6 +140,8 @@ def step(batch: Batch, at: Columns, actions: np.ndarray, rows: np.ndarray, repor
     """
     stalled = 0
     for copy in range(len(batch.worlds)):
+        if copy + 2 < len(batch.worlds):
+            _fetch_ahead(batch, copy + 2)
         live = live_copy(batch, copy)
         world = live.world
         if world.acting == IDLE and actions[copy] >= 0:

@@ -25,7 +25,13 @@ class Simulator:
     """
 
     def __init__(
-        self, scenario: Scenario, copies: int = 1, *, reward: str | None = None, block: int = 500, windows: bool = False
+        self,
+        scenario: Scenario,
+        copies: int = 1,
+        *,
+        reward: str | None = None,
+        block: int = 1000,
+        windows: bool = False,
     ) -> None:
         if reward not in (None, "committed", "accrued"):
             raise unknown("reward", reward, ("committed", "accrued"))
