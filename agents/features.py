@@ -11,7 +11,7 @@ import numpy as np
 from ..baselines.loop import classes_in
 from ..baselines.policies.blind import LENGTHS, add_to_belief, age_belief, mean_of_belief
 from ..baselines.policies.thresholds import open_server
-from ..baselines.policy import NotApplicable, Policy, require
+from ..baselines.policy import NotApplicable, Policy, beats, require
 from ..baselines.registry import make_policy
 from ..envs.observation import Layout, server_table
 from ..envs.scenario import Scenario
@@ -70,7 +70,7 @@ class CostAdvice(NamedTuple):
         _above_least(costs, self.unit, rows, _EXCESS)
         choice = self.rule.ties.order[0]
         for i in self.rule.ties.order:
-            choice = i if costs[i] < costs[choice] - 1e-12 * abs(costs[choice]) else choice
+            choice = i if beats(costs[i], costs[choice]) else choice
         _advise(rows, choice)
 
 

@@ -13,7 +13,7 @@ class Scales(NamedTuple):
     time: float  # a mean job's service there
     holding: float  # a typical rate of cost
     slack: float  # one minus the load, within [0.02, 0.5]
-    stake: float  # about what an ordinary decision can gain or lose
+    stake: float  # the extra cost at which a prior starts to mind; lower with more servers to try
 
     @property
     def cost(self) -> float:
@@ -26,5 +26,4 @@ def scales_of(scenario: Scenario) -> Scales:
     holding = float(feed.weighted_work.sum() / feed.work.sum()) or 1.0
     slack = abs(1 - scenario.load) if scenario.pools.any() else 1 - scenario.load
     time, slack = scenario.mean_size / speed, min(max(slack, 0.02), 0.5)
-    spread = 1 + (min(scenario.size_scv, 20) if scenario.disciplines & {"fcfs", "lcfs-np", "spt-np"} else 1)
-    return Scales(speed, time, holding, slack, time * holding * spread / (8 * slack))
+    return Scales(speed, time, holding, slack, 10 * time * holding / max(len(scenario.speeds) - 1, 1))

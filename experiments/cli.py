@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from .commands import bench, listing, reproduce, speed, sweep, train
+from .commands import bench, listing, reproduce, speed, studies, sweep, train
 
 app = typer.Typer(
     help="Dispatch jobs to parallel queues: benchmark analytical policies, and train agents against them.",
@@ -18,6 +18,8 @@ app.command()(bench.bench)
 app.command()(train.train)
 app.command()(reproduce.reproduce)
 app.command()(sweep.sweep)
+app.command("leaderboard")(studies.leaderboard)
+app.command("ablation")(studies.ablation)
 app.command()(speed.speed)
 
 

@@ -1,5 +1,7 @@
 """`dispatchgym sweep`"""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,18 +12,38 @@ if TYPE_CHECKING:
 
     from ..sweep import Cell, Sweep
 
+Out = Annotated[Path, Option(help="The folder for the results. One that holds an earlier start is resumed.")]
+Scheduler = Annotated[str | None, Option(help="Run on the Dask cluster at this address.")]
+Workers = Annotated[int | None, Option(help="Local processes to use.  [default: one for each core]")]
+
 
 def sweep(
     file: Annotated[Path, Argument(metavar="FILE", help="The sweep's TOML file.")],
-    out: Annotated[Path, Option(help="The folder for the results. One that holds a sweep is resumed.")],
-    scheduler: Annotated[str | None, Option(help="Run on the Dask cluster at this address.")] = None,
-    workers: Annotated[int | None, Option(help="Local processes to use.  [default: one for each core]")] = None,
+    out: Out,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
 ) -> None:
     """Run a grid of benchmarks and training runs, and resume it if it was stopped."""
     from ...agents.runs import TENSORBOARD
     from ..sweep import sweep as run_sweep
     from ..sweep.outputs import RESULTS, SUMMARY
-    from .terminal import progress_bars, say, show
+    from .terminal import say, show
+
+    with cell_progress() as progress:
+        found = run_sweep(file, out, scheduler=scheduler, workers=workers, progress=progress)
+    show(_table(found))
+    show("\nIntervals are 95%. A mean cost's is across training seeds if there are several, or else across jobs.")
+    show(f"Benchmarks and training runs: {found.computed:,} run now, {found.reused:,} finished earlier.")
+    show(f"Wrote {out / RESULTS}, {out / SUMMARY} and {out / TENSORBOARD}.")
+    if found.failed:
+        say(f"{len(found.failed):,} of {len(found.cells):,} cells failed: the same command tries them again.")
+        raise Exit(1)
+
+
+@contextmanager
+def cell_progress() -> Iterator[Callable[["Cell", int, int], None]]:
+    """A sweep's `progress`: a bar, and a message for each failed cell and for Ctrl-C."""
+    from .terminal import progress_bars, say
 
     with progress_bars() as bars:
         task = bars.add_task("waiting for the first cell", total=None)
@@ -34,17 +56,10 @@ def sweep(
                 say(f"failed: {cell.policy} on {place}: {cell.note}")
 
         try:
-            found = run_sweep(file, out, scheduler=scheduler, workers=workers, progress=progress)
+            yield progress
         except KeyboardInterrupt:
             say("Stopped. Finished cells are kept: run the same command to go on.")
             raise
-    show(_table(found))
-    show("\nIntervals are 95%. A mean cost's is across training seeds if there are several, or else across jobs.")
-    show(f"Benchmarks and training runs: {found.computed:,} run now, {found.reused:,} finished earlier.")
-    show(f"Wrote {out / RESULTS}, {out / SUMMARY} and {out / TENSORBOARD}.")
-    if found.failed:
-        say(f"{len(found.failed):,} of {len(found.cells):,} cells failed: the same command tries them again.")
-        raise Exit(1)
 
 
 def _table(found: "Sweep") -> "Table":
