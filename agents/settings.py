@@ -4,6 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from ..baselines.policy import NotApplicable
+from ..baselines.registry import make_policy
 from ..envs.scenario import Scenario
 from ..envs.spec import Count, Index, NonNegative, Number, Positive, Spec
 from .scales import scales_of
@@ -19,7 +21,7 @@ class Settings(Spec):
     seed: Index = 0
     prior: str = "best"
     prior_weight: NonNegative | None = None
-    critic_init: str = "none"
+    critic_init: str | None = None
     shaping: str = "none"
     envs: Count | None = None
     twins: Count | None = None
@@ -39,6 +41,7 @@ class Settings(Spec):
         defaults = {
             "steps": (16_000_000 if self.algo != "dqn" else 3_000_000) // (rows + 2),
             "prior_weight": slack if self.algo == "dqn" else 2.0,
+            "critic_init": self.critic_init or _default_critic(scenario),
             "envs": envs,
             "twins": 1 if central or self.algo == "dqn" or envs % 2 else 2,
             "gamma": round(1 - 1 / horizon, 4),
@@ -46,3 +49,11 @@ class Settings(Spec):
             "evaluation_jobs": max(min(1_200_000 // (rows + 2), (self.steps or 2**62) // 8), 10_000),
         }
         return self.replace(**{key: value for key, value in defaults.items() if getattr(self, key) is None})
+
+
+def _default_critic(scenario: Scenario) -> str:
+    try:
+        make_policy("fpi-rnd", scenario)
+    except NotApplicable:
+        return "none"
+    return "fpi-rnd"

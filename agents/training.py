@@ -86,7 +86,7 @@ def _begin(scenario: Scenario, folder: Path, asked: Settings, overwrite: bool, c
     folders.check_free(folder, overwrite)
     training, selecting = split(scenario)
     settings = asked.filled(training)
-    for name in {settings.critic_init, settings.shaping} - {"none"}:  # refuse bad names before the slow part
+    for name in {settings.critic_init or "none", settings.shaping} - {"none"}:  # refuse bad names before the slow part
         CostToGo(training, name, "committed")
     if settings.prior != "best":
         features_for(training, settings.prior)
@@ -159,8 +159,11 @@ class _Trainer(BaseCallback):
                 _restore(model, stored, path)
             else:
                 self._evaluate()
-                if self.settings.critic_init != "none":
-                    self.logger.record("critic_init/explained", initialise_critic(model, self.settings.critic_init))
+                effort = min(max(self.total, 3000), 60_000)  # a very short run shouldn't be mostly this
+                if (start := self.settings.critic_init or "none") != "none":
+                    self.logger.record(
+                        "critic_init/explained", initialise_critic(model, start, steps=effort, updates=effort // 150)
+                    )
             if done < self.total:
                 model.learn(self.total - done, self, log_interval=1, reset_num_timesteps=False)
             self._evaluate()

@@ -18,7 +18,7 @@ def train(
     steps: Annotated[int | None, Option(help="Decisions to train on.  [default: by the number of servers]")] = None,
     seed: Annotated[int | None, Option(help="The training seed.  [default: 0]")] = None,
     algo: Annotated[str | None, Option(help="ppo, a2c or dqn.  [default: ppo]")] = None,
-    critic_init: Annotated[str | None, Option(help="fpi-rnd, fpi-rr, fpi-sita or none.  [default: none]")] = None,
+    critic_init: Annotated[str | None, Option(help="fpi-rnd, fpi-rr, fpi-sita or none.  [default: fpi-rnd]")] = None,
     prior: Annotated[
         str | None, Option(help="The baseline that the actor starts as, or none.  [default: best]")
     ] = None,
