@@ -69,18 +69,25 @@ def initialise_critic(model: BaseAlgorithm, name: str = "fpi-rnd", *, steps: int
     targets = torch.tensor(values if isinstance(model, DQN) else values.max(axis=1, keepdims=True), dtype=torch.float32)
     inputs = torch.tensor(normaliser.normalize_obs(states) if normaliser else states, device=model.device)
     targets, spread = targets.to(model.device), float(targets.std()) + 1e-6
-    optimiser = torch.optim.Adam(policy.parameters(), lr=0.02)
+    # A stock network's tanh units would saturate on targets far from 1, so it learns them standardised, and its last
+    # layer is rescaled afterwards.
+    head = _stock_head(model)
+    shift, scale = (0.0, 1.0) if head is None else (float(targets.mean()), spread)
+    optimiser = torch.optim.Adam(policy.parameters(), lr=0.02 if head is None else 0.005)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, updates)
     draws = torch.Generator().manual_seed(model.seed or 0)
     for _ in range(updates):
         batch = torch.randint(len(inputs), (512,), generator=draws)
-        errors = (predict(inputs[batch]) - targets[batch]) / spread
-        common = errors.mean(dim=1, keepdim=True)  # differences between actions are small, and matter most
-        loss = torch.nn.functional.huber_loss(common, torch.zeros_like(common), delta=3.0)
+        found, wanted = (shift + scale * predict(inputs[batch])) / spread, targets[batch] / spread
+        errors = found - wanted  # the differences between actions are small and matter most, so they count apart
+        loss = torch.nn.functional.huber_loss(found.amax(dim=1), wanted.amax(dim=1), delta=3.0)
         optimiser.zero_grad()
-        (loss + (errors - common).abs().mean()).backward()
+        (loss + (errors - errors.mean(dim=1, keepdim=True)).abs().mean()).backward()
         optimiser.step()
         schedule.step()
+    if head is not None:
+        head.weight.data.mul_(scale)
+        head.bias.data.mul_(scale).add_(shift)
     optimiser.zero_grad()
     if isinstance(model, DQN):
         model.q_net_target.load_state_dict(model.q_net.state_dict())
@@ -88,3 +95,10 @@ def initialise_critic(model: BaseAlgorithm, name: str = "fpi-rnd", *, steps: int
     with torch.no_grad():
         sample = slice(None, None, max(len(inputs) // 4096, 1))
         return 1 - float((predict(inputs[sample]) - targets[sample]).square().mean()) / spread**2
+
+
+def _stock_head(model: BaseAlgorithm) -> torch.nn.Linear | None:
+    """The linear layer that gives a stock policy's values."""
+    layers: Any = getattr(model.q_net, "q_net", [None]) if isinstance(model, DQN) else None
+    head = layers[-1] if layers else getattr(model.policy, "value_net", None)
+    return head if isinstance(head, torch.nn.Linear) else None

@@ -82,7 +82,7 @@ def benchmark(
     if optimum and (obstacle := optimal.applies(scenario)):
         notes.append(f"No optimum was solved: {obstacle}.")
     measurements = [Measurement(label, policy, scenario, seed, samples, per_job) for label, policy in ready.items()]
-    workers = workers or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+    workers = workers or cores()
     finished: list[Result] = []
 
     def summary() -> Benchmark:
@@ -102,6 +102,11 @@ def benchmark(
     except KeyboardInterrupt:
         raise Interrupted(summary()) from None
     return summary()
+
+
+def cores() -> int:
+    """How many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _tell(progress: Progress, label: str, total: int, jobs: int) -> None:

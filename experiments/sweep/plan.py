@@ -85,7 +85,8 @@ class Plan(Spec):
             _check_policy("policy", policy, (EVERY,), scenarios)
         for key, words in _NAMING.items():
             for name in {getattr(variant.settings, key) for variant in self.variants}:
-                _check_policy(key, name, words, scenarios)
+                if name is not None:  # left to its default
+                    _check_policy(key, name, words, scenarios)
         return self
 
     @cached_property

@@ -18,6 +18,7 @@ from ...envs.errors import InputError
 from ...envs.scenario import Scenario
 from ...envs.spec import Count, Spec
 from ...envs.traces.data import TraceData
+from ..bench import cores
 from ..contenders import EVERY
 from ..results import Result
 from .cluster import dask_workers
@@ -60,7 +61,7 @@ def sweep(
     scenarios: dict[str, Scenario] = {}
     for system, (whole, measured) in zip(plan.systems, keys, strict=True):
         scenarios |= {whole: system.scenario, measured: system.measured}
-    workers = workers or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+    workers = workers or cores()
     with open_store(Path(out)) as store:
         pool = dask_workers(scenarios, scheduler) if scheduler else local_workers(scenarios, workers, store.scratch)
         with pool as submit:
