@@ -14,12 +14,12 @@ from . import splits
 from .policies import blind, by_size, fpi, fpi_rounds, greedy, lookup, static, thresholds
 from .policy import NotApplicable, Policy, require
 
-RR_2016 = "Hyytiä and Aalto 2016"
-MG1_2012 = "Hyytiä, Aalto, Penttinen and Virtamo 2012"
-SIZE_2012 = "Hyytiä, Penttinen and Aalto 2012"
-BLIND = "Konovalov and Razumchik"
-HETERO_1989 = "Shenker and Weinrib 1989"
-FIVE_PAPERS = (RR_2016, MG1_2012, SIZE_2012, BLIND, HETERO_1989)
+HYYTIA_2016 = "Hyytiä and Aalto 2016"
+HYYTIA_2012A = "Hyytiä, Aalto, Penttinen and Virtamo 2012"
+HYYTIA_2012B = "Hyytiä, Penttinen and Aalto 2012"
+KONOVALOV = "Konovalov and Razumchik"
+SHENKER_1989 = "Shenker and Weinrib 1989"
+FIVE_PAPERS = (HYYTIA_2016, HYYTIA_2012A, HYYTIA_2012B, KONOVALOV, SHENKER_1989)
 
 
 class Baseline(NamedTuple):
@@ -79,54 +79,70 @@ _BALANCED, _UNIFORM, _LINEAR, _BEST = (
 )
 _EITHER, _CENTRAL = ("parallel", "central"), ("central",)
 
-# fmt: off
 BASELINES: Mapping[str, Baseline] = {
-    "rnd": Baseline(partial(static.rnd, _BALANCED), "none", MG1_2012, "Random split that balances the load"),
-    "rnd-uniform": Baseline(partial(static.rnd, _UNIFORM), "none", SIZE_2012, "Even random split"),
-    "rnd-linear": Baseline(partial(static.rnd, _LINEAR), "none", MG1_2012, "Random split by spare speed", _dedicated),
-    "rnd-opt": Baseline(partial(static.rnd, _BEST), "none", BLIND, "Random split with the least mean cost"),
-    "rr": Baseline(_planned(static.rr_plan), "none", RR_2016, "Round robin"),
-    "grr": Baseline(_planned(static.grr_plan), "none", RR_2016, "Generalised round robin", _few(100, _unequal)),
-    "layered-rr": Baseline(_planned(static.layered_plan), "none", RR_2016, "Two layers of round robin", _never),
-    "ca": Baseline(blind.ca, "none", BLIND, "Replays its last decisions with drawn gaps", _blind),
-    "caa": Baseline(blind.caa, "none", BLIND, "Replays its last decisions with the true gaps", _blind),
-    "leq": Baseline(blind.leq, "none", BLIND, "Least expected queue length", _blind),
-    "jsq": Baseline(greedy.jsq, "number", MG1_2012, "Join the shortest queue"),
-    "sed": Baseline(thresholds.sed, "number", HETERO_1989, "Shortest expected delay", queues=_EITHER),
-    "nq": Baseline(thresholds.nq, "number", HETERO_1989, "Never queue while a server is idle", queues=_EITHER),
-    "gt": Baseline(thresholds.gt, "number", HETERO_1989, "Greedy throughput", queues=_EITHER),
-    "d": Baseline(thresholds.d, "number", HETERO_1989, "Thresholds from the two-speed model", queues=_EITHER),
-    "a": Baseline(thresholds.a, "number", HETERO_1989, "Thresholds from running averages", queues=_CENTRAL),
-    "threshold": Baseline(thresholds.threshold, "number", HETERO_1989, "Given or searched thresholds", _never, _EITHER),
-    "chow-kohler": Baseline(greedy.chow_kohler, "number", HETERO_1989, "Highest throughput rate", _unequal),
-    "krishnan": Baseline(fpi.krishnan, "number", HETERO_1989, "FPI from the best split of M/M/1 queues", _never),
-    "myopic": Baseline(fpi.myopic, "number", SIZE_2012, "Least cost if no more jobs came"),
-    "fpi-rnd": Baseline(partial(fpi.fpi_rnd, _BALANCED), "number", SIZE_2012, "FPI from rnd"),
-    "fpi-rnd-uniform": Baseline(partial(fpi.fpi_rnd, _UNIFORM), "number", RR_2016, "FPI from rnd-uniform"),
-    "fpi-rnd-linear": Baseline(partial(fpi.fpi_rnd, _LINEAR), "number", MG1_2012, "FPI from rnd-linear", _dedicated),
-    "fpi-rnd-opt": Baseline(partial(fpi.fpi_rnd, _BEST), "number", RR_2016, "FPI from rnd-opt"),
+    "rnd": Baseline(partial(static.rnd, _BALANCED), "none", HYYTIA_2012A, "Random split that balances the load"),
+    "rnd-uniform": Baseline(partial(static.rnd, _UNIFORM), "none", HYYTIA_2012B, "Even random split"),
+    "rnd-linear": Baseline(
+        partial(static.rnd, _LINEAR), "none", HYYTIA_2012A, "Random split by spare speed", _dedicated
+    ),
+    "rnd-opt": Baseline(partial(static.rnd, _BEST), "none", KONOVALOV, "Random split with the least mean cost"),
+    "rr": Baseline(_planned(static.rr_plan), "none", HYYTIA_2016, "Round robin"),
+    "grr": Baseline(_planned(static.grr_plan), "none", HYYTIA_2016, "Generalised round robin", _few(100, _unequal)),
+    "layered-rr": Baseline(_planned(static.layered_plan), "none", HYYTIA_2016, "Two layers of round robin", _never),
+    "ca": Baseline(blind.ca, "none", KONOVALOV, "Replays its last decisions with drawn gaps", _blind),
+    "caa": Baseline(blind.caa, "none", KONOVALOV, "Replays its last decisions with the true gaps", _blind),
+    "leq": Baseline(blind.leq, "none", KONOVALOV, "Least expected queue length", _blind),
+    "jsq": Baseline(greedy.jsq, "number", HYYTIA_2012A, "Join the shortest queue"),
+    "sed": Baseline(thresholds.sed, "number", SHENKER_1989, "Shortest expected delay", queues=_EITHER),
+    "nq": Baseline(thresholds.nq, "number", SHENKER_1989, "Never queue while a server is idle", queues=_EITHER),
+    "gt": Baseline(thresholds.gt, "number", SHENKER_1989, "Greedy throughput", queues=_EITHER),
+    "d": Baseline(thresholds.d, "number", SHENKER_1989, "Thresholds from the two-speed model", queues=_EITHER),
+    "a": Baseline(thresholds.a, "number", SHENKER_1989, "Thresholds from running averages", queues=_CENTRAL),
+    "threshold": Baseline(
+        thresholds.threshold, "number", SHENKER_1989, "Given or searched thresholds", _never, _EITHER
+    ),
+    "chow-kohler": Baseline(greedy.chow_kohler, "number", SHENKER_1989, "Highest throughput rate", _unequal),
+    "krishnan": Baseline(fpi.krishnan, "number", SHENKER_1989, "FPI from the best split of M/M/1 queues", _never),
+    "myopic": Baseline(fpi.myopic, "number", HYYTIA_2012B, "Least cost if no more jobs came"),
+    "fpi-rnd": Baseline(partial(fpi.fpi_rnd, _BALANCED), "number", HYYTIA_2012B, "FPI from rnd"),
+    "fpi-rnd-uniform": Baseline(partial(fpi.fpi_rnd, _UNIFORM), "number", HYYTIA_2016, "FPI from rnd-uniform"),
+    "fpi-rnd-linear": Baseline(
+        partial(fpi.fpi_rnd, _LINEAR), "number", HYYTIA_2012A, "FPI from rnd-linear", _dedicated
+    ),
+    "fpi-rnd-opt": Baseline(partial(fpi.fpi_rnd, _BEST), "number", HYYTIA_2016, "FPI from rnd-opt"),
     "jiq": Baseline(greedy.jiq, "number", "Lu et al. 2011", "Join an idle queue, else a random one"),
     "power-of-d": Baseline(greedy.power_of_d, "number", "Mitzenmacher 2001", "JSQ among d random servers"),
-    "lwl": Baseline(greedy.lwl, "size", MG1_2012, "Least work left"),
-    "lwl+": Baseline(greedy.lwl_plus, "size", MG1_2012, "Least work left, with the job"),
-    "me": Baseline(greedy.me, "size", SIZE_2012, "Minimum effort: the least service time"),
-    "sita-e": Baseline(_planned(static.sita_plan), "size", SIZE_2012, "Size intervals of equal load"),
-    "sita-switch": Baseline(by_size.sita_switch, "size", SIZE_2012, "SITA-E, smallest jobs to the least backlog"),
-    "sita-rr": Baseline(_planned(static.sita_rr_plan), "size", RR_2016, "Size intervals, then round robin", _never),
-    "fpi-sita": Baseline(fpi.fpi_sita, "size", SIZE_2012, "FPI from sita-e"),
-    "fpi-me": Baseline(fpi.fpi_me, "size", SIZE_2012, "FPI from me"),
-    "fpi-rr": Baseline(_planned(static.rr_plan, True), "size", RR_2016, "FPI from rr: server and phases", _few(16)),
-    "fpi-grr": Baseline(_planned(static.grr_plan, True), "size", RR_2016, "FPI from grr", _few(4, _unequal)),
-    "fpi-layered-rr": Baseline(_planned(static.layered_plan, True), "size", RR_2016, "FPI from layered-rr", _never),
-    "fpi-sita-rr": Baseline(_planned(static.sita_rr_plan, True), "size", RR_2016, "FPI from sita-rr", _few(8, _unequal)),  # noqa: E501
-    "fpi-rr-star": Baseline(fpi_rounds.fpi_rr_star, "size", RR_2016, "FPI-RR with a truncated value function", _never),
-    "spi": Baseline(fpi_rounds.spi, "size", RR_2016, "Second policy iteration step from rnd", _never),
+    "lwl": Baseline(greedy.lwl, "size", HYYTIA_2012A, "Least work left"),
+    "lwl+": Baseline(greedy.lwl_plus, "size", HYYTIA_2012A, "Least work left, with the job"),
+    "me": Baseline(greedy.me, "size", HYYTIA_2012B, "Minimum effort: the least service time"),
+    "sita-e": Baseline(_planned(static.sita_plan), "size", HYYTIA_2012B, "Size intervals of equal load"),
+    "sita-switch": Baseline(by_size.sita_switch, "size", HYYTIA_2012B, "SITA-E, smallest jobs to the least backlog"),
+    "sita-rr": Baseline(_planned(static.sita_rr_plan), "size", HYYTIA_2016, "Size intervals, then round robin", _never),
+    "fpi-sita": Baseline(fpi.fpi_sita, "size", HYYTIA_2012B, "FPI from sita-e"),
+    "fpi-me": Baseline(fpi.fpi_me, "size", HYYTIA_2012B, "FPI from me"),
+    "fpi-rr": Baseline(_planned(static.rr_plan, True), "size", HYYTIA_2016, "FPI from rr: server and phases", _few(16)),
+    "fpi-grr": Baseline(_planned(static.grr_plan, True), "size", HYYTIA_2016, "FPI from grr", _few(4, _unequal)),
+    "fpi-layered-rr": Baseline(_planned(static.layered_plan, True), "size", HYYTIA_2016, "FPI from layered-rr", _never),
+    "fpi-sita-rr": Baseline(
+        _planned(static.sita_rr_plan, True), "size", HYYTIA_2016, "FPI from sita-rr", _few(8, _unequal)
+    ),
+    "fpi-rr-star": Baseline(
+        fpi_rounds.fpi_rr_star, "size", HYYTIA_2016, "FPI-RR with a truncated value function", _never
+    ),
+    "spi": Baseline(fpi_rounds.spi, "size", HYYTIA_2016, "Second policy iteration step from rnd", _never),
     "card": Baseline(by_size.card, "size", "Xie, Grosof and Scully 2024", "A short queue for small jobs", _few(32)),
     "dice": Baseline(by_size.dice, "size", "Hyytiä and Righter", "Fills short queues up to a limit", _few(32)),
-    "guardrails": Baseline(by_size.guardrails, "size", "Grosof, Scully and Harchol-Balter 2019", "Spreads each size evenly", _few(32, lambda scenario: "srpt" in scenario.disciplines)),  # noqa: E501
-    "optimal": Baseline(lookup.optimal, "number", "Relative value iteration", "The optimum of a small system", _never, _EITHER),  # noqa: E501
+    "guardrails": Baseline(
+        by_size.guardrails,
+        "size",
+        "Grosof, Scully and Harchol-Balter 2019",
+        "Spreads each size evenly",
+        _few(32, lambda scenario: "srpt" in scenario.disciplines),
+    ),
+    "optimal": Baseline(
+        lookup.optimal, "number", "Relative value iteration", "The optimum of a small system", _never, _EITHER
+    ),
 }
-# fmt: on
 
 
 def make_policy(name: str, scenario: ScenarioLike) -> Policy:
