@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from ..baselines.policy import Policy
 from ..baselines.registry import applicable, make_policy
-from ..baselines.replication import SELECTING, replicate
+from ..baselines.replication import SELECTING, episodic, replicate
 from ..envs.errors import InputError
 from ..envs.jobs import derive
 from ..envs.scenario import Scenario
@@ -47,7 +47,8 @@ def best_prior(scenario: Scenario, costs: dict[str, float | None]) -> str:
     """The best FPI policy or, where none applies, the best baseline that acts on the observation alone.
 
     An FPI policy says by how much it prefers its choice, which a network can build on. A bare choice is harder to
-    improve, even when it is the better policy.
+    improve, even when it is the better policy. But FPI's long-run values don't describe short episodes, and there the
+    best baseline is taken whatever its kind.
     """
     if scenario.information == "none":
         return "leq"
@@ -55,5 +56,5 @@ def best_prior(scenario: Scenario, costs: dict[str, float | None]) -> str:
     for name in set(applicable(scenario)) & costs.keys():
         policy, cost = make_policy(name, scenario), costs[name]
         if cost is not None and not policy.remembers:
-            scores[name] = not hasattr(policy.rule, "appraise"), float(f"{cost:.9g}"), name
+            scores[name] = not (episodic(scenario) or hasattr(policy.rule, "appraise")), float(f"{cost:.9g}"), name
     return min(scores, key=scores.__getitem__, default="none")

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from ..baselines.policy import NotApplicable
 from ..baselines.registry import make_policy
+from ..baselines.replication import episodic
 from ..envs.scenario import Scenario
 from ..envs.spec import Count, Index, NonNegative, Number, Positive, Spec
 from .scales import scales_of
@@ -56,4 +57,4 @@ def _default_critic(scenario: Scenario) -> str:
         make_policy("fpi-rnd", scenario)
     except NotApplicable:
         return "none"
-    return "fpi-rnd"
+    return "none" if episodic(scenario) else "fpi-rnd"

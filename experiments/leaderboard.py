@@ -129,8 +129,8 @@ def _markdown(table: dict[str, Standing]) -> str:
     verdicts = [standing.verdict for standing in table.values()]
     return "\n\n".join(
         [
-            f"The agent is better than the papers' best policy on {verdicts.count('better')} of {len(table)} scenarios, "
-            f"and worse on {verdicts.count('worse')}.",
+            f"The agent is better than the papers' best policy on {verdicts.count('better')} of {len(table)} "
+            f"scenarios, and worse on {verdicts.count('worse')}.",
             markdown_table(
                 ["Scenario", "Agent", "Papers' best", "Agent against it", "Verdict", "Optimum or bound"], main
             ),

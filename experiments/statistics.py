@@ -16,7 +16,7 @@ def half_width(samples: ArrayLike, level: float = 0.95) -> float | None:
 
 
 def ratio_interval(samples: ArrayLike, reference: ArrayLike) -> tuple[float, float | None]:
-    """How far the mean of `samples` is above that of the paired `reference`, as a share of it, with a 95% half-width."""
+    """The share by which the mean of `samples` is above that of the paired `reference`, with a 95% half-width."""
     values, base = np.asarray(samples, dtype=float), np.asarray(reference, dtype=float)
     ratio = values.mean() / base.mean()
     return float((ratio - 1) * np.sign(base.mean())), half_width((values - ratio * base) / base.mean())
