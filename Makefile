@@ -5,7 +5,7 @@ PARTS := envs baselines agents experiments
 .PHONY: demo test lint types
 
 demo: .venv/installed
-	$(BIN)/dispatchgym train fcfs-2 --steps 2000000
+	$(BIN)/dispatchgym train fcfs-2 --steps 2000000 --optimum
 
 test: lint types
 	$(BIN)/pytest -q -n 2

@@ -108,9 +108,8 @@ def _plot(names: list[str], runs: dict[tuple[str, str], list[Cell]]) -> Figure:
                 steps = [evaluation.step / 1000 for evaluation in records[0].evaluations]
                 (lines[variant],) = axes.plot(steps, middle, color=f"C{colour}")
                 axes.fill_between(steps, low, high, color=f"C{colour}", alpha=0.15, linewidth=0)
-        ends = [line.get_ydata()[-1] for line in axes.lines]  # type: ignore[index]
-        lowest = min(1.0, *(np.min(line.get_ydata()) for line in axes.lines))
-        axes.set_ylim(lowest - 0.03, min(max(1.15, *(1.3 * end - 0.3 for end in ends)), 4))
+        drawn = np.array([line.get_ydata() for line in axes.lines], dtype=float)
+        axes.set_ylim(min(drawn.min(), 1.0) - 0.03, float(np.clip(1.3 * drawn[:, -1].max() - 0.3, 1.15, 4)))
         axes.axhline(1, color="0.3", linewidth=1, linestyle="--")
         axes.set_title(name)
     figure.supxlabel("thousands of steps", fontsize="medium")

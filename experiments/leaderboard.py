@@ -106,7 +106,9 @@ def run_leaderboard(
     figures = {"leaderboard": _plot(table)}
     for name, standing in table.items():
         if has_map(scenario := standing.agent.measured) and standing.agent.run is not None:
-            others = {policy: policy for policy in ("fpi-rr", "optimal") if policy in standing.baselines}
+            others: dict[str, Any] = {
+                policy: policy for policy in ("fpi-rr", "optimal") if policy in standing.baselines
+            }
             figures[f"map-{name}"] = decision_map(scenario, {"agent": standing.agent.run.policy(), **others})
     return publish(found, "leaderboard", _markdown(table), figures)
 

@@ -25,6 +25,7 @@ T = TypeVar("T", bound=type)
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
 _OUTER: dict[str, Any] = _OPTIONS | {"nogil": True, "pipeline_class": KernelCompiler}
+_intrinsic: Any = intrinsic  # callers leave out the first parameter, which Numba supplies
 _PARTS = ("envs", "baselines", "agents")
 _declared: set[str] = set()
 _with_methods: set[type] = set()
@@ -117,7 +118,7 @@ def matrix(_: Any, array: Any, rows: Any, columns: Any) -> Any:
     return result(array, integer, integer), generate
 
 
-@intrinsic
+@_intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Ask the processor to load an element of a contiguous array, counted flat. Any index is harmless."""
 
@@ -139,7 +140,7 @@ def unchecked(function: F) -> F:
         nonlocal target
         result = target(*arguments)
         if target is function:
-            target = next(iter(target.overloads.values())).entry_point
+            target = next(iter(cast(Any, function).overloads.values())).entry_point
         return result
 
     return cast(F, call)
