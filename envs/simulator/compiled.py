@@ -25,7 +25,6 @@ T = TypeVar("T", bound=type)
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
 _OUTER: dict[str, Any] = _OPTIONS | {"nogil": True, "pipeline_class": KernelCompiler}
-_intrinsic: Any = intrinsic  # callers leave out the first parameter, which Numba supplies
 _PARTS = ("envs", "baselines", "agents")
 _declared: set[str] = set()
 _with_methods: set[type] = set()
