@@ -97,8 +97,10 @@ def cluster(tmp_path_factory):
 
 def stop_after_a_cell(path, out, how):
     """Start the command, signal it once it has finished one more cell, and return its exit status."""
-    command = [sys.executable, "-c", "from dispatchgym.experiments.cli import main; main()", "sweep", str(path)]
-    command += ["--out", str(out), "--workers", "1"]
+    # Tests that were started in the background would hand on an ignored Ctrl-C.
+    program = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+    program += "from dispatchgym.experiments.cli import main; main()"
+    command = [sys.executable, "-c", program, "sweep", str(path), "--out", str(out), "--workers", "1"]
     before = finished(out)
     with subprocess.Popen(command, start_new_session=True, stderr=subprocess.PIPE, text=True) as process:
         until(lambda: finished(out) > before)
