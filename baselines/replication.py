@@ -47,8 +47,7 @@ class Replica:
 
 def episodic(scenario: Scenario) -> bool:
     """Whether sizes have infinite variance and some job waits out another, so that no long-run mean exists."""
-    blocking = scenario.queue == "central" or bool(scenario.disciplines & {"fcfs", "lcfs-np", "spt-np"})
-    return blocking and math.isinf(scenario.size_scv)
+    return (scenario.queue == "central" or scenario.blocking) and math.isinf(scenario.size_scv)
 
 
 def _slack(scenario: Scenario) -> float:
@@ -74,8 +73,7 @@ def overflow_limit(scenario: Scenario) -> float:
     """A number of jobs present that a stable policy doesn't reach: some 100 times a random split's mean."""
     if scenario.trace is not None or episodic(scenario):
         return math.inf
-    sensitive = scenario.disciplines & {"fcfs", "lcfs-np", "spt-np"}
-    spread = scenario.burstiness + (scenario.size_scv if sensitive else 1.0)
+    spread = scenario.burstiness + (scenario.size_scv if scenario.blocking else 1.0)
     in_pools = scenario.arrival_rate * scenario.mean_size / scenario.speeds.min()
     return 2000 + 4 * in_pools + (100 + 5 * len(scenario.speeds)) * (1 + spread) / _slack(scenario)
 

@@ -168,6 +168,11 @@ class Scenario(Spec):
         return {server.discipline for server in self.servers if not server.pool}
 
     @property
+    def blocking(self) -> bool:
+        """Whether some server never preempts, so that a job may wait out the whole of another."""
+        return bool(self.disciplines & {"fcfs", "lcfs-np", "spt-np"})
+
+    @property
     def capacity(self) -> float:
         """The total speed of the finite servers."""
         return float(self.speeds[~self.pools].sum())

@@ -185,7 +185,7 @@ def _warnings(scenario: Scenario) -> list[str]:
         notes.append("The sizes have infinite variance, so means converge slowly and the intervals are rough.")
     if episodic(scenario):
         notes.append("No long-run mean exists here, so policies are compared on episodes of fixed length.")
-    if scenario.objective == "slowdown" and scenario.disciplines - {"ps", "lcfs", "spt", "srpt"}:
+    if scenario.objective == "slowdown" and scenario.blocking:
         small = [stream.sizes.tail(1e-6 * stream.sizes.moment(1)) for stream in scenario.streams]
         if min(small) < 1 - 1e-7:
             notes.append(
