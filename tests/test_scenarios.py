@@ -9,7 +9,7 @@ from systems import EXP, servers, system
 
 from dispatchgym.envs import SCENARIOS, InputError, load_scenario
 
-STORED = Path(__file__).parent / "data" / "scenario-format-1.toml"
+STORED = Path(__file__).parent / "data" / "format-1" / "scenario.toml"
 PLAIN = {"servers": [{"count": 2}], "arrivals": {"rate": 1}, "sizes": EXP}
 
 

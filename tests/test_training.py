@@ -22,7 +22,7 @@ from dispatchgym.envs import SCENARIOS, InputError, Scenario, Trace, load_scenar
 from dispatchgym.experiments import benchmark
 
 TINY = {"steps": 1024, "envs": 8, "evaluations": 2, "evaluation_jobs": 2000}
-STORED = Path(__file__).parent / "data" / "run-format-1"
+STORED = Path(__file__).parent / "data" / "format-1" / "ppo"
 
 
 @pytest.fixture(scope="module")

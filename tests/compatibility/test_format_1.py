@@ -1,0 +1,139 @@
+"""Programs written against the first release still work, and what it stored still opens.
+
+The samples in tests/data/format-1 were written by `samples.py` at commit 0f8f81d.
+"""
+
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import samples
+from gymnasium.envs.registration import EnvSpec
+
+from dispatchgym.agents import DispatchVecEnv, load_run, train
+from dispatchgym.experiments import benchmark
+from dispatchgym.experiments.sweep import sweep
+
+STORED = Path(__file__).parents[1] / "data" / "format-1"
+ROLLOUTS = dict(np.load(STORED / "rollouts.npz"))
+
+
+def stored(name):
+    return json.loads((STORED / name).read_text())
+
+
+@pytest.fixture
+def copied(tmp_path, monkeypatch):
+    """Work in a copy of the samples."""
+    monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "samples"))
+
+
+def accepts_the_same_calls(old, new):
+    """Whether every call that fits the parameters `old` also fits `new`; see `samples.parameters`."""
+    old_positional = [name.rstrip("=") for name in old if not name.startswith("*")]
+    new_positional = [name.rstrip("=") for name in new if not name.startswith("*")]
+    old_required = {name.strip("*") for name in old if not name.endswith("=")}
+    new_required = {name.strip("*") for name in new if not name.endswith("=")}
+    return (
+        new_positional[: len(old_positional)] == old_positional
+        and {name.strip("*=") for name in old} <= {name.strip("*=") for name in new}
+        and new_required <= old_required
+    )
+
+
+@pytest.mark.parametrize(
+    ("new", "accepted"),
+    [
+        (["a", "b=", "*c=", "*d="], True),
+        (["a=", "b=", "c="], True),
+        (["b=", "a", "*c="], False),
+        (["a", "b", "*c="], False),
+        (["a", "*b=", "*c="], False),
+        (["a", "b="], False),
+    ],
+)
+def test_the_comparison_of_signatures(new, accepted):
+    assert accepts_the_same_calls(["a", "b=", "*c="], new) == accepted
+
+
+def test_every_public_name_argument_and_flag_is_still_there():
+    released = stored("interface.json")
+    present = samples.public_interface()
+    assert [name for name in released if name not in present] == []
+    changed = [name for name, old in released.items() if old and not accepts_the_same_calls(old, present[name] or [])]
+    assert changed == []
+
+
+@pytest.mark.parametrize("name", ROLLOUTS)
+def test_an_id_gives_the_same_episode(name):
+    np.testing.assert_allclose(samples.rollout(f"dispatchgym/{name}"), ROLLOUTS[name], rtol=1e-12, atol=1e-12)
+
+
+@pytest.mark.parametrize(("scenario", "costs"), stored("costs.json").items(), ids=stored("costs.json"))
+def test_the_baselines_cost_the_same(scenario, costs):
+    present = samples.baseline_costs(scenario)
+    for policy, cost in costs.items():
+        assert present[policy] == (None if cost is None else pytest.approx(cost, rel=1e-9)), policy
+
+
+def test_a_stored_spec_makes_both_kinds_of_environment():
+    spec = EnvSpec.from_json((STORED / "env-spec.json").read_text())
+    observation, _ = gym.make(spec).reset(seed=0)
+    observations, _ = gym.make_vec(spec, num_envs=2).reset(seed=0)
+    expected = ROLLOUTS["ps-4-v0"][0, : len(observation)]
+    assert observation == pytest.approx(expected)
+    assert observations[0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("name", samples.RUNS)
+@pytest.mark.parametrize("weights", ["best", "last"])
+def test_a_run_decides_the_same(copied, name, weights):
+    run = load_run(name)
+    assert samples.decisions(run.agent(weights=weights), run.scenario) == stored("decisions.json")[name][weights]
+
+
+@pytest.mark.parametrize("name", samples.RUNS)
+def test_a_model_zip_decides_the_same_and_learns_on(copied, name):
+    run = load_run(name)
+    model = samples.load_model(run)
+    assert samples.decisions(model, run.scenario) == stored("decisions.json")[name]["model"]
+
+    before = model.policy.parameters_to_vector()
+    model.set_env(DispatchVecEnv(run.scenario, model.n_envs, windows=True))
+    model.learn(512)
+    assert not np.array_equal(model.policy.parameters_to_vector(), before)
+
+
+@pytest.mark.parametrize("name", samples.RUNS)
+def test_a_run_is_extended_and_benchmarked(copied, name):
+    old = load_run(name)
+    run = train(old.scenario, name, resume=True, steps=2 * old.record.settings.steps)
+    assert run.record.evaluations[: len(old.record.evaluations)] == old.record.evaluations
+    assert run.record.evaluations[-1].step > old.record.evaluations[-1].step
+    assert benchmark(run.scenario, [run], jobs=2000).results[0].stable
+
+
+def read_table(path):
+    """The rows of a CSV file, with numbers to the digits that don't depend on the processor."""
+
+    def rounded(cell):
+        try:
+            return f"{float(cell):.9g}"
+        except ValueError:
+            return cell
+
+    with path.open(newline="") as file:
+        return [{column: rounded(cell) for column, cell in row.items()} for row in csv.DictReader(file)]
+
+
+def test_a_sweep_opens_without_running_a_cell_again(copied):
+    cells = {path: path.read_bytes() for path in Path("sweep/cells").iterdir()}
+    found = sweep("sweep.toml", "sweep", workers=1)
+    assert {path: path.read_bytes() for path in Path("sweep/cells").iterdir()} == cells
+    assert [cell.status for cell in found.cells] == ["ok"] * 3
+    for table in ("results.csv", "summary.csv"):
+        assert read_table(Path("sweep", table)) == read_table(STORED / "sweep" / table)
