@@ -1,10 +1,10 @@
-from .critic_init import initialise_critic
 from .maps import decision_map
-from .networks import SharedPolicy, SharedQPolicy
-from .runs import Run, load_run
-from .settings import Settings
+from .runs.run import Run, load_run
+from .runs.settings import Settings
+from .sb3.critic_init import initialise_critic
+from .sb3.networks import SharedPolicy, SharedQPolicy
+from .sb3.vec_env import DispatchVecEnv
 from .training import train
-from .vec_env import DispatchVecEnv
 
 __all__ = [
     "DispatchVecEnv",

@@ -10,10 +10,10 @@ from ..baselines.agent import BaselineAgent
 from ..baselines.policy import NotApplicable, Policy
 from ..baselines.registry import make_policy
 from ..envs.catalog import ScenarioLike, load_scenario
-from ..envs.errors import InputError
-from ..envs.observation import Layout
 from ..envs.scenario import Scenario
-from .scales import scales_of
+from ..envs.simulator.observation import Layout
+from ..envs.support.errors import InputError
+from .network.scales import scales_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

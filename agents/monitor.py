@@ -11,10 +11,10 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from torch.utils.tensorboard import SummaryWriter
 
 from ..baselines.policy import Policy
-from ..envs.errors import InputError
 from ..envs.scenario import Scenario
+from ..envs.support.errors import InputError
 from .maps import decision_map, has_map, references
-from .runs import TENSORBOARD, Evaluation, Run
+from .runs.run import TENSORBOARD, Evaluation, Run
 
 COST, GAP = "eval/mean_cost", "eval/gap_to_best_baseline"
 _LINES = 6

@@ -6,9 +6,9 @@ from functools import lru_cache
 from ..baselines.policy import Policy
 from ..baselines.registry import applicable, make_policy
 from ..baselines.replication import SELECTING, episodic, replicate
-from ..envs.errors import InputError
-from ..envs.jobs import derive
 from ..envs.scenario import Scenario
+from ..envs.simulator.jobs import derive
+from ..envs.support.errors import InputError
 
 # Of a trace's jobs, in time order, the first 55% train and the next 15% select. The last 30% are left for `bench`.
 _TRAINING, _SELECTING = 0.55, 0.7

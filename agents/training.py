@@ -17,18 +17,15 @@ from stable_baselines3.common.callbacks import BaseCallback
 from ..baselines.registry import make_policy
 from ..baselines.replication import TRAINING
 from ..envs.catalog import ScenarioLike, load_scenario
-from ..envs.errors import InputError
-from ..envs.jobs import derive
 from ..envs.scenario import Scenario
-from ..envs.storage import atomic
-from . import folder as folders
-from .actor import actor_policy
-from .critic_init import initialise_critic
-from .features import features_for
+from ..envs.simulator.jobs import derive
+from ..envs.support.errors import InputError
+from ..envs.support.storage import atomic
 from .monitor import Monitor
-from .networks import actor_weights
-from .recipe import build_model
-from .runs import (
+from .network.actor import actor_policy
+from .network.features import features_for
+from .runs import folder as folders
+from .runs.run import (
     MODEL,
     TRACE,
     WEIGHTS,
@@ -42,9 +39,12 @@ from .runs import (
     same_problem,
     write_arrays,
 )
+from .runs.settings import Settings
+from .sb3.critic_init import initialise_critic
+from .sb3.networks import actor_weights
+from .sb3.recipe import build_model
+from .sb3.values import CostToGo
 from .selection import baseline_costs, best_prior, evaluate, split
-from .settings import Settings
-from .values import CostToGo
 
 # Hears of the steps done, the steps to do, and the latest state of the run.
 Progress = Callable[[int, int, Run], None]

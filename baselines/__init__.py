@@ -1,6 +1,6 @@
 """Analytical dispatching policies, the value functions behind them, and optima and bounds to measure against."""
 
-from ..envs.simulator.compiled import methods
+from ..envs.compiler.decorators import methods
 from .agent import BaselineAgent
 from .optimal import lower_bound, shared_srpt
 from .optimal import solve as solve_optimum

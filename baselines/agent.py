@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from ..envs.catalog import ScenarioLike, load_scenario
-from ..envs.observation import Layout, server_table
+from ..envs.simulator.observation import Layout, server_table
 from .loop import decide_kernel
 from .policy import Policy
 from .registry import make_policy

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from ..envs.compiler.decorators import specialised
 from ..envs.simulator.central import hold_or_start, next_choice
-from ..envs.simulator.compiled import specialised
 from ..envs.simulator.events import admit, dedicated, next_job, remember
+from ..envs.simulator.queues import has_room
 from ..envs.simulator.state import DECIDE, NEED_ROOM, Batch
-from ..envs.simulator.storage import has_room
 from ..envs.simulator.views import Columns, Observed, live_copy
 
 BAD_ACTION = -1

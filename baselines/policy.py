@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..envs.errors import InputError, unknown
-from ..envs.jobs import Seed, derive
+from ..envs.compiler.decorators import inline
 from ..envs.scenario import Scenario
-from ..envs.simulator.compiled import inline
+from ..envs.simulator.jobs import Seed, derive
 from ..envs.simulator.views import View
+from ..envs.support.errors import InputError, unknown
 
 
 class NotApplicable(InputError):

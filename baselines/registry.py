@@ -8,8 +8,8 @@ from functools import lru_cache, partial, wraps
 from typing import Any, NamedTuple, get_args
 
 from ..envs.catalog import ScenarioLike, load_scenario
-from ..envs.errors import InputError, unknown
 from ..envs.scenario import Information, Scenario
+from ..envs.support.errors import InputError, unknown
 from . import splits
 from .policies import blind, by_size, fpi, fpi_rounds, greedy, lookup, static, thresholds
 from .policy import NotApplicable, Policy, require

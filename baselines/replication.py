@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..envs.jobs import Seed, derive
 from ..envs.scenario import Scenario
 from ..envs.simulator import state, stepping
+from ..envs.simulator.jobs import Seed, derive
 from ..envs.simulator.system import Simulator
 from .loop import BAD_ACTION, run_kernel
 from .policy import Policy

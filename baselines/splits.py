@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..envs.errors import InputError
 from ..envs.scenario import Scenario
+from ..envs.support.errors import InputError
 from .policy import NotApplicable
 from .values.feed import BY_PRIORITY, Feed, common_feeds
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 from functools import lru_cache
 
 from ..envs.arrivals import Poisson
-from ..envs.jobs import derive
 from ..envs.scenario import JobClass, Scenario
+from ..envs.simulator.jobs import derive
 from .policy import Policy
 from .replication import TUNING, overflow_limit, replicate
 from .splits import traffic

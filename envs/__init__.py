@@ -22,9 +22,9 @@ from .distributions import (
 )
 from .env import EPISODE_STEPS as _EPISODE_STEPS
 from .env import DispatchEnv
-from .errors import InputError
-from .observation import Layout
 from .scenario import JobClass, Scenario, Server
+from .simulator.observation import Layout
+from .support.errors import InputError
 from .traces import Trace
 from .vector import DispatchVectorEnv
 

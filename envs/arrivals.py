@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from .distributions import AnyDistribution
-from .errors import InputError
-from .spec import Kinded, NonNegative, Number, Positive
+from .support.errors import InputError
+from .support.spec import Kinded, NonNegative, Number, Positive
 
 
 class Gaps:

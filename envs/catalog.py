@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from .errors import InputError, unknown
 from .scenario import FORMAT, Scenario
-from .textfiles import read_toml
+from .support.errors import InputError, unknown
+from .support.textfiles import read_toml
 
 ScenarioLike = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 

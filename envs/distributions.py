@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 from scipy import special
 
-from .errors import InputError
-from .spec import Kinded, NonNegative, Number, Positive, Probabilities
+from .support.errors import InputError
+from .support.spec import Kinded, NonNegative, Number, Positive, Probabilities
 
 
 class Bins(NamedTuple):

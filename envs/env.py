@@ -6,9 +6,9 @@ import gymnasium as gym
 import numpy as np
 
 from .catalog import ScenarioLike, load_scenario
-from .errors import unknown
 from .scenario import Scenario
 from .simulator.system import Simulator
+from .support.errors import unknown
 
 EPISODE_STEPS = 1000
 RENDER_MODES = ["ansi", "rgb_array", "human"]
@@ -85,7 +85,7 @@ class DispatchEnv(gym.Env[np.ndarray, Any]):
         if self.render_mode is None:
             return None
         if self._renderer is None:
-            from .render import Renderer
+            from .rendering.render import Renderer
 
             self._renderer = Renderer(self.render_mode, self.metadata["render_fps"])
         return self._renderer.draw(self.simulator, 0)

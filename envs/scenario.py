@@ -10,8 +10,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from .arrivals import AnyArrivals
 from .distributions import AnyDistribution, Constant, Distribution, Empirical
-from .errors import InputError
-from .spec import Count, Index, NonNegative, Number, Positive, Spec
+from .support.errors import InputError
+from .support.spec import Count, Index, NonNegative, Number, Positive, Spec
 from .traces import Trace
 
 FORMAT = 1

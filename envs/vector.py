@@ -10,9 +10,9 @@ from gymnasium.vector.utils import batch_space
 
 from .catalog import ScenarioLike, load_scenario
 from .env import EPISODE_STEPS, INFO_KEYS, default_reward
-from .errors import InputError, unknown
 from .simulator import stepping
 from .simulator.system import Simulator
+from .support.errors import InputError, unknown
 
 
 class DispatchVectorEnv(VectorEnv):
@@ -93,7 +93,7 @@ class DispatchVectorEnv(VectorEnv):
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode is None:
             return None
-        from .render import Renderer
+        from .rendering.render import Renderer
 
         renderer = Renderer(self.render_mode, self.metadata["render_fps"])
         return tuple(renderer.draw(self.simulator, copy) for copy in range(self.num_envs))

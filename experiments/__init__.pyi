@@ -1,11 +1,11 @@
 from . import reproduce, sweep
-from .ablation import run_ablation
-from .bench import benchmark
-from .exports import save_csv, save_per_job
-from .leaderboard import run_leaderboard
-from .plots import plot_loads, plot_percentiles, plot_ranking, plot_servers, save_plot
-from .report import save_report
-from .results import Benchmark, Result, to_json
+from .bench.benchmark import benchmark
+from .bench.results import Benchmark, Result, to_json
+from .outputs.exports import save_csv, save_per_job
+from .outputs.plots import plot_loads, plot_percentiles, plot_ranking, plot_servers, save_plot
+from .outputs.report import save_report
+from .studies.ablation import run_ablation
+from .studies.leaderboard import run_leaderboard
 
 __all__ = [
     "Benchmark",

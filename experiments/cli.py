@@ -28,7 +28,7 @@ def main() -> None:
     try:
         app()
     except (ValueError, OSError) as error:
-        from ..envs.errors import InputError
+        from ..envs.support.errors import InputError
         from .commands.terminal import say
 
         if not isinstance(error, InputError | OSError):

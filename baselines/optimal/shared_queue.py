@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...envs.errors import InputError
-from ...envs.simulator.compiled import inline, kernel
+from ...envs.compiler.decorators import inline, kernel
+from ...envs.support.errors import InputError
 
 
 def shared_srpt(gaps: ArrayLike, sizes: ArrayLike, servers: int) -> np.ndarray:

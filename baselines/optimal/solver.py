@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from ...envs.arrivals import Poisson
-from ...envs.errors import InputError
 from ...envs.scenario import Scenario
-from ...envs.storage import atomic, cache_folder
+from ...envs.support.errors import InputError
+from ...envs.support.storage import atomic, cache_folder
 from .backlogs import BacklogOptimum, backlog_obstacle, solve_backlogs
 from .counts import CountOptimum, count_obstacle, solve_counts
 

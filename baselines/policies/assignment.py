@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...envs.simulator.compiled import inline, routine
+from ...envs.compiler.decorators import inline, routine
 
 
 def scratch_length(n: int) -> int:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...envs.arrivals import Renewal
+from ...envs.compiler.decorators import inline, methods, routine
 from ...envs.distributions import Distribution, Exponential
 from ...envs.scenario import Scenario
-from ...envs.simulator.compiled import inline, methods, routine
 from ...envs.simulator.state import FCFS
 from ...envs.simulator.views import View
 from ..policy import Policy, Ties, check_range, least, require, tie_break, uniform

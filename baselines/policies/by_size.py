@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...envs.compiler.decorators import methods
 from ...envs.scenario import Scenario
-from ...envs.simulator.compiled import methods
 from ...envs.simulator.views import View
 from ..policy import Policy, Ties, by_backlog, check_range, least, require, require_equal_servers, sorting_memory
 from ..splits import balanced_split, size_intervals

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...envs.arrivals import Poisson
+from ...envs.compiler.decorators import methods
 from ...envs.distributions import Exponential
-from ...envs.observation import server_table
 from ...envs.scenario import Scenario
-from ...envs.simulator.compiled import methods
+from ...envs.simulator.observation import server_table
 from ...envs.simulator.state import FCFS, LCFS, LCFS_NP, PS
 from ...envs.simulator.views import View
 from ..policy import Policy, Ties, least, require, tie_break

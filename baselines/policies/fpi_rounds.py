@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...envs.compiler.decorators import inline, matrix, methods
 from ...envs.scenario import Scenario
-from ...envs.simulator.compiled import inline, matrix, methods
 from ...envs.simulator.state import FCFS
 from ...envs.simulator.views import View
 from ..policy import Policy, Ties, least, require, tie_break

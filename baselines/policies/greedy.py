@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ...envs.compiler.decorators import methods
 from ...envs.scenario import Scenario
-from ...envs.simulator.compiled import methods
 from ...envs.simulator.views import View
 from ..policy import Policy, Ties, check_range, least, require, tie_break, uniform
 from ..splits import least_effort_routing

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...envs.compiler.decorators import inline, methods, routine
 from ...envs.scenario import Scenario
-from ...envs.simulator.compiled import inline, methods, routine
 from ...envs.simulator.views import View
 from .. import optimal as solvers
 from ..policy import Policy, Ties, least, require, tie_break

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...envs.errors import InputError, unknown
+from ...envs.compiler.decorators import inline, methods
 from ...envs.scenario import Scenario
-from ...envs.simulator.compiled import inline, methods
 from ...envs.simulator.views import View
+from ...envs.support.errors import InputError, unknown
 from ..policy import Policy, check_range, require, uniform
 from ..splits import Intervals, Routing, balanced_split, loads, size_intervals
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...envs.errors import InputError
+from ...envs.compiler.decorators import inline, methods
 from ...envs.scenario import Scenario
-from ...envs.simulator.compiled import inline, methods
 from ...envs.simulator.views import View
+from ...envs.support.errors import InputError
 from ..policy import Policy, check_range
 from ..tuning import trial_cost
 from ..values.two_speed import two_speed_threshold

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...envs.distributions import Bins, Distribution
-from ...envs.errors import InputError, unknown
+from ...envs.support.errors import InputError, unknown
 from .erlang_grids import gauss_nodes, point_masses
 from .erlang_phases import Descent, decay_table, descent
 from .erlang_truncated import CONTINUATIONS, truncated_values

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ...envs.distributions import Bins, Distribution
-from ...envs.errors import InputError, unknown
 from ...envs.simulator.state import DISCIPLINES, SPT
+from ...envs.support.errors import InputError, unknown
 from .feed import BY_PRIORITY, Feed, common_feeds
 from .terms import QUEUE, priority_tables, queue_record, state_value
 

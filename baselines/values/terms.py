@@ -14,7 +14,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...envs.simulator.compiled import inline, kernel, routine
+from ...envs.compiler.decorators import inline, kernel, routine
 from ...envs.simulator.state import FCFS, LCFS, LCFS_NP, POOL, PS, SPT, SPT_NP, SRPT, Record
 from .feed import Feed
 

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from ...envs.errors import InputError
+from ...envs.support.errors import InputError
 
 
 def two_speed_delay(fast: int, load: float, ratio: float, threshold: int) -> float:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .compiled import inline, routine
+from ..compiler.decorators import inline, routine
 from .disciplines import dequeue
 from .events import Live, arrive, current, place_job
+from .queues import has_room, slot
 from .state import DECIDE, END, GAP, NEED_JOBS, NEED_ROOM, POOL, Record
-from .storage import has_room, slot
 
 
 @inline

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .compiled import inline, routine
+from ..compiler.decorators import inline, routine
+from .queues import heap_opening, heap_pop, slot
 from .state import FCFS, LCFS, LCFS_NP, POOL, PS, SPT_NP, SRPT, Record
-from .storage import heap_opening, heap_pop, slot
 
 
 @inline

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .compiled import inline, routine
+from ..compiler.decorators import inline, routine
 from .disciplines import delays, dequeue, enqueue, weight_in_service
+from .queues import slot, widen
 from .state import (
     BIN_SHIFT,
     BINS,
@@ -28,7 +29,6 @@ from .state import (
     WEIGHT,
     Record,
 )
-from .storage import slot, widen
 
 Live = Any  # a `views.Live`: one copy's share of a batch
 

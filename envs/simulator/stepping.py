@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ..compiler.decorators import inline, kernel, prefetch, routine, unchecked
 from .central import hold_or_start, next_choice
-from .compiled import inline, kernel, prefetch, routine, unchecked
 from .disciplines import remaining
 from .events import admit, charge, current, dedicated, next_job, remember, update_all
+from .queues import has_room, slot
 from .state import DECIDE, END, GAP, LCFS_NP, NEED_ROOM, POOL, PS, SIZE, Batch, Record
-from .storage import has_room, slot
 from .views import Columns, Live, live_copy
 
 # The rows of the report that `step` writes for each copy.

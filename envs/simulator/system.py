@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, unknown
-from ..jobs import JobStream, Seed, block_rows
-from ..observation import Layout, server_table
 from ..scenario import Scenario
+from ..support.errors import InputError, unknown
 from . import state, stepping
+from .jobs import JobStream, Seed, block_rows
+from .observation import Layout, server_table
 from .state import Batch
 
 MAX_COPIES = 65_536

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiled import macro, methods, routine
+from ..compiler.decorators import macro, methods, routine
 from .disciplines import remaining
 from .events import current, seen_service
+from .queues import slot
 from .state import ESTIMATE, EXACT, FCFS, LCFS_NP, MEAN, POOL, Batch, Record
-from .storage import slot
 
 
 class Columns(NamedTuple):

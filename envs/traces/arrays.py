@@ -5,7 +5,7 @@ import datetime
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .data import MAX_VALUE, TraceData, arrange, check_class_count, is_amount
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .columns import names_gaps, unit_in
 from .data import is_amount
 from .datetimes import DAY, SECOND, Stamps, date_orders, is_datetime, read_stamps

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .datetimes import has_date_and_clock, is_datetime
 from .numbers import is_number
 from .options import Options, option

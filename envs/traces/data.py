@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ..errors import InputError
+from ..support.errors import InputError
 
 MAX_VALUE = 1e30
 MAX_CLASSES = 1000

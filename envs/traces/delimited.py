@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from ..errors import InputError
-from ..textfiles import MAX_LINE_BYTES, Block
+from ..support.errors import InputError
+from ..support.textfiles import MAX_LINE_BYTES, Block
 from .columns import is_usual_name
 from .datetimes import is_datetime
 from .numbers import is_number

@@ -7,8 +7,8 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any
 
-from ..errors import InputError
-from ..textfiles import Block
+from ..support.errors import InputError
+from ..support.textfiles import Block
 from .table import SAMPLE_ROWS, LineTable, Unreadable, check_column_count, quoted
 
 _JSON = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)  # text keeps every digit

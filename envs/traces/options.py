@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from ..errors import InputError
-from ..spec import Spec
+from ..support.errors import InputError
+from ..support.spec import Spec
 
 Unit = Literal["ns", "us", "ms", "s", "min", "h", "d"]
 Format = Literal["csv", "jsonl", "swf", "access-log"]

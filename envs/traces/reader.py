@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..errors import InputError
-from ..textfiles import Block, TextFile
+from ..support.errors import InputError
+from ..support.textfiles import Block, TextFile
 from .clocks import Clock, DateClock, NumberClock
 from .columns import choose_columns, unit_in
 from .data import TraceData, arrange, check_class_count, is_amount

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..errors import InputError
-from ..textfiles import Block
+from ..support.errors import InputError
+from ..support.textfiles import Block
 
 MAX_COLUMNS = 2000
 SAMPLE_ROWS = 200

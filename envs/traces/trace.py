@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, field_validator
 
-from ..errors import InputError
-from ..spec import Number, Positive
+from ..support.errors import InputError
+from ..support.spec import Number, Positive
 from .arrays import read_arrays
 from .data import TraceData
 from .options import Options

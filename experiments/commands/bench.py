@@ -8,7 +8,7 @@ from .source import Source, numbers, open_scenario, scenario_options
 
 if TYPE_CHECKING:
     from ...envs.scenario import Scenario
-    from ..results import Benchmark
+    from ..bench.results import Benchmark
 
 Optimum = Annotated[bool, Option("--optimum", help="Solve for the optimum, if the system is small, and show the gaps.")]
 
@@ -38,9 +38,9 @@ def bench(
     **options: Any,
 ) -> None:
     """Rank policies on the same jobs, with 95% intervals."""
-    from ..bench import Interrupted
-    from ..results import to_json
-    from ..tables import cost_by_load, describe_trace, ranking
+    from ..bench.benchmark import Interrupted
+    from ..bench.results import to_json
+    from ..outputs.tables import cost_by_load, describe_trace, ranking
     from .outputs import Outputs
     from .terminal import say, show
 
@@ -85,7 +85,7 @@ def bench(
 
 def _check_named(scenarios: list["Scenario"], policies: str | None) -> None:
     """Refuse a policy that doesn't apply at a later load now, and not after the earlier ones have run."""
-    from ..contenders import EVERY, expand, held_out, labelled
+    from ..bench.contenders import EVERY, expand, held_out, labelled
     from .terminal import progress_bars
 
     named = {label: policy for label, policy in labelled(policies).items() if policy != EVERY}
@@ -95,7 +95,7 @@ def _check_named(scenarios: list["Scenario"], policies: str | None) -> None:
 
 
 def _precision(text: str | None) -> float | None:
-    from ...envs.errors import InputError
+    from ...envs.support.errors import InputError
 
     if text is None:
         return None
@@ -107,7 +107,7 @@ def _precision(text: str | None) -> float | None:
 
 def measure(scenario: "Scenario", policies: Any, **request: Any) -> "Benchmark":
     """`benchmark` with a progress bar."""
-    from ..bench import benchmark
+    from ..bench.benchmark import benchmark
     from .terminal import progress_bars
 
     with progress_bars() as bars:

@@ -5,7 +5,7 @@ def listing() -> None:
     """List the built-in scenarios and the baseline policies."""
     from ...baselines import BASELINES
     from ...envs import SCENARIOS
-    from ..tables import grid
+    from ..outputs.tables import grid
     from .terminal import show
 
     scenarios = grid("scenario", "system", left=2)

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 
-from ...envs.errors import InputError
-from ..destinations import vacant
-from ..exports import save_csv, save_per_job
-from ..results import Benchmark
+from ...envs.support.errors import InputError
+from ..bench.results import Benchmark
+from ..outputs.destinations import vacant
+from ..outputs.exports import save_csv, save_per_job
 from .terminal import command_line, say
 
 
@@ -25,7 +25,7 @@ class Outputs:
             if other != option:
                 raise InputError(f"{other} and {option} both name {path}: give each a file of its own")
         if "--plot" in self.files:
-            from ..plots import picture_format
+            from ..outputs.plots import picture_format
 
             picture_format(self.files["--plot"])
 
@@ -37,11 +37,11 @@ class Outputs:
 
 def _writer(option: str) -> Callable[..., None]:
     if option == "--plot":
-        from ..plots import save_plot
+        from ..outputs.plots import save_plot
 
         return save_plot
     if option == "--report":
-        from ..report import save_report
+        from ..outputs.report import save_report
 
         return partial(save_report, command=command_line())
     return save_csv if option == "--csv" else save_per_job

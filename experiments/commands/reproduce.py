@@ -19,9 +19,9 @@ def reproduce(
     listing: Annotated[bool, Option("--list", help="List the experiments, and run none.")] = False,
 ) -> None:
     """Rerun the papers' tables and figures, and judge their claims."""
-    from ...agents.folder import default_folder
+    from ...agents.runs.folder import default_folder
+    from ..outputs.tables import grid
     from ..reproduce import Outcome, catalog, report, running
-    from ..tables import grid
     from .terminal import progress_bars, say, show
 
     if listing:

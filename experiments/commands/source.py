@@ -64,7 +64,7 @@ def scenario_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def numbers(text: str, option: str) -> list[float]:
-    from ...envs.errors import InputError
+    from ...envs.support.errors import InputError
 
     try:
         return [float(word[:-1]) / 100 if word.endswith("%") else float(word) for word in text.split(",")]

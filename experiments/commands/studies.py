@@ -8,7 +8,7 @@ from typer import Option
 from .sweep import Out, Scheduler, Workers, cell_progress
 
 if TYPE_CHECKING:
-    from ..studies import Study
+    from ..studies.study import Study
 
 Scenarios = Annotated[str | None, Option(help="Built-in scenarios, with commas, instead of the usual ones.")]
 Seeds = Annotated[int | None, Option(min=1, help="How many training seeds.")]
@@ -45,13 +45,13 @@ def _command(about: str, study: Callable[[], Callable[..., "Study"]]) -> Callabl
 
 
 def _leaderboard() -> Callable[..., "Study"]:
-    from ..leaderboard import run_leaderboard
+    from ..studies.leaderboard import run_leaderboard
 
     return run_leaderboard
 
 
 def _ablation() -> Callable[..., "Study"]:
-    from ..ablation import run_ablation
+    from ..studies.ablation import run_ablation
 
     return run_ablation
 

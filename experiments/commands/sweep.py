@@ -24,7 +24,7 @@ def sweep(
     workers: Workers = None,
 ) -> None:
     """Run a grid of benchmarks and training runs, and resume it if it was stopped."""
-    from ...agents.runs import TENSORBOARD
+    from ...agents.runs.run import TENSORBOARD
     from ..sweep import sweep as run_sweep
     from ..sweep.outputs import RESULTS, SUMMARY
     from .terminal import say, show
@@ -67,7 +67,7 @@ def _table(found: "Sweep") -> "Table":
     from itertools import groupby
     from math import inf
 
-    from ..tables import grid, percent, plain, with_interval
+    from ..outputs.tables import grid, percent, plain, with_interval
 
     table = grid("scenario", "load", "policy", "training seeds", "mean cost", "vs best baseline", left=3)
     for (scenario, load), rows in groupby(found.summary, lambda row: (row.scenario, row.load)):

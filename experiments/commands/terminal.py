@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from rich.console import Console, RenderableType
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from ...envs.simulator.compiled import on_first_compile
-from ..tables import plain
+from ...envs.compiler.decorators import on_first_compile
+from ..outputs.tables import plain
 
 _messages = Console(stderr=True, highlight=False)
 

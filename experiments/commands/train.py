@@ -33,9 +33,9 @@ def train(
     **options: Any,
 ) -> None:
     """Train an agent, and rank it against the baselines on fresh jobs."""
-    from ...agents.runs import TENSORBOARD, Run
+    from ...agents.runs.run import TENSORBOARD, Run
     from ...baselines import optimal
-    from ..tables import describe_trace, number, ranking
+    from ..outputs.tables import describe_trace, number, ranking
     from .terminal import command_line, progress_bars, say, show
 
     scenario = open_scenario(source, options)

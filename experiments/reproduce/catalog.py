@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ...envs.errors import unknown
+from ...envs.support.errors import unknown
 from . import hyytia2012a, hyytia2012b, hyytia2016, konovalov, shenker1989
 from .experiment import Experiment
 

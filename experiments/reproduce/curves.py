@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...baselines import BaselineAgent
-from ...envs.jobs import derive
 from ...envs.scenario import Scenario
+from ...envs.simulator.jobs import derive
 from .experiment import Curve
 
 System = Callable[[Any], Scenario]

@@ -6,10 +6,10 @@ import numpy as np
 
 from ...baselines import make_policy, shared_srpt
 from ...baselines.replication import MEASURING, warm_up_jobs
-from ...envs.jobs import JobStream, block_rows, derive
 from ...envs.scenario import Scenario
+from ...envs.simulator.jobs import JobStream, block_rows, derive
 from ...envs.simulator.state import GAP, SIZE
-from ..measurement import Measurement
+from ..bench.measurement import Measurement
 
 REPLICATIONS = 10
 _FEWEST_JOBS = 100

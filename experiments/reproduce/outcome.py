@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from ...envs.errors import unknown
+from ...envs.support.errors import unknown
 from .experiment import Experiment
 from .verdicts import ClaimVerdict, Samples, ValueVerdict, Verdict, interval
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from rich.console import Group, RenderableType
 
-from ..tables import grid, percent, plain
+from ..outputs.tables import grid, percent, plain
 from .outcome import Outcome, Reproduction
 from .verdicts import FAILS, HOLDS, UNDECIDED, ValueVerdict, Verdict, figure
 

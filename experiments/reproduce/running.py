@@ -10,9 +10,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ...envs.errors import InputError
-from ...envs.spec import Index, Positive, Spec
-from ...envs.storage import write_atomic
+from ...envs.support.errors import InputError
+from ...envs.support.spec import Index, Positive, Spec
+from ...envs.support.storage import write_atomic
 from .catalog import select
 from .experiment import Experiment
 from .lab import Lab

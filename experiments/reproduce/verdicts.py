@@ -12,8 +12,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..statistics import half_width
-from ..tables import with_interval
+from ..bench.statistics import half_width
+from ..outputs.tables import with_interval
 from .claims import Bounds, Check, Claim, Labels, Printed
 
 Verdict = Literal["does not hold", "undecided", "holds"]

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...envs.errors import InputError
-from ...envs.storage import atomic
+from ...envs.support.errors import InputError
+from ...envs.support.storage import atomic
 from .report import Row
 from .timing import repeats, scaled
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import gymnasium as gym
 import numpy as np
 
-from ...agents.settings import Settings
+from ...agents.runs.settings import Settings
 from ...envs.catalog import load_scenario
 from .report import Row
 from .timing import Side, interleaved, ratio, repeats, scaled

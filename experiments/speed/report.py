@@ -6,7 +6,7 @@ from typing import Literal
 
 from rich.console import Group, RenderableType
 
-from ..tables import grid, number, plain, with_interval
+from ..outputs.tables import grid, number, plain, with_interval
 
 FORMAT = 1
 LEVEL = 0.99  # of the intervals by which two models are compared

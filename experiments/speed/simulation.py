@@ -10,8 +10,8 @@ from ...baselines.registry import make_policy
 from ...baselines.replication import replicate
 from ...envs.catalog import load_scenario
 from ...envs.scenario import Discipline, Scenario
-from ..bench import benchmark
-from ..statistics import half_width
+from ..bench.benchmark import benchmark
+from ..bench.statistics import half_width
 from .report import LEVEL, Agreement, Row
 from .timing import Side, interleaved, ratio, repeats, scaled
 

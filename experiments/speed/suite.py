@@ -6,8 +6,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ...envs.errors import InputError, unknown
-from ...envs.spec import Positive, Spec
+from ...envs.support.errors import InputError, unknown
+from ...envs.support.spec import Positive, Spec
 from . import commands, learning, simulation
 from .machine import hardware, one_core, versions
 from .report import Agreement, Report, Row

@@ -9,7 +9,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from functools import partial
 
-from ...envs.errors import InputError
+from ...envs.support.errors import InputError
 from .local import Submit
 from .tasks import Outcome, Scenarios, Task, perform, release
 

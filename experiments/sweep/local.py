@@ -12,8 +12,8 @@ from contextlib import contextmanager, suppress
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 
-from ...envs.errors import InputError
 from ...envs.scenario import Scenario
+from ...envs.support.errors import InputError
 from .tasks import Outcome, Scenarios, Task, perform
 
 Submit = Callable[[Task], Future[Outcome]]

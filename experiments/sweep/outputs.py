@@ -9,9 +9,9 @@ from typing import Any
 from tensorboard.compat.proto import event_pb2, summary_pb2
 from tensorboard.summary.writer.record_writer import RecordWriter
 
-from ...agents.runs import TENSORBOARD
-from ...envs.storage import write_atomic
-from ..exports import write_csv
+from ...agents.runs.run import TENSORBOARD
+from ...envs.support.storage import write_atomic
+from ..outputs.exports import write_csv
 from .results import Cell, Summary, Sweep
 from .summary import grouped
 from .tasks import content_key

@@ -13,16 +13,16 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from ...agents.runs.settings import Settings
 from ...agents.selection import split
-from ...agents.settings import Settings
 from ...baselines.policy import NotApplicable
 from ...baselines.registry import BASELINES, make_policy
 from ...envs.catalog import SCENARIOS, load_scenario
-from ...envs.errors import InputError, unknown
 from ...envs.scenario import Scenario
-from ...envs.spec import Count, Index, Positive, Spec
-from ...envs.textfiles import read_toml
-from ..contenders import EVERY
+from ...envs.support.errors import InputError, unknown
+from ...envs.support.spec import Count, Index, Positive, Spec
+from ...envs.support.textfiles import read_toml
+from ..bench.contenders import EVERY
 
 FORMAT = 1
 MAX_CELLS = 1_000_000

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ...agents.runs import Run
+from ...agents.runs.run import Run
 from ...envs.scenario import Scenario
-from ..results import Result
+from ..bench.results import Result
 from .tasks import Status
 
 

@@ -11,16 +11,16 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from ...agents.runs import RECORD, WEIGHTS, load_run
+from ...agents.runs.run import RECORD, WEIGHTS, load_run
 from ...agents.selection import split
 from ...baselines.registry import BASELINES
-from ...envs.errors import InputError
 from ...envs.scenario import Scenario
-from ...envs.spec import Count, Spec
+from ...envs.support.errors import InputError
+from ...envs.support.spec import Count, Spec
 from ...envs.traces.data import TraceData
-from ..bench import cores
-from ..contenders import EVERY
-from ..results import Result
+from ..bench.benchmark import cores
+from ..bench.contenders import EVERY
+from ..bench.results import Result
 from .cluster import dask_workers
 from .local import Submit, local_workers
 from .outputs import write_outputs

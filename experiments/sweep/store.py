@@ -11,8 +11,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from ...envs.errors import InputError
-from ...envs.storage import write_atomic
+from ...envs.support.errors import InputError
+from ...envs.support.storage import write_atomic
 from .tasks import Outcome, content_key
 
 FORMAT = 1

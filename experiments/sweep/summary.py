@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..statistics import half_width, ratio_interval
+from ..bench.statistics import half_width, paired_share
 from .results import Cell, Summary
 
 
@@ -77,7 +77,7 @@ def _with_figures(row: Summary, cells: list[Cell], costs: np.ndarray) -> Summary
 def _against(row: Summary, costs: np.ndarray, best: str, best_costs: np.ndarray, best_mean: float) -> Summary:
     if not best_mean or row.mean_cost is None:
         return replace(row, best_baseline=best)
-    width = ratio_interval(costs.mean(axis=0), best_costs)[1]
+    width = paired_share(costs.mean(axis=0), best_costs)[1]
     if len(costs) > 1:  # all training seeds share the jobs, so their spread doesn't show the jobs' luck
         width = math.hypot(width or 0.0, (row.ci95 or 0.0) / best_mean)
     share = (row.mean_cost - best_mean) / abs(best_mean)

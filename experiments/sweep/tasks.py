@@ -13,13 +13,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...agents.runs import load_run
-from ...agents.settings import Settings
+from ...agents.runs.run import load_run
+from ...agents.runs.settings import Settings
 from ...baselines.policy import NotApplicable
-from ...envs.errors import InputError
 from ...envs.scenario import Scenario
+from ...envs.support.errors import InputError
 from ...envs.traces.data import TraceData
-from ..bench import benchmark
+from ..bench.benchmark import benchmark
 
 Status = Literal["ok", "unstable", "not-applicable", "failed"]
 Scenarios = Mapping[str, Scenario]

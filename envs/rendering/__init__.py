@@ -1,0 +1,1 @@
+"""Pictures of the queues: as text, as pixels or in a window."""

@@ -1,0 +1,1 @@
+"""Ranking policies on the same jobs, with intervals."""

@@ -1,0 +1,1 @@
+"""The leaderboard and the ablation: sweeps over the built-in scenarios, summed up in Markdown."""

@@ -1,0 +1,205 @@
+"""Training, run folders and resuming."""
+
+import errno
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from stable_baselines3 import A2C, DQN, PPO
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from dispatchgym.agents import decision_map, load_run, train
+from dispatchgym.agents.maps import decisions
+from dispatchgym.agents.runs.run import read_arrays
+from dispatchgym.agents.selection import evaluate
+from dispatchgym.baselines import NotApplicable
+from dispatchgym.envs import SCENARIOS, InputError, Scenario, Trace, load_scenario
+from dispatchgym.experiments import benchmark
+
+TINY = {"steps": 1024, "envs": 8, "evaluations": 2, "evaluation_jobs": 2000}
+STORED = Path(__file__).parents[1] / "data" / "format-1" / "ppo"
+
+
+@pytest.fixture(scope="module")
+def trained(tmp_path_factory):
+    return train("fcfs-2", tmp_path_factory.mktemp("runs") / "run", steps=400_000, evaluations=4)
+
+
+def test_a_short_run_beats_the_papers_policies(trained):
+    found = benchmark("fcfs-2", {"agent": trained, "lwl": "lwl", "fpi-sita": "fpi-sita"}, jobs=200_000)
+    assert found.ranked[0].policy == "agent"
+    assert all(result.vs_best - result.vs_best_ci95 > 0.15 for result in found.ranked[1:])
+
+
+def test_the_best_weights_are_those_of_the_best_evaluation_and_the_first_is_the_prior(trained):
+    record = trained.record
+    costs = {evaluation.step: evaluation.mean_cost for evaluation in record.evaluations}
+    assert costs[0] == pytest.approx(record.baselines[record.prior], rel=1e-9)
+    assert evaluate(trained.scenario, trained.policy(), record.settings.evaluation_jobs) == min(costs.values())
+    assert costs[record.best_step] == min(costs.values())
+
+
+def test_training_that_goes_wrong_hands_back_the_start(tmp_path):
+    run = train("fcfs-2", tmp_path, **TINY | {"learning_rate": 30.0, "prior": "fpi-rnd", "evaluation_jobs": 20_000})
+    assert run.record.best_step == 0
+    found = benchmark("fcfs-2", [run, "fpi-rnd"], jobs=5000)
+    assert found.results[0].costs == pytest.approx(found.results[1].costs, rel=1e-12)
+
+
+def test_a_new_process_gives_the_same_score_without_torch_or_the_zip(trained, tmp_path):
+    folder = shutil.copytree(trained.folder, tmp_path / "copy")
+    (folder / "model.zip").unlink()
+    program = "import sys; sys.modules['torch'] = None; from dispatchgym.experiments.cli import main; main()"
+    arguments = ["bench", "fcfs-2", "--policies", str(folder), "--jobs", "5000", "--json"]
+    printed = subprocess.run([sys.executable, "-c", program, *arguments], capture_output=True, check=True).stdout
+    assert (
+        json.loads(printed)["results"][0]["mean_cost"] == benchmark("fcfs-2", [trained], jobs=5000).results[0].mean_cost
+    )
+
+
+def test_the_agent_runs_on_more_servers_but_not_with_less_information(trained):
+    found = benchmark("fcfs-4", [trained, "rr"], jobs=20_000, load=0.7)
+    assert found.results[0].stable and found.ranked[0] is found.results[0]
+    with pytest.raises(NotApplicable, match="information = 'size'"):
+        trained.policy("parallel-7")
+
+
+def test_tensorboard_has_the_curve_the_baselines_the_settings_and_the_map(trained):
+    agent, lwl = (EventAccumulator(str(trained.folder / "tensorboard" / name)).Reload() for name in ("agent", "lwl"))
+    record = trained.record
+    costs = [evaluation.mean_cost for evaluation in record.evaluations]
+    assert [event.value for event in agent.Scalars("eval/mean_cost")] == pytest.approx(costs)
+    assert [event.value for event in lwl.Scalars("eval/mean_cost")] == pytest.approx([record.baselines["lwl"]] * 2)
+    gap = agent.Scalars("eval/gap_to_best_baseline")[-1].value
+    assert gap == pytest.approx(costs[-1] / min(record.baselines.values()) - 1, abs=1e-6)
+    assert agent.Tags()["images"] == ["decision_map"]
+    assert b"gae_lambda" in agent.Tensors("settings/text_summary")[0].tensor_proto.string_val[0]
+
+
+@pytest.mark.parametrize(("algo", "loader"), [("ppo", PPO), ("a2c", A2C), ("dqn", DQN)])
+def test_each_algorithm_trains_from_the_value_function_and_its_zip_acts_as_the_run(algo, loader, tmp_path):
+    run = train("fcfs-2", tmp_path, algo=algo, critic_init="fpi-rnd", prior="fpi-rnd", **TINY)
+    assert np.abs(read_arrays(tmp_path / "last.npz")["actor.last.weight"]).max() > 0
+    envs = gym.make_vec("dispatchgym/fcfs-2-v0", 200)
+    envs.reset(seed=0)
+    seen = [envs.step(np.arange(200) % 2 ^ step % 2)[0] for step in range(10)][-1]
+    actions = loader.load(tmp_path / "model.zip").predict(seen, deterministic=True)[0]
+    assert actions.tolist() == run.agent().predict(seen)[0].tolist()
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_every_built_in_scenario_trains_and_benches(name, tmp_path):
+    run = train(name, tmp_path, **TINY)
+    assert run.record.status == "finished" and run.record.evaluations[-1].step == 1024
+    assert benchmark(name, [run], jobs=2000).results[0].mean_cost > 0
+
+
+def test_the_seed_decides_the_weights(tmp_path):
+    first, again, other = (
+        read_arrays(train("fcfs-2", tmp_path / str(k), seed=seed, shaping="fpi-rnd", **TINY).folder / "last.npz")
+        for k, seed in enumerate((1, 1, 2))
+    )
+    assert all(np.array_equal(first[name], again[name]) for name in first)
+    assert not np.array_equal(first["actor.last.weight"], other["actor.last.weight"])
+
+
+def test_nothing_is_overwritten_unasked(tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    with pytest.raises(InputError, match="not a run folder"):
+        train("fcfs-2", tmp_path, overwrite=True, **TINY)
+    folder = train("fcfs-2", tmp_path / "run", **TINY).folder
+    before = (folder / "last.npz").read_bytes()
+    for bad, message in (({}, "already holds a run"), ({"overwrite": True, "prior": "lwll"}, "Did you mean 'lwl'")):
+        with pytest.raises(InputError, match=message):
+            train("fcfs-2", folder, **TINY | bad)
+        assert (folder / "last.npz").read_bytes() == before
+    (folder / "notes.txt").write_text("mine")
+    assert train("fcfs-2", folder, overwrite=True, seed=5, **TINY).record.settings.seed == 5
+    assert (folder / "notes.txt").read_text() == "mine"
+
+
+def test_an_interrupted_run_resumes_from_its_checkpoint(tmp_path):
+    def interrupt(done, total, run):
+        if done >= 2048:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        train("fcfs-2", tmp_path, progress=interrupt, **TINY | {"steps": 4096, "evaluations": 4})
+    stopped, checkpoint = load_run(tmp_path).record, read_arrays(tmp_path / "last.npz")
+    assert (stopped.status, checkpoint["step"]) == ("training", 2048)
+    with pytest.raises(InputError, match="seed = 0"):
+        train("fcfs-2", tmp_path, resume=True, seed=1)
+    with pytest.raises(InputError, match="another scenario"):
+        train("fcfs-4", tmp_path, resume=True)
+    heard = []
+    run = train("fcfs-2", tmp_path, resume=True, progress=lambda done, total, run: heard.append(done))
+    assert heard[0] == 2048 and run.record.evaluations[:3] == stopped.evaluations
+    assert [evaluation.step for evaluation in run.record.evaluations] == [0, 1024, 2048, 3072, 4096]
+    assert read_arrays(tmp_path / "last.npz")["optimiser.0.step"] == 2 * checkpoint["optimiser.0.step"]
+    assert train("fcfs-2", tmp_path, resume=True, steps=5120).record.evaluations[-1].step == 5120
+
+
+def test_a_full_disk_is_named_and_leaves_the_last_checkpoint(tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with pytest.raises(InputError, match="No space left"):
+        train("fcfs-2", tmp_path, progress=lambda *_: monkeypatch.setattr("os.fsync", full), **TINY)
+    monkeypatch.undo()
+    assert not list(tmp_path.glob(".*partial*"))
+    assert train("fcfs-2", tmp_path, resume=True).record.status == "finished"
+
+
+@pytest.mark.parametrize(
+    ("file", "damage", "message"),
+    [
+        ("run.json", lambda content: content[:50], "run.json is damaged"),
+        ("run.json", lambda content: content.replace(b'"format": 1', b'"format": 2'), "upgrade"),
+        ("best.npz", lambda content: content[:-40], "best.npz is damaged"),
+        ("best.npz", lambda content: b"", "best.npz is damaged"),
+        ("best.npz", lambda content: content.replace(b"actor.last", b"actor.lost"), "aren't the network's"),
+    ],
+)
+def test_a_damaged_run_is_named(file, damage, message, tmp_path):
+    folder = shutil.copytree(STORED, tmp_path / "run")
+    (folder / file).write_bytes(damage((folder / file).read_bytes()))
+    with pytest.raises(InputError, match=message):
+        load_run(folder).policy()
+
+
+def test_a_stored_run_of_format_1_still_scores_what_it_recorded():
+    run = load_run(STORED)
+    recorded = min(evaluation.mean_cost for evaluation in run.record.evaluations)
+    assert recorded < 0.95 * run.record.baselines[run.record.prior]
+    assert evaluate(run.scenario, run.policy(), run.record.settings.evaluation_jobs) == pytest.approx(
+        recorded, rel=5e-3
+    )
+
+
+def test_a_trace_is_split_so_that_the_measured_jobs_were_never_seen(tmp_path):
+    rng = np.random.default_rng(0)
+    times, sizes = np.cumsum(rng.exponential(size=1000)), rng.exponential(1.4, 1000)
+    scenarios = [
+        Scenario(
+            servers=[{"count": 2}], trace=Trace.from_arrays(times, sizes * np.where(np.arange(1000) < 700, 1, late))
+        )
+        for late in (1.0, 0.5)
+    ]
+    first, second = (train(scenario, tmp_path / str(k), **TINY) for k, scenario in enumerate(scenarios))
+    assert [e.mean_cost for e in first.record.evaluations] == [e.mean_cost for e in second.record.evaluations]
+    assert np.array_equal(*(read_arrays(run.folder / "last.npz")["actor.last.weight"] for run in (first, second)))
+    found = benchmark(load_run(first.folder).scenario, [first, "lwl"])
+    assert found.covers.startswith("jobs 701 to 1,000") and [result.jobs for result in found.results] == [300, 300]
+
+
+def test_the_map_of_lwl_splits_along_the_diagonal():
+    backlogs = np.array([0.5, 1.5, 2.5])
+    assert decisions(load_scenario("fcfs-2"), "lwl", 1.0, backlogs).tolist() == [[0, 1, 1], [0, 0, 1], [0, 0, 0]]
+    assert len(decision_map("fcfs-2", {"a": "lwl", "$b": "lwl"}, sizes=[1, 2, 3]).axes) == 6
+    with pytest.raises(InputError, match="two size-aware FCFS servers"):
+        decision_map("ps-4", {"lwl": "lwl"})

@@ -1,0 +1,199 @@
+import json
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from dispatchgym.baselines import BASELINES
+from dispatchgym.envs import SCENARIOS
+from dispatchgym.envs.traces import SAMPLE
+from dispatchgym.experiments.bench.measurement import Measurement
+from dispatchgym.experiments.cli import main
+
+KEYS = {"policy", "mean_cost", "ci95", "mean_sojourn", "mean_waiting", "jobs", "stable", "jobs_per_second", "load"}
+MAIN = "from dispatchgym.experiments.cli import main; main()"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Run a command line in a folder that holds log.csv, and return its exit code, output and messages."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "80")
+    shutil.copy(SAMPLE, "log.csv")
+
+    def command(line):
+        monkeypatch.setattr(sys, "argv", ["dispatchgym", *shlex.split(line)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return stopped.value.code, *capsys.readouterr()
+
+    return command
+
+
+def test_list_names_every_scenario_and_policy(run):
+    code, out, _ = run("list")
+    assert code == 0
+    assert {*SCENARIOS, *BASELINES} <= set(out.split())
+
+
+def test_help_loads_nothing_heavy():
+    script = f"import atexit, sys; atexit.register(lambda: print(*sys.modules)); {MAIN}"
+    words = subprocess.check_output([sys.executable, "-c", script, "bench", "--help"], text=True).split()
+    assert "--report" in words
+    assert not {"numpy", "numba", "matplotlib", "torch"} & set(words)
+
+
+def test_the_tables_fit_80_columns_with_whole_figures(run):
+    code, out, _ = run("bench park-10 --policies lwl:ties=fastest,rr --jobs 4000")
+    assert code == 0
+    assert max(map(len, out.splitlines())) <= 80
+    assert "…" not in out
+    assert {"median", "p95", "p99", "slowdown", "utilisation", "lwl:ties=fastest"} <= set(out.split())
+
+
+def test_a_trace_is_described_before_the_results(run):
+    code, out, _ = run("bench log.csv --servers 4 --load 0.8 --policies lwl --part 0.5,1")
+    assert code == 0
+    assert out.startswith("Read 3,000 jobs")
+    assert "jobs 1,501 to 3,000" in out
+    assert "in this part" in out
+
+
+def test_policies_that_decide_alike_are_marked(run):
+    rows = [line.split() for line in run("bench fcfs-2 --policies lwl,lwl --jobs 2000")[1].splitlines()]
+    assert "best" in rows[3]
+    assert "same" in rows[4]
+
+
+def test_an_optimum_that_cannot_be_solved_is_explained(run):
+    assert "No optimum was solved" in run("bench log.csv --servers 2 --policies lwl --optimum")[1]
+
+
+def test_json_is_all_that_is_printed(run):
+    code, out, err = run("bench log.csv --servers 2 --load 0.7 --policies rr,lwl --json --csv out.csv")
+    document = json.loads(out)
+    assert (code, document["load"], document["interrupted"]) == (0, 0.7, False)
+    assert [result["policy"] for result in document["results"]] == ["rr", "lwl"]
+    assert document["results"][0].keys() >= KEYS
+    assert "Read 3,000 jobs" in err
+
+
+def test_several_loads_make_one_document_in_the_order_asked(run):
+    document = json.loads(run("bench fcfs-mixed --policies rr,lwl --jobs 2000 --load 0.8,30% --load 0.4 --json")[1])
+    pairs = [(result["load"], result["policy"]) for result in document["results"]]
+    assert pairs == [(load, policy) for load in (0.8, 0.3, 0.4) for policy in ("rr", "lwl")]
+    assert [each["load"] for each in document["loads"]] == [0.8, 0.3, 0.4]
+    assert (document["results"][0]["stable"], document["results"][0]["mean_cost"]) == (False, None)
+
+
+def test_several_loads_write_no_file_unasked(run):
+    _, out, err = run("bench fcfs-2 --policies lwl --jobs 2000 --load 0.1,0.2,0.3,0.4,0.5")
+    assert "load 0.5" in out.partition("Mean cost by load")[2]
+    assert "--plot" in err
+    assert [path.name for path in Path().iterdir()] == ["log.csv"]
+
+
+def test_every_file_is_written(run):
+    Path("a.csv").write_text("old")
+    files = "--csv a.csv --per-job new/b.csv --plot c.png --report d.html --overwrite"
+    line = f"bench log.csv --servers 2 --policies lwl {files}"
+    assert run(line)[0] == 0
+    assert [len(Path(name).read_text().splitlines()) for name in ("a.csv", "new/b.csv")] == [2, 3001]
+    assert Path("c.png").read_bytes().startswith(b"\x89PNG")
+    assert f"dispatchgym {line}" in Path("d.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("fcfs2", "Did you mean 'fcfs-2'"),
+        ("damaged", "folder"),
+        ("missing.csv --servers 2", "no such file"),
+        pytest.param("a" * 300 + ".csv --servers 2", "aaa.csv", id="long name"),
+        ("log.csv", "--servers 4"),
+        ("log.csv --servers 2 --part 0.5", "two shares"),
+        ("log.csv --servers 2 --size nope", "no column 'nope'"),
+        ("fcfs-2 --load nan", "finite"),
+        ("fcfs-2 --load 0.5,1", "stable"),
+        ("fcfs-2 --load 1e-20", "rounding"),
+        ("fcfs-2 --load 1e-300", "from 1e-30 to 1e30"),
+        ("fcfs-2 --load high", "--load takes numbers"),
+        ("fcfs-2 --jobs -1", "jobs"),
+        ("fcfs-2 --precision 5", "0.5%"),
+        ("fcfs-2 --servers 2.5", "--servers"),
+        ("fcfs-2 --servers 1e308,1e308", "speed"),
+        ("fcfs-2 --policies lwll", "Did you mean 'lwl'"),
+        ("fcfs-2 --policies lwl:x=1", "unknown parameter 'x'"),
+        ("fcfs-2 --policies damaged", "damaged"),
+        ("ps-blind --policies lwl", "doesn't apply"),
+        ("fcfs-mixed --policies fpi-rnd-uniform --load 0.3,0.8", "doesn't apply"),
+        ("fcfs-2 --csv log.csv", "--overwrite"),
+        ("fcfs-2 --csv log.csv/a.csv", "can't write"),
+        ("fcfs-2 --csv damaged --overwrite", "folder"),
+        ("fcfs-2 --csv a --report ./a", "both name"),
+        ("fcfs-2 --plot a.gif", ".png"),
+        ("log.csv --servers 2 --csv link.csv --overwrite", "is an input"),
+        ("log.toml --per-job log.csv --overwrite", "is an input"),
+        ("log.toml --report log.toml --overwrite", "is an input"),
+    ],
+)
+def test_bad_input_exits_2_before_anything_runs(run, monkeypatch, arguments, message):
+    monkeypatch.delattr(Measurement, "add")
+    Path("damaged").mkdir()
+    Path("damaged/run.json").write_text("{")
+    Path("link.csv").symlink_to("log.csv")
+    Path("log.toml").write_text('[trace]\npath = "log.csv"\n[[servers]]\ncount = 2\n')
+    code, out, err = run(f"bench {arguments} --json")
+    assert (code, out) == (2, "")
+    assert message in err
+
+
+@pytest.mark.parametrize("as_json", [False, True])
+def test_ctrl_c_shows_what_is_finished(run, monkeypatch, as_json):
+    add = Measurement.add
+
+    def interrupt(self, *arguments):
+        if self.label == "rr" and self.scenario.load > 0.55:
+            raise KeyboardInterrupt
+        add(self, *arguments)
+
+    monkeypatch.setattr(Measurement, "add", interrupt)
+    code, out, _ = run("bench fcfs-2 --policies lwl,rr --jobs 2000 --load 0.5,0.6 --csv a.csv" + " --json" * as_json)
+    assert code == 130
+    assert not Path("a.csv").exists()
+    if as_json:
+        assert json.loads(out)["interrupted"]
+        assert [result["policy"] for result in json.loads(out)["results"]] == ["lwl", "rr", "lwl"]
+    else:
+        assert "lwl" in out.partition("load 0.6")[2].split()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_a_real_ctrl_c_stops_a_long_run():
+    script = f"""
+import signal, sys
+from dispatchgym.experiments.bench import benchmark as bench
+signal.signal(signal.SIGINT, signal.default_int_handler)
+tell, started = bench._tell, []
+def announce(*arguments):
+    if not started:
+        started.append(print("running", file=sys.stderr, flush=True))
+    tell(*arguments)
+bench._tell = announce
+{MAIN}"""
+    command = [sys.executable, "-c", script, *shlex.split("bench fcfs-2 --policies lwl --jobs 10000000000 --json")]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            assert any("running" in line for line in process.stderr)
+            process.send_signal(signal.SIGINT)
+            began = time.monotonic()
+            out, _ = process.communicate(timeout=30)
+        finally:
+            process.kill()
+    assert time.monotonic() - began < 5  # under 2 s unless the machine is crowded
+    assert (process.returncode, json.loads(out)["results"]) == (130, [])
