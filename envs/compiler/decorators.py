@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, event
 from numba.core.typing.templates import infer_getattr, make_overload_method_template
@@ -80,7 +81,9 @@ def _declare(name: str, first: Callable[..., Any]) -> None:
         member = getattr(owner.instance_class, name, None) if owner.instance_class in _with_methods else None
         return member if isinstance(member, types.FunctionType) else None
 
-    options: dict[str, Any] = {"jit_options": _INNER | {"forceinline": True}, "strict": False}
+    # Numba returns a view only with its runtime on. Kernels' arrays have no reference count, so it has nothing to do.
+    returns_view = first.__annotations__.get("return") is np.ndarray
+    options: dict[str, Any] = {"jit_options": _INNER | {"forceinline": True, "_nrt": returns_view}, "strict": False}
     template: Any = make_overload_method_template(numba.types.BaseNamedTuple, name, resolve, inline="never", **options)
 
     # This is `overload_method`, but only for our classes: otherwise it would hide every other tuple's field `name`.
