@@ -1,38 +1,50 @@
-"""The optimal dispatching to two or three size-aware FCFS servers, on a grid of backlogs.
+"""The optimal dispatching to two or three size-aware FCFS servers.
 
-With a gap A, the value just after a decision is w(u) = E v((u - A)+) - mean cost, and the value as a job arrives is
-v(u) = E min_i [its cost at server i + w(u + its service time there)]. Both expectations are Gauss quadratures over
-cubic interpolation, which, unlike linear interpolation, adds no variance to the work and so no bias at high load.
+`backlog_model` makes the system finite, and `backlog_grid` states and solves Bellman's equation on one grid. This
+module says which systems can be solved, refines the grid, and makes the table that the policy reads.
 """
 
 import math
 from dataclasses import dataclass
-from functools import partial, reduce
-from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from ...envs.distributions import Distribution, Exponential
+from ...envs.distributions import Distribution
 from ...envs.scenario import Scenario
-from ..values.erlang_grids import gauss_nodes, interpolation, point_masses
-from .iteration import Solution, iterate
+from .backlog_grid import BacklogGrid, affordable_steps
+from .backlog_model import JobType, backlog_axes, job_types, most_work
 
-_RESOLUTION = {2: 56, 3: 32}
+# The points on each axis, by the number of servers. The table is finer than the grid that is solved, since the policy
+# interpolates it only linearly.
+_DEFAULT_POINTS = {2: 56, 3: 32}
 _TABLE_POINTS = {2: 400, 3: 96}
-_MOST_WORK = 4e10  # states x alternatives x steps at the finest resolution: about a minute
-_MOST_STEPS = 3000
-_LONGEST_DRAIN = 16_000  # beyond it the cells are so much larger than the jobs that the iteration doesn't settle
+_FEWEST_POINTS = 12
+_FEWEST_COARSE_POINTS = 8
+
 _MOST_STATES = 300_000
-_DENSE_STATES = 3200
+_FEWEST_STEPS = 500  # a grid on which the time allowed buys fewer is refused
+_LONGEST_DRAIN = 16_000  # in arrivals; beyond it the cells are so much larger than the jobs that nothing settles
+
+# Slowdown is refused if sizes below this share of the mean have more than this probability.
+_TINY_SIZE = 1e-8
+_NEGLIGIBLE_PROBABILITY = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
 class BacklogOptimum:
-    """`values` is w on the product of `axes`, the servers' backlogs in time, for multilinear interpolation.
+    """The optimum of size-aware FCFS servers.
 
-    At a distance d past the end of axis i, w goes on with the last cell's slope plus `curvature[i] * d^2`.
-    `error` estimates the absolute error of `mean_cost`.
+    The optimal policy sends a job where its own cost plus the value of the backlogs afterwards is least.
+
+    Attributes:
+        mean_cost: The least mean cost per job.
+        error: An estimate of the absolute error of `mean_cost`.
+        axes: For each server, a grid of its backlog, in time.
+        values: The relative value of the backlogs just after a decision, on the product of `axes`. It is meant for
+            multilinear interpolation.
+        curvature: How the value goes on past the grid. At a distance d past the end of axis i, it is the last cell's
+            straight line plus `curvature[i] * d^2`.
     """
 
     mean_cost: float
@@ -42,242 +54,115 @@ class BacklogOptimum:
     curvature: np.ndarray
 
 
-class _Job(NamedTuple):
-    """One size of one class: the cost rates it may have, the probability of each, and where it may go."""
-
-    size: float
-    weights: np.ndarray
-    probs: np.ndarray
-    servers: tuple[int, ...]
-
-
-class _Option(NamedTuple):
-    """Sending a job to a server: the shift along its axis, the value of work past its end, and the job's own costs."""
-
-    server: int
-    shift: np.ndarray
-    beyond: np.ndarray
-    costs: np.ndarray
-
-    def total(self, values: np.ndarray) -> np.ndarray:
-        return _along(self.shift, values, self.server) + self.beyond + self.costs
-
-
 def backlog_obstacle(scenario: Scenario, resolution: int | None) -> str | None:
-    """Why this solver can't take a size-aware scenario with Poisson arrivals, if it can't."""
+    """Return why `solve_backlogs` can't take a size-aware scenario with Poisson arrivals, or None if it can."""
+    return _model_obstacle(scenario) or _size_obstacle(scenario, _points(scenario, resolution))
+
+
+def solve_backlogs(scenario: Scenario, resolution: int | None) -> BacklogOptimum:
+    """Solve on three ever finer grids, each from the solution before. Their disagreement gives the error."""
+    points = _points(scenario, resolution)
+    coarse_grid = BacklogGrid(scenario, max(points * 7 // 16, _FEWEST_COARSE_POINTS))
+    coarse = coarse_grid.solve(coarse_grid.pooled_value(coarse_grid.work))
+    medium_grid = BacklogGrid(scenario, points * 3 // 4)
+    medium = medium_grid.solve(coarse_grid.resample(coarse.values, medium_grid.axes))
+    fine_grid = BacklogGrid(scenario, points)
+    fine = fine_grid.solve(medium_grid.resample(medium.values, fine_grid.axes))
+
+    # The two finer grids may agree by chance, so the coarse one has a say too.
+    grid_error = max(abs(fine.gain - medium.gain), abs(fine.gain - coarse.gain) / 4)
+    table_axes = backlog_axes(scenario, _TABLE_POINTS[len(scenario.speeds)])
+    return BacklogOptimum(
+        mean_cost=fine.gain,
+        error=grid_error + fine.gain_error,
+        axes=table_axes,
+        values=fine_grid.resample(fine.values, table_axes),
+        curvature=_curvature(scenario, fine_grid.jobs),
+    )
+
+
+def _points(scenario: Scenario, resolution: int | None) -> int:
+    return resolution or _DEFAULT_POINTS[len(scenario.speeds)]
+
+
+def _model_obstacle(scenario: Scenario) -> str | None:
+    """Why the equation doesn't describe the scenario, or has no finite solution."""
     servers = len(scenario.speeds)
     if scenario.queue != "parallel" or scenario.disciplines != {"fcfs"} or scenario.pools.any():
         return "with known sizes the optimum needs parallel FCFS queues and no pool"
-    if servers not in _RESOLUTION:
+    if servers not in _DEFAULT_POINTS:
         return f"with known sizes the optimum needs two or three servers, not {servers}"
     if scenario.size_noise or scenario.per_server:
         return "the optimum needs one exact size for each job, so neither size_noise nor per_server"
     if not math.isfinite(scenario.size_scv):
         return "the sizes have infinite variance, so every policy's mean cost is infinite"
-    if scenario.objective == "slowdown":
-        for stream in scenario.streams:
-            if 1 - stream.sizes.tail(1e-8 * stream.sizes.moment(1)) > 1e-10:
-                return "sizes come so close to 0 that the mean slowdown under FCFS is infinite or rests on rare jobs"
-    points = resolution or _RESOLUTION[servers]
-    if points < 12:
-        return f"a resolution of {points} is too coarse: give at least 12 points for each server"
+    if scenario.objective == "slowdown" and any(_comes_near_zero(stream.sizes) for stream in scenario.streams):
+        return "sizes come so close to 0 that the mean slowdown under FCFS is infinite or rests on rare jobs"
+    return None
+
+
+def _comes_near_zero(sizes: Distribution) -> bool:
+    return bool(1 - sizes.tail(_TINY_SIZE * sizes.moment(1)) > _NEGLIGIBLE_PROBABILITY)
+
+
+def _size_obstacle(scenario: Scenario, points: int) -> str | None:
+    """Why a grid with `points` on each axis would be too coarse, too large or too slow."""
+    servers = len(scenario.speeds)
+    if points < _FEWEST_POINTS:
+        return f"a resolution of {points} is too coarse: give at least {_FEWEST_POINTS} points for each server"
     if points**servers > _MOST_STATES or points > _TABLE_POINTS[servers]:
         return f"a resolution of {points} is too large for {servers} servers"
-    if _drain_steps(scenario) > _LONGEST_DRAIN:
+    if _arrivals_while_draining(scenario) > _LONGEST_DRAIN:
         return "the system is too large to solve: at this load and with these sizes the backlogs reach too far"
-    if _step_limit(_jobs(scenario, points), points, servers) < 500:
+    if affordable_steps(job_types(scenario, points), points=points, servers=servers) < _FEWEST_STEPS:
         return "the system is too large to solve: it has too many kinds of jobs for this resolution"
     return None
 
 
-def solve_backlogs(scenario: Scenario, resolution: int | None) -> BacklogOptimum:
-    """Solve at three resolutions, each from the one before. Their differences give the error."""
-    servers = len(scenario.speeds)
-    points = resolution or _RESOLUTION[servers]
-    grid = _Grid(scenario, max(points * 7 // 16, 8))
-    solution = grid.solve(grid.pooled(grid.work))
-    gains = [solution.gain]
-    for count in (points * 3 // 4, points):
-        start = grid.resample(solution.values, count)
-        grid = _Grid(scenario, count)
-        solution = grid.solve(start)
-        gains.append(solution.gain)
-    table = _TABLE_POINTS[servers]
-    error = max(abs(gains[2] - gains[1]), abs(gains[2] - gains[0]) / 4) + 10 * solution.residual
-    axes, values = _axes(scenario, table), grid.resample(solution.values, table)
-    return BacklogOptimum(solution.gain, error, axes, values, _curvature(scenario, grid.jobs))
+def _arrivals_while_draining(scenario: Scenario) -> float:
+    """How many jobs arrive while the grid's largest backlog drains. Value iteration takes about as many steps."""
+    return most_work(scenario) / scenario.mean_size * scenario.load / (1 - scenario.load)
 
 
-class _Grid:
-    """Bellman's operator at one resolution, as small matrices that act along one axis each."""
+class _Flow(NamedTuple):
+    """The arrivals of one type of job that have one cost rate."""
 
-    def __init__(self, scenario: Scenario, points: int) -> None:
-        self.scenario, self.axes, self.jobs = scenario, _axes(scenario, points), _jobs(scenario, points)
-        self.mean_weight = sum(float(job.probs @ job.weights) for job in self.jobs)
-        self.backlogs = np.meshgrid(*self.axes, indexing="ij", sparse=True)
-        self.work = reduce(np.add, (speed * u for speed, u in zip(scenario.speeds, self.backlogs, strict=True)))
-        masses = point_masses(Exponential(mean=1 / scenario.arrival_rate).bins())
-        gaps, self.gap_probs = gauss_nodes(*masses, scenario.mean_size / scenario.capacity, _nodes(points))
-        self.drains = [interpolation(axis, axis - gaps[:, None]) for axis in self.axes]
-        self.options = [[self._option(job, server) for server in job.servers] for job in self.jobs]
+    job: JobType
+    cost_rate: float
+    arrival_rate: float
 
-    def _option(self, job: _Job, server: int) -> _Option:
-        axis, time = self.axes[server], job.size / self.scenario.speeds[server]
-        delay = self.backlogs[server] + (0.0 if self.scenario.objective == "waiting" else time)
-        excess = np.maximum(self.backlogs[server] + time - axis[-1], 0.0) * self.scenario.speeds[server]
-        beyond = self.pooled(self.work + job.size) - self.pooled(self.work + job.size - excess)
-        return _Option(
-            server,
-            interpolation(axis, axis + time),
-            beyond,
-            np.multiply.outer(job.weights, delay) + self.scenario.fees[server],
-        )
-
-    def bellman(self, values: np.ndarray) -> np.ndarray:
-        arrival, result = np.zeros(values.size), np.zeros(values.shape)
-        for job, options in zip(self.jobs, self.options, strict=True):
-            least = reduce(np.minimum, (option.total(values) for option in options))
-            arrival += np.dot(job.probs, least.reshape(len(job.probs), -1))
-        for gap, prob in enumerate(self.gap_probs):
-            result += prob * _transform([drain[gap] for drain in self.drains], arrival.reshape(values.shape))
-        return result
-
-    def pooled(self, work: np.ndarray) -> np.ndarray:
-        """The value of `work` in one pooled FCFS server: the first guess, and the price of work past the grid.
-
-        Extrapolating w itself would let the iteration feed on its own slope there, and never settle.
-        """
-        scenario = self.scenario
-        backlog = work / scenario.capacity
-        return self.mean_weight * scenario.arrival_rate * backlog**2 / (2 * (1 - scenario.load))
-
-    def solve(self, start: np.ndarray) -> Solution:
-        typical = _mean_work(self.scenario) + self.scenario.mean_size
-        cost = self.mean_weight * typical / self.scenario.capacity
-        steps = min(_step_limit(self.jobs, len(start), start.ndim), _MOST_STEPS)
-        weights, tolerance = (1 + self.work / typical) ** -3.0, 1e-5 * cost
-        best = solution = iterate(self.bellman, start, weights, tolerance, 80)
-        # Value iteration is slow where queues take thousands of arrivals to drain; policy iteration is not. But cubic
-        # weights can be negative, so that on a coarse grid it may diverge: only its best step is kept.
-        for _ in range(8 if start.size <= _DENSE_STATES else 0):
-            if best.residual <= tolerance or solution.residual > 10 * best.residual:
-                break
-            solution = iterate(self.bellman, self.evaluate_greedy(solution.values), weights, tolerance, 80)
-            best = min(best, solution, key=attrgetter("residual"))
-        if best.residual <= tolerance:
-            return best
-        return min(best, iterate(self.bellman, best.values, weights, tolerance, steps), key=attrgetter("residual"))
-
-    def evaluate_greedy(self, values: np.ndarray) -> np.ndarray:
-        """A step of policy iteration: the exact values of the policy that is best for `values`."""
-        from scipy import sparse
-
-        def product(matrices: list[np.ndarray]) -> sparse.csr_array:
-            return reduce(partial(sparse.kron, format="csr"), map(sparse.csr_array, matrices))
-
-        admit, drain = (sparse.csr_array((values.size, values.size)) for _ in range(2))
-        for job, options in zip(self.jobs, self.options, strict=True):
-            choice = np.argmin([option.total(values) for option in options], axis=0).reshape(len(job.probs), -1)
-            for place, option in enumerate(options):
-                shifts = [option.shift if axis == option.server else np.eye(len(values)) for axis in range(values.ndim)]
-                admit += sparse.diags_array(job.probs @ (choice == place)) @ product(shifts)
-        for gap, prob in enumerate(self.gap_probs):
-            drain += prob * product([matrices[gap] for matrices in self.drains])
-        system = (sparse.eye_array(values.size) - drain @ admit).toarray()
-        system[:, 0] = 1  # the value at 0 is pinned, which frees its column for the mean cost
-        change = np.linalg.solve(system, (self.bellman(values) - values).ravel())
-        change[0] = 0
-        return values + change.reshape(values.shape)
-
-    def resample(self, values: np.ndarray, points: int) -> np.ndarray:
-        pairs = zip(self.axes, _axes(self.scenario, points), strict=True)
-        return _transform([interpolation(old, new) for old, new in pairs], values)
+    def cost_rate_per_size(self) -> float:
+        return self.cost_rate / self.job.size if self.job.size else math.inf
 
 
-def _along(matrix: np.ndarray, values: np.ndarray, axis: int) -> np.ndarray:
-    if axis == values.ndim - 1:
-        flat = values.reshape(-1, values.shape[axis]) @ matrix.T
-    else:
-        flat = matrix @ values.reshape(math.prod(values.shape[:axis]), values.shape[axis], -1)
-    return flat.reshape(*values.shape[:axis], -1, *values.shape[axis + 1 :])
+def _curvature(scenario: Scenario, jobs: list[JobType]) -> np.ndarray:
+    """For each server, half the value's second derivative in its backlog, when that alone is very long."""
+    flows = []
+    for job in jobs:
+        for cost_rate, prob in zip(job.cost_rates, job.probs, strict=True):
+            flows.append(_Flow(job=job, cost_rate=cost_rate, arrival_rate=prob * scenario.arrival_rate))
+    flows.sort(key=_Flow.cost_rate_per_size)
+    return np.array([_long_queue_curvature(scenario, server, flows) for server in range(len(scenario.speeds))])
 
 
-def _transform(matrices: list[np.ndarray], values: np.ndarray) -> np.ndarray:
-    for axis, matrix in enumerate(matrices):
-        values = _along(matrix, values, axis)
-    return values
+def _long_queue_curvature(scenario: Scenario, server: int, cheapest_first: list[_Flow]) -> float:
+    """The factor of backlog^2 in the value of a very long queue: cost_inflow / (2 * (1 - work_inflow / speed)).
 
-
-def _median(sizes: Distribution) -> float:
-    """The median of the values above 0."""
-    return float(sizes.upper_quantile(sizes.tail(0.0) / 2))
-
-
-def _mean_work(scenario: Scenario) -> float:
-    """The mean work in one pooled server, by Pollaczek and Khinchine, without the factor of the load."""
-    return scenario.mean_size * (1 + scenario.size_scv) / (2 * (1 - scenario.load))
-
-
-def _reach(scenario: Scenario) -> float:
-    """An amount of work that the system hardly ever holds."""
-    largest = max(float(stream.sizes.upper_quantile(1e-3, 2)) for stream in scenario.streams)
-    return 16 * _mean_work(scenario) + 2 * largest
-
-
-def _axes(scenario: Scenario, points: int) -> tuple[np.ndarray, ...]:
-    """Even steps up to about a job's service time, and geometric ones from there."""
-    reach, small = _reach(scenario), min(_median(stream.sizes) for stream in scenario.streams)
-    small = max(small, scenario.mean_size / 4)
-    return tuple(
-        small / speed * np.expm1(np.linspace(0, math.log1p(reach / small), points)) for speed in scenario.speeds
-    )
-
-
-def _nodes(points: int) -> int:
-    """The size of a quadrature rule. It grows with the grid, so that the estimate of the error covers both."""
-    return 8 + points // 4
-
-
-def _jobs(scenario: Scenario, points: int) -> list[_Job]:
-    jobs, everywhere = [], tuple(range(len(scenario.speeds)))
-    for stream in scenario.streams:
-        sizes, size_probs = gauss_nodes(*point_masses(stream.sizes.bins()), _median(stream.sizes), _nodes(points))
-        count = _nodes(points) if len(sizes) <= 4 else _nodes(points) // 2
-        rates, rate_probs = gauss_nodes(*point_masses(stream.holding.bins()), _median(stream.holding) / 4, count)
-        for size, prob in zip(sizes, size_probs * stream.rate / scenario.arrival_rate, strict=True):
-            weights = rates / size if scenario.objective == "slowdown" else rates
-            jobs.append(
-                _Job(size, weights, prob * rate_probs, everywhere if stream.server is None else (stream.server,))
-            )
-    return jobs
-
-
-def _curvature(scenario: Scenario, jobs: list[_Job]) -> np.ndarray:
-    """Half of w's second derivative when one backlog is very long.
-
-    The other servers then run flat out, and the long queue gets its dedicated jobs and what they can't take: the
-    jobs that cost least for their size.
+    The other servers then run flat out. The long queue gets its dedicated jobs, and the work that the others can't
+    take, in the jobs that cost least for their size. That makes it an M/G/1 queue, into which cost rates flow at
+    `cost_inflow` and work at `work_inflow`.
     """
-    rows = [(job, *pair) for job in jobs for pair in zip(job.weights, job.probs * scenario.arrival_rate, strict=True)]
-    rows.sort(key=lambda row: row[1] / row[0].size if row[0].size else math.inf)
-    curvature = np.zeros(len(scenario.speeds))
-    for server, speed in enumerate(scenario.speeds):
-        cost = sum(weight * rate for job, weight, rate in rows if job.servers == (server,))
-        work = scenario.dedicated_loads[server] * speed
-        needed = speed - scenario.capacity * (1 - scenario.load)
-        for job, weight, rate in rows:
-            if len(job.servers) > 1 and job.size and work < needed:
-                taken = min(rate, (needed - work) / job.size)
-                cost, work = cost + taken * weight, work + taken * job.size
-        curvature[server] = cost / (2 * (1 - work / speed))
-    return curvature
-
-
-def _step_limit(jobs: list[_Job], points: int, servers: int) -> int:
-    alternatives = servers * (sum(1 + len(job.probs) for job in jobs) + _nodes(points))
-    return int(_MOST_WORK / (points**servers * alternatives))
-
-
-def _drain_steps(scenario: Scenario) -> float:
-    """The number of arrivals while the grid's largest backlog drains, which news from there takes to reach 0."""
-    return _reach(scenario) / scenario.mean_size * scenario.load / (1 - scenario.load)
+    speed = scenario.speeds[server]
+    dedicated = [flow for flow in cheapest_first if flow.job.servers == (server,)]
+    movable = [flow for flow in cheapest_first if len(flow.job.servers) > 1 and flow.job.size > 0]
+    cost_inflow = sum(flow.cost_rate * flow.arrival_rate for flow in dedicated)
+    work_inflow = scenario.dedicated_loads[server] * speed
+    spare_capacity = scenario.capacity * (1 - scenario.load)
+    least_work_inflow = speed - spare_capacity
+    for flow in movable:
+        if work_inflow >= least_work_inflow:
+            break
+        rate_taken = min(flow.arrival_rate, (least_work_inflow - work_inflow) / flow.job.size)
+        cost_inflow += rate_taken * flow.cost_rate
+        work_inflow += rate_taken * flow.job.size
+    return cost_inflow / (2 * (1 - work_inflow / speed))

@@ -1,87 +1,151 @@
 """One SRPT queue shared by equal servers (Hyytiä, Penttinen and Aalto 2012, 4.1.2): a yardstick, not a bound."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...envs.algorithms.heap import heap_pop, heap_push
 from ...envs.compiler.decorators import inline, kernel
 from ...envs.support.errors import InputError
 
+_WAITING_JOB = np.dtype(
+    [
+        ("key", "f8"),  # the work that it has left
+        ("index", "i8"),  # the arrival at which it was queued, which settles ties
+        ("job", "i8"),
+    ]
+)
+
+
+class _System(NamedTuple):
+    """The arrays of a simulation. Jobs are numbered by their arrival."""
+
+    finish: np.ndarray  # for each server, when its job will be done; inf when idle
+    serving: np.ndarray  # for each busy server, its job
+    queue: np.ndarray  # a heap of the waiting jobs
+    sojourn: np.ndarray  # for each job, its arrival time until it leaves, and then its sojourn time
+
 
 def shared_srpt(gaps: ArrayLike, sizes: ArrayLike, servers: int) -> np.ndarray:
-    """Each job's sojourn time when `servers` unit-speed servers always run the jobs with the least work left.
+    """Simulate servers of speed 1 that always run the jobs with the least work left, out of one shared queue.
 
-    `gaps[j]` is the time from the arrival before job j to its own. The system starts empty and runs until it is.
+    The system starts empty, and runs until it is empty again. Of waiting jobs with equal work left, the one that was
+    queued first goes first.
+
+    Args:
+        gaps: For each job, the time since the arrival before it.
+        sizes: Each job's size.
+        servers: The number of servers.
+
+    Returns:
+        Each job's sojourn time.
+
+    Raises:
+        InputError: If `gaps` and `sizes` are not equally long lists of finite numbers from 0, or `servers` is not a
+            whole number from 1.
+
+    Example:
+        The second job interrupts the first:
+
+        >>> shared_srpt(gaps=[0, 1], sizes=[5, 2], servers=1).tolist()
+        [7.0, 2.0]
     """
-    between, work = np.array(gaps, dtype=float), np.array(sizes, dtype=float)
-    if between.ndim != 1 or between.shape != work.shape:
+    gaps = np.array(gaps, dtype=float)
+    sizes = np.array(sizes, dtype=float)
+    if gaps.ndim != 1 or gaps.shape != sizes.shape:
         raise InputError("gaps and sizes must be one-dimensional and equally long")
-    if not all((np.isfinite(array) & (array >= 0)).all() for array in (between, work)):
+    if not (_are_amounts(gaps) and _are_amounts(sizes)):
         raise InputError("gaps and sizes must be finite and not negative")
     if not servers >= 1 or servers % 1:
         raise InputError(f"servers must be a whole number from 1, not {servers!r}")
-    sojourn, heap = np.empty(len(work)), np.empty(len(work), dtype=np.int64)
-    _run(between, work, np.full(int(servers), np.inf), np.zeros(int(servers), dtype=np.int64), heap, sojourn)
-    return sojourn
+    system = _System(
+        finish=np.full(int(servers), np.inf),
+        serving=np.zeros(int(servers), dtype=np.int64),
+        queue=np.empty(len(sizes), dtype=_WAITING_JOB),
+        sojourn=np.empty(len(sizes)),
+    )
+    _simulate(system, gaps, sizes)
+    return system.sojourn
 
 
-@inline
-def _push(heap: np.ndarray, count: int, left: np.ndarray, job: int) -> None:
-    place = count
-    while place > 0 and left[heap[(place - 1) // 2]] > left[job]:
-        heap[place] = heap[(place - 1) // 2]
-        place = (place - 1) // 2
-    heap[place] = job
-
-
-@inline
-def _pop(heap: np.ndarray, count: int, left: np.ndarray) -> int:
-    first, last, place = heap[0], heap[count - 1], 0
-    while 2 * place + 1 < count - 1:
-        child = 2 * place + 1
-        if child + 1 < count - 1 and left[heap[child + 1]] < left[heap[child]]:
-            child += 1
-        if left[heap[child]] >= left[last]:
-            break
-        heap[place] = heap[child]
-        place = child
-    heap[place] = last
-    return first
+def _are_amounts(values: np.ndarray) -> bool:
+    return bool(np.all(np.isfinite(values) & (values >= 0)))
 
 
 @kernel
-def _run(
-    gaps: np.ndarray, left: np.ndarray, ends: np.ndarray, running: np.ndarray, heap: np.ndarray, sojourn: np.ndarray
-) -> None:
-    """An idle server's end is infinite, and `sojourn` holds a job's arrival time until it leaves."""
-    now, waiting = 0.0, 0
-    for job in range(len(gaps) + 1):
-        now = now + gaps[job] if job < len(gaps) else np.inf
-        while True:
-            first, last = 0, 0
-            for server in range(len(ends)):
-                if ends[server] < ends[first]:
-                    first = server
-                if ends[server] > ends[last]:
-                    last = server
-            if ends[first] > now or ends[first] == np.inf:
-                break
-            sojourn[running[first]] = ends[first] - sojourn[running[first]]
-            if waiting:
-                running[first] = _pop(heap, waiting, left)
-                ends[first] += left[running[first]]
-                waiting -= 1
-            else:
-                ends[first] = np.inf
-        if job == len(gaps):
-            break
-        if ends[first] == np.inf:
+def _simulate(system: _System, gaps: np.ndarray, sizes: np.ndarray) -> None:
+    now = 0.0
+    waiting = 0
+    for job in range(len(gaps)):
+        now += gaps[job]
+        waiting = _depart_until(system, waiting, now)
+        if system.finish[_first_to_finish(system)] == np.inf:
             now = 0.0  # the clock restarts with each busy period, which keeps its precision
-        sojourn[job], queued = now, job
-        if now + left[job] < ends[last]:
-            queued = running[last] if ends[last] < np.inf else -1
-            if queued >= 0:
-                left[queued] = ends[last] - now
-            running[last], ends[last] = job, now + left[job]
-        if queued >= 0:
-            _push(heap, waiting, left, queued)
-            waiting += 1
+        waiting = _arrive(system, waiting, now, job, sizes[job])
+    _depart_until(system, waiting, np.inf)
+
+
+@inline
+def _depart_until(system: _System, waiting: int, until: float) -> int:
+    """Let the jobs leave that are done by `until`, and start others in their place. Return how many then wait."""
+    while True:
+        server = _first_to_finish(system)
+        finish = system.finish[server]
+        if finish > until or finish == np.inf:
+            return waiting
+        job = system.serving[server]
+        arrival = system.sojourn[job]
+        system.sojourn[job] = finish - arrival
+        if waiting == 0:
+            system.finish[server] = np.inf
+        else:
+            shortest = system.queue[0]
+            system.serving[server] = shortest.job
+            system.finish[server] = finish + shortest.key
+            heap_pop(system.queue, 0, waiting)
+            waiting -= 1
+
+
+@inline
+def _arrive(system: _System, waiting: int, now: float, job: int, size: float) -> int:
+    """Start `job` on an idle server or in place of a longer job, or else queue it. Return how many then wait."""
+    system.sojourn[job] = now
+    server = _last_to_finish(system)
+    finish = system.finish[server]
+    if now + size >= finish:
+        return _enqueue(system, waiting, job, work_left=size, arrival=job)
+    if finish < np.inf:
+        waiting = _enqueue(system, waiting, system.serving[server], work_left=finish - now, arrival=job)
+    system.serving[server] = job
+    system.finish[server] = now + size
+    return waiting
+
+
+@inline
+def _enqueue(system: _System, waiting: int, job: int, work_left: float, arrival: int) -> int:
+    """Queue `job` as job number `arrival` arrives, and return how many then wait."""
+    entry = system.queue[heap_push(system.queue, 0, waiting, work_left)]
+    entry.index = arrival
+    entry.job = job
+    return waiting + 1
+
+
+@inline
+def _first_to_finish(system: _System) -> int:
+    """The server whose job has the least work left. It is idle only if all are."""
+    first = 0
+    for server in range(1, len(system.finish)):
+        if system.finish[server] < system.finish[first]:
+            first = server
+    return first
+
+
+@inline
+def _last_to_finish(system: _System) -> int:
+    """An idle server if there is one, and otherwise the one whose job has the most work left."""
+    last = 0
+    for server in range(1, len(system.finish)):
+        if system.finish[server] > system.finish[last]:
+            last = server
+    return last

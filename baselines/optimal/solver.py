@@ -16,59 +16,128 @@ from .backlogs import BacklogOptimum, backlog_obstacle, solve_backlogs
 from .counts import CountOptimum, count_obstacle, solve_counts
 
 _FORMAT = 1  # rises whenever a solver's results or the file's layout change
+_IRRELEVANT_KEYS = ("name", "depth")  # scenarios that differ only in these have the same optimum
+
+# A result is called rough if its error exceeds this share of the mean cost, plus, since that cost may be 0, this
+# share of a mean service time on the fastest server.
+_ROUGH_SHARE_OF_COST = 0.02
+_ROUGH_SHARE_OF_SERVICE = 1e-6
 
 
 def applies(scenario: Scenario, *, resolution: int | None = None) -> str | None:
-    """None if `solve` takes the scenario; otherwise the reason that it doesn't, found without allocating a table."""
+    """Find out whether `solve` takes a scenario, without allocating a table.
+
+    Args:
+        scenario: The system.
+        resolution: As for `solve`.
+
+    Returns:
+        None if it does, and otherwise the reason that it doesn't.
+
+    Example:
+        >>> from dispatchgym.envs import load_scenario
+        >>> applies(load_scenario("fcfs-4"))
+        'with known sizes the optimum needs two or three servers, not 4'
+    """
     if not isinstance(scenario.arrivals, Poisson):
         return "the optimum needs Poisson arrivals, so neither a trace nor another process"
     if scenario.information == "none":
         return "the optimum needs the servers' state: information = 'number', 'time' or 'size'"
-    return (backlog_obstacle if scenario.information == "size" else count_obstacle)(scenario, resolution)
+    if scenario.information == "size":
+        return backlog_obstacle(scenario, resolution)
+    return count_obstacle(scenario, resolution)
 
 
 def solve(scenario: Scenario, *, resolution: int | None = None) -> BacklogOptimum | CountOptimum:
-    """The optimal policy and its mean cost per job, from the cache or by relative value iteration.
+    """Find the optimal policy of a small system and its mean cost per job, by relative value iteration.
 
-    `resolution` is the number of grid points for each backlog or, with hidden sizes, about the most jobs in the table.
+    The result is kept in the cache folder, and read from there the next time.
+
+    Args:
+        scenario: A system with Poisson arrivals. It has either two or three size-aware FCFS servers, or hidden
+            exponential sizes and unit holding rates.
+        resolution: With known sizes, the number of grid points for each backlog: by default 56 for two servers and
+            32 for three. With hidden sizes, about the most jobs in the table: by default a number that is hardly
+            ever reached.
+
+    Returns:
+        A `BacklogOptimum` if sizes are known, and a `CountOptimum` if they are hidden.
+
+    Raises:
+        InputError: If the system is of another kind, or too large. `applies` tells beforehand.
+
+    Warns:
+        UserWarning: If the estimated error is above 2% of the mean cost, or the result can't be cached.
+
+    Example:
+        >>> from dispatchgym.envs import load_scenario
+        >>> round(solve(load_scenario("fcfs-2"), resolution=24).mean_cost, 1)
+        2.4
     """
-    if (reason := applies(scenario, resolution=resolution)) is not None:
-        raise InputError(f"can't solve {scenario.name}: {reason}")
-    path = _path(scenario, resolution)
-    result = _read(path)
-    if result is None:
-        result = (solve_backlogs if scenario.information == "size" else solve_counts)(scenario, resolution)
+    obstacle = applies(scenario, resolution=resolution)
+    if obstacle is not None:
+        raise InputError(f"can't solve {scenario.name}: {obstacle}")
+    path = _cache_path(scenario, resolution)
+    optimum = _read(path)
+    if optimum is None:
+        solver = solve_backlogs if scenario.information == "size" else solve_counts
+        optimum = solver(scenario, resolution)
         try:
-            with atomic(path) as partial:
-                np.savez(partial, **vars(result))
+            _write(path, optimum)
         except InputError as error:
             warnings.warn(f"the optimum is solved but not cached: {error}", stacklevel=2)
-    if result.error > 0.02 * abs(result.mean_cost) + 1e-6 * scenario.mean_size / scenario.speeds.max():
+    if _is_rough(optimum, scenario):
         warnings.warn(
-            f"the optimum of {scenario.name} is rough: {result.mean_cost:.4g}, give or take {result.error:.2g}",
+            f"the optimum of {scenario.name} is rough: {optimum.mean_cost:.4g}, give or take {optimum.error:.2g}",
             stacklevel=2,
         )
-    return result
+    return optimum
 
 
 def is_cached(scenario: Scenario, *, resolution: int | None = None) -> bool:
-    """Whether `solve` would find its result on disk."""
-    return scenario.trace is None and _read(_path(scenario, resolution)) is not None
+    """Find out whether `solve` would answer at once.
+
+    Args:
+        scenario: The system.
+        resolution: As for `solve`. Each resolution is cached apart.
+
+    Returns:
+        Whether the cache holds an undamaged result.
+    """
+    return scenario.trace is None and _read(_cache_path(scenario, resolution)) is not None
 
 
-def _path(scenario: Scenario, resolution: int | None) -> Path:
-    problem = {key: value for key, value in scenario.to_dict().items() if key not in ("name", "depth")}
-    key = hashlib.sha256(json.dumps([problem, resolution], sort_keys=True).encode()).hexdigest()[:24]
-    return cache_folder() / "optimal" / f"v{_FORMAT}-{key}.npz"
+def _is_rough(optimum: BacklogOptimum | CountOptimum, scenario: Scenario) -> bool:
+    negligible = _ROUGH_SHARE_OF_SERVICE * scenario.mean_size / scenario.speeds.max()
+    return optimum.error > _ROUGH_SHARE_OF_COST * abs(optimum.mean_cost) + negligible
+
+
+def _cache_path(scenario: Scenario, resolution: int | None) -> Path:
+    problem = {key: value for key, value in scenario.to_dict().items() if key not in _IRRELEVANT_KEYS}
+    description = json.dumps([problem, resolution], sort_keys=True)
+    digest = hashlib.sha256(description.encode()).hexdigest()[:24]
+    return cache_folder() / "optimal" / f"v{_FORMAT}-{digest}.npz"
+
+
+def _write(path: Path, optimum: BacklogOptimum | CountOptimum) -> None:
+    with atomic(path) as partial:
+        np.savez(partial, **vars(optimum))
 
 
 def _read(path: Path) -> BacklogOptimum | CountOptimum | None:
     """The stored result, or None if the file is missing or damaged, which the archive's checksums reveal."""
     try:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file) as stored:
-            cost, error = float(stored["mean_cost"]), float(stored["error"])
+            mean_cost = float(stored["mean_cost"])
+            error = float(stored["error"])
             if "actions" in stored:
-                return CountOptimum(cost, error, stored["actions"])
-            return BacklogOptimum(cost, error, tuple(stored["axes"]), stored["values"], stored["curvature"])
+                return CountOptimum(mean_cost=mean_cost, error=error, actions=stored["actions"])
+            return BacklogOptimum(
+                mean_cost=mean_cost,
+                error=error,
+                axes=tuple(stored["axes"]),
+                values=stored["values"],
+                curvature=stored["curvature"],
+            )
     except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile):
         return None

@@ -44,6 +44,10 @@ def test_shared_srpt_is_the_naive_one_job_by_job(servers):
     assert shared_srpt(gaps, sizes, servers) == pytest.approx(naive_srpt(gaps, sizes, servers), abs=1e-8)
 
 
+def test_of_equal_waiting_jobs_the_one_queued_first_goes_first():
+    assert shared_srpt(np.zeros(9), np.ones(9), 1).tolist() == list(range(1, 10))
+
+
 @pytest.mark.parametrize("arguments", [([1], [1, 2], 1), ([1], [-1], 1), ([math.nan], [1], 1), ([1], [1], 0)])
 def test_shared_srpt_refuses_bad_input(arguments):
     with pytest.raises(InputError):
