@@ -27,7 +27,7 @@ class Gaps:
         rng: The source of all randomness.
         spare: Gaps that were drawn and are not yet handed out.
         phase: For a phased process, the phase of the last arrival drawn.
-        left: For a phased process, the time from that arrival to the end of its phase. NaN before the first draw.
+        left: For a phased process, how many mean gaps that phase lasts after the arrival. NaN before the first draw.
     """
 
     def __init__(self, arrivals: "Arrivals", rate: float, rng: np.random.Generator) -> None:

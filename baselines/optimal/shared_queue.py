@@ -77,46 +77,64 @@ def _are_amounts(values: np.ndarray) -> bool:
 def _simulate(system: _System, gaps: np.ndarray, sizes: np.ndarray) -> None:
     now = 0.0
     waiting = 0
+    first, last = _first_and_last_to_finish(system)
     for job in range(len(gaps)):
         now += gaps[job]
-        waiting = _depart_until(system, waiting, now)
-        if system.finish[_first_to_finish(system)] == np.inf:
+        while _is_busy(system, first) and system.finish[first] <= now:
+            waiting = _depart(system, waiting, first)
+            first, last = _first_and_last_to_finish(system)
+        if not _is_busy(system, first):
             now = 0.0  # the clock restarts with each busy period, which keeps its precision
-        waiting = _arrive(system, waiting, now, job, sizes[job])
-    _depart_until(system, waiting, np.inf)
+        waiting = _arrive(system, waiting, last, now, job, sizes[job])
+        first, last = _first_and_last_to_finish(system)
+    while _is_busy(system, first):
+        waiting = _depart(system, waiting, first)
+        first, last = _first_and_last_to_finish(system)
 
 
 @inline
-def _depart_until(system: _System, waiting: int, until: float) -> int:
-    """Let the jobs leave that are done by `until`, and start others in their place. Return how many then wait."""
-    while True:
-        server = _first_to_finish(system)
-        finish = system.finish[server]
-        if finish > until or finish == np.inf:
-            return waiting
-        job = system.serving[server]
-        arrival = system.sojourn[job]
-        system.sojourn[job] = finish - arrival
-        if waiting == 0:
-            system.finish[server] = np.inf
-        else:
-            shortest = system.queue[0]
-            system.serving[server] = shortest.job
-            system.finish[server] = finish + shortest.key
-            heap_pop(system.queue, 0, waiting)
-            waiting -= 1
+def _first_and_last_to_finish(system: _System) -> tuple[int, int]:
+    """The servers that finish first and last. The first is idle only if all are, and the last if any is."""
+    first = 0
+    last = 0
+    for server in range(len(system.finish)):
+        if system.finish[server] < system.finish[first]:
+            first = server
+        if system.finish[server] > system.finish[last]:
+            last = server
+    return first, last
 
 
 @inline
-def _arrive(system: _System, waiting: int, now: float, job: int, size: float) -> int:
-    """Start `job` on an idle server or in place of a longer job, or else queue it. Return how many then wait."""
+def _is_busy(system: _System, server: int) -> bool:
+    return system.finish[server] < np.inf
+
+
+@inline
+def _depart(system: _System, waiting: int, server: int) -> int:
+    """Let the job at `server` leave, and start the shortest waiting job in its place. Return how many then wait."""
+    job = system.serving[server]
+    arrival = system.sojourn[job]
+    system.sojourn[job] = system.finish[server] - arrival
+    if waiting == 0:
+        system.finish[server] = np.inf
+        return 0
+    shortest = system.queue[0]
+    system.serving[server] = shortest.job
+    system.finish[server] += shortest.key
+    heap_pop(system.queue, 0, waiting)
+    return waiting - 1
+
+
+@inline
+def _arrive(system: _System, waiting: int, server: int, now: float, job: int, size: float) -> int:
+    """Start `job` at `server` if that is idle or has a longer job, or else queue it. Return how many then wait."""
     system.sojourn[job] = now
-    server = _last_to_finish(system)
-    finish = system.finish[server]
-    if now + size >= finish:
+    if now + size >= system.finish[server]:
         return _enqueue(system, waiting, job, work_left=size, arrival=job)
-    if finish < np.inf:
-        waiting = _enqueue(system, waiting, system.serving[server], work_left=finish - now, arrival=job)
+    if _is_busy(system, server):
+        preempted = system.serving[server]
+        waiting = _enqueue(system, waiting, preempted, work_left=system.finish[server] - now, arrival=job)
     system.serving[server] = job
     system.finish[server] = now + size
     return waiting
@@ -129,23 +147,3 @@ def _enqueue(system: _System, waiting: int, job: int, work_left: float, arrival:
     entry.index = arrival
     entry.job = job
     return waiting + 1
-
-
-@inline
-def _first_to_finish(system: _System) -> int:
-    """The server whose job has the least work left. It is idle only if all are."""
-    first = 0
-    for server in range(1, len(system.finish)):
-        if system.finish[server] < system.finish[first]:
-            first = server
-    return first
-
-
-@inline
-def _last_to_finish(system: _System) -> int:
-    """An idle server if there is one, and otherwise the one whose job has the most work left."""
-    last = 0
-    for server in range(1, len(system.finish)):
-        if system.finish[server] > system.finish[last]:
-            last = server
-    return last
