@@ -242,8 +242,8 @@ class CentralChain(Chain):
         starts = self._undecided(values) < values - _ROUNDING * self.step_time
         starts[_FULL] = True
         if self.pool is None:
-            all_busy = (_BUSY,) * len(self.finite)
-            starts[:, *all_busy] = False
+            by_busy_servers = starts.reshape(len(starts), -1)
+            by_busy_servers[:, _FULL] = False  # every server is busy
         return starts.astype(np.int16)
 
     def _choose_pool(self) -> int:
@@ -292,7 +292,7 @@ def _allow_start_on_server(idle: np.ndarray, busy: np.ndarray, entry_cost: float
 
 def _allow_starts_in_pool(values: np.ndarray, entry_cost: float) -> None:
     """Lower `values[waiting]` to the least of `values[kept] + (waiting - kept) * entry_cost` over kept <= waiting."""
-    waiting = np.indices(values.shape, sparse=True)[0]
+    waiting = np.arange(len(values)).reshape(-1, *(1,) * (values.ndim - 1))  # it varies along the first axis alone
     cost_of_starting_all = entry_cost * waiting
     values[_FULL] = np.inf
     values[:] = np.minimum.accumulate(values - cost_of_starting_all) + cost_of_starting_all
