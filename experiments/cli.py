@@ -1,37 +1,49 @@
 """The `dispatchgym` command."""
 
 import sys
+from collections.abc import Callable
 
 import typer
 
 from .commands import bench, listing, reproduce, speed, studies, sweep, train
+from .commands.help_page import GroupedHelpCommand
+from .commands.options import with_flat_options
+
+BAD_INPUT = 2  # the exit code, which is also Typer's for a command line that it can't parse
+
+# In the order of the help page. A function's docstring is its command's help.
+COMMANDS: dict[str, Callable[..., None]] = {
+    "list": listing.listing,
+    "bench": bench.bench,
+    "train": train.train,
+    "reproduce": reproduce.reproduce,
+    "sweep": sweep.sweep,
+    "leaderboard": studies.leaderboard,
+    "ablation": studies.ablation,
+    "speed": speed.speed,
+}
 
 app = typer.Typer(
     help="Dispatch jobs to parallel queues: benchmark analytical policies, and train agents against them.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
-    rich_markup_mode=None,
+    rich_markup_mode=None,  # help as plain text, for which Rich needn't be imported
 )
-app.command("list")(listing.listing)
-app.command()(bench.bench)
-app.command()(train.train)
-app.command()(reproduce.reproduce)
-app.command()(sweep.sweep)
-app.command("leaderboard")(studies.leaderboard)
-app.command("ablation")(studies.ablation)
-app.command()(speed.speed)
+for name, command in COMMANDS.items():
+    app.command(name, cls=GroupedHelpCommand)(with_flat_options(command))
 
 
 def main() -> None:
-    """Bad input, or a file that the system refuses, exits with 2 and a message, and Ctrl-C with 130."""
+    """Run the command line. Bad input, or a file that the system refuses, exits with 2, and Ctrl-C with 130."""
     try:
         app()
     except (ValueError, OSError) as error:
+        # InputError is a ValueError. Importing it loads all of `envs`, which `--help` must not wait for.
         from ..envs.support.errors import InputError
         from .commands.terminal import say
 
         if not isinstance(error, InputError | OSError):
             raise
         say(f"error: {error}")
-        sys.exit(2)
+        sys.exit(BAD_INPUT)

@@ -1,8 +1,9 @@
-"""What a benchmark found."""
+"""What a benchmark found, as records and as JSON."""
 
 import json
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,35 @@ import numpy as np
 from ...envs.scenario import Scenario
 from ...envs.support.errors import InputError, unknown
 
-FORMAT = 1
+FORMAT = 1  # of every output of a benchmark; docs/benchmarks.md describes it
 
 
 @dataclass(frozen=True)
 class Result:
-    """One policy's figures. A policy that isn't `stable` has none, and a figure that doesn't exist is None.
+    """One policy's figures. A figure that doesn't exist is None, and a policy that isn't stable has none.
 
-    `ci95` and `vs_best_ci95` are half-widths. `vs_best` is the cost above the best policy's, on the same jobs, and
-    `gap` the share by which the cost is above the benchmark's yardstick. `jobs_per_second` is for one core.
-    `costs` holds the replications' mean costs, which pair with those of any benchmark with the same scenario, seed
-    and jobs. `per_job` is a record array (replication, arrival, size, server, service, departure, cost), if asked for.
+    Attributes:
+        policy: The policy's label.
+        stable: False if its queues were found to grow without end.
+        jobs: How many jobs were measured.
+        mean_cost: The mean over those jobs of holding rate times the objective, plus the fee.
+        ci95: Half the width of that mean's 95% interval.
+        vs_best: The mean cost minus that of the best policy on the same jobs.
+        vs_best_ci95: Half the width of that difference's paired 95% interval.
+        gap: The share by which the mean cost is above the benchmark's yardstick: 0.05 is 5%. If a policy is
+            labelled "optimal", its mean cost stands in for the yardstick's.
+        mean_sojourn: The mean time from a job's arrival to its departure.
+        mean_waiting: The same without the time that the job would take alone on its server.
+        mean_slowdown: The mean of sojourn time over size, without the jobs of size 0.
+        median_sojourn, p95_sojourn, p99_sojourn: Percentiles of the sojourn time, to within 0.8%.
+        utilisation: For each server, the share of the time in which it is busy; None for a pool.
+        share: For each server, its share of the jobs.
+        jobs_per_second: How fast one core simulated the policy.
+        notes: What to keep in mind about these figures, or why there are none.
+        costs: The mean cost in each replication, or in each stretch of a trace. These pair with the `costs` of any
+            benchmark that has the same scenario, seed and jobs.
+        per_job: If it was asked for, an array with a record for each measured job. Its fields are `replication`,
+            `arrival`, `size`, `server`, `service`, `departure` and `cost`.
     """
 
     policy: str
@@ -45,12 +64,24 @@ class Result:
     per_job: np.ndarray | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
+        """Every attribute but `per_job`, by name."""
         return {each.name: getattr(self, each.name) for each in fields(self) if each.name != "per_job"}
+
+
+def ranking_cost(result: Result) -> float:
+    """The key that sorts results from the lowest mean cost up, with the unstable policies last."""
+    return math.inf if result.mean_cost is None else result.mean_cost
 
 
 @dataclass(frozen=True)
 class Yardstick:
-    """The optimum, or a lower bound on it."""
+    """The cost to which a benchmark gives its gaps.
+
+    Attributes:
+        name: Where it comes from, in words.
+        mean_cost: A long-run mean cost per job that no policy is below.
+        exact: True for the optimum, and False for a lower bound on it.
+    """
 
     name: str
     mean_cost: float
@@ -59,7 +90,17 @@ class Yardstick:
 
 @dataclass(frozen=True)
 class Benchmark:
-    """Results in the order asked. `covers` says which jobs they are about, and `notes` what to keep in mind."""
+    """The results of policies that met the same jobs. `benchmark["lwl"]` gives one of them by its label.
+
+    Attributes:
+        scenario: The scenario as it was measured: at the load asked for, and on the part of a trace that was used.
+        seed: The seed of the jobs.
+        results: A `Result` for each policy, in the order asked.
+        covers: Which jobs were measured, in words.
+        yardstick: The optimum or lower bound that the gaps are to, if there is one. It has a `name` and a
+            `mean_cost`, and is `exact` if it is the optimum.
+        notes: What to keep in mind about all the results.
+    """
 
     scenario: Scenario
     seed: int
@@ -77,27 +118,31 @@ class Benchmark:
     @property
     def ranked(self) -> list[Result]:
         """The results from the lowest mean cost up, with the unstable policies last."""
-        return sorted(self.results, key=lambda result: np.inf if result.mean_cost is None else result.mean_cost)
+        return sorted(self.results, key=ranking_cost)
 
     @property
     def load(self) -> float:
         """The load that was asked for, or else the scenario's own. A part of a trace may have another."""
         source = self.scenario.trace or self.scenario.arrivals
-        return (source and source.load) or self.scenario.load
+        if source is None or source.load is None:
+            return self.scenario.load
+        return source.load
 
     def to_dict(self) -> dict[str, Any]:
+        """The attributes as plain values, with `format` and `load`. Each result has the load too."""
         return {
             "format": FORMAT,
             "scenario": self.scenario.to_dict(),
             "load": self.load,
             "seed": self.seed,
             "covers": self.covers,
-            "yardstick": self.yardstick and vars(self.yardstick),
+            "yardstick": None if self.yardstick is None else asdict(self.yardstick),
             "notes": self.notes,
             "results": [result.to_dict() | {"load": self.load} for result in self.results],
         }
 
     def to_json(self) -> str:
+        """The document that `dispatchgym bench --json` prints."""
         return to_json(self)
 
 
@@ -105,25 +150,62 @@ class Benchmark:
 Benchmarks = Benchmark | Sequence[Benchmark]
 
 
-def listed(benchmarks: Benchmarks) -> list[Benchmark]:
+def as_list(benchmarks: Benchmarks) -> list[Benchmark]:
+    """One benchmark or several as a list, which must not be empty."""
     found = [benchmarks] if isinstance(benchmarks, Benchmark) else list(benchmarks)
     if not found:
         raise InputError("the list of benchmarks is empty: give at least one")
     return found
 
 
-def curves(benchmarks: Benchmarks) -> dict[str, list[Result | None]]:
+def stable_results(benchmark: Benchmark) -> list[Result]:
+    """The results that have figures, from the lowest mean cost up."""
+    return [result for result in benchmark.ranked if result.stable]
+
+
+def results_by_policy(benchmarks: Sequence[Benchmark]) -> dict[str, list[Result | None]]:
     """Each policy's result in each benchmark, or None where it didn't run; the best at the highest load first."""
-    every = listed(benchmarks)
-    names = [result.policy for each in sorted(every, key=lambda each: -each.load) for result in each.ranked]
-    return {name: [next((r for r in each.results if r.policy == name), None) for each in every] for name in names}
+    by_policy: dict[str, list[Result | None]] = {}
+    for benchmark in sorted(benchmarks, key=lambda benchmark: benchmark.load, reverse=True):
+        for result in benchmark.ranked:
+            by_policy.setdefault(result.policy, [])
+    for benchmark in benchmarks:
+        present = {result.policy: result for result in benchmark.results}
+        for policy, results in by_policy.items():
+            results.append(present.get(policy))
+    return by_policy
 
 
 def to_json(benchmarks: Benchmarks, interrupted: bool = False) -> str:
-    """One strict JSON document. For a list of benchmarks, what each has beside its results is under "loads"."""
-    parts = [each.to_dict() for each in ([benchmarks] if isinstance(benchmarks, Benchmark) else benchmarks)]
-    results = [result for part in parts for result in part.pop("results")]
-    about = parts[0] if isinstance(benchmarks, Benchmark) else {"loads": parts}
-    document = {"format": FORMAT, **about, "interrupted": interrupted, "results": results}
-    finite = json.loads(json.dumps(document), parse_constant=lambda name: None)
+    """Put benchmarks into one JSON document. docs/benchmarks.md lists its keys.
+
+    Args:
+        benchmarks: One benchmark, or a list of them for several loads.
+        interrupted: Whether to mark the document as cut short by Ctrl-C.
+
+    Returns:
+        Strict JSON, with null for a figure that isn't finite. "results" has an entry for each load and policy. What
+        else a benchmark holds stands beside it or, if a list was given, in the list "loads".
+
+    Example:
+        >>> from dispatchgym.experiments import benchmark
+        >>> document = json.loads(to_json(benchmark("fcfs-2", "lwl", jobs=1000)))
+        >>> [(result["policy"], result["load"]) for result in document["results"]]
+        [('lwl', 0.8)]
+    """
+    if isinstance(benchmarks, Benchmark):
+        about = benchmarks.to_dict()
+        results = about.pop("results")
+    else:
+        loads = [benchmark.to_dict() for benchmark in benchmarks]
+        results = []
+        for load in loads:
+            results += load.pop("results")
+        about = {"loads": loads}
+    return _strict_json({"format": FORMAT, **about, "interrupted": interrupted, "results": results})
+
+
+def _strict_json(document: dict[str, Any]) -> str:
+    """JSON with null for NaN and the infinities. `json` can replace those only when it reads, hence the round trip."""
+    finite = json.loads(json.dumps(document), parse_constant=lambda constant: None)
     return json.dumps(finite, indent=2)

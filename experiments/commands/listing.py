@@ -11,8 +11,9 @@ def listing() -> None:
     scenarios = grid("scenario", "system", left=2)
     for name, about in SCENARIOS.items():
         scenarios.add_row(name, about)
+    show(scenarios)
+
     policies = grid("policy", "sees", "rule", "parameters", left=4)
-    for name, entry in BASELINES.items():
-        policies.add_row(name, entry.information, entry.about, ", ".join(entry.parameters))
-    for content in (scenarios, "", policies):
-        show(content)
+    for name, baseline in BASELINES.items():
+        policies.add_row(name, baseline.information, baseline.about, ", ".join(baseline.parameters))
+    show(policies, gap=True)

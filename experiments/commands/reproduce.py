@@ -1,53 +1,80 @@
 """`dispatchgym reproduce`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument
+
+from .options import Group, option
+
+if TYPE_CHECKING:
+    from ..reproduce import Outcome
+
+Name = Annotated[
+    str | None,
+    Argument(
+        metavar="NAME",
+        help="An experiment (see --list), as in hyytia2016-fig8, or the start of several names.  [default: all]",
+    ),
+]
+Effort = Annotated[float, option("--effort FACTOR", Group.MEASUREMENT, "Multiplies the number of measured jobs.")]
+Seed = Annotated[int, option("--seed N", Group.MEASUREMENT, "The seed of the jobs.")]
+Out = Annotated[
+    Path | None,
+    option("--out FOLDER", Group.OUTPUT, "The folder for figures and verdicts.", default="runs/reproduce-N"),
+]
+AsJson = Annotated[bool, option("--json", Group.OUTPUT, "Print JSON instead of the tables.")]
+Listing = Annotated[bool, option("--list", Group.OUTPUT, "List the experiments, and run none.")]
 
 
 def reproduce(
-    name: Annotated[
-        str | None, Argument(help="An experiment (hyytia2016-fig8), or the start of several names.  [default: all]")
-    ] = None,
-    out: Annotated[
-        Path | None, Option(help="The folder for figures and verdicts.  [default: runs/reproduce-N]")
-    ] = None,
-    effort: Annotated[float, Option(help="Multiplies the number of measured jobs.")] = 1.0,
-    seed: Annotated[int, Option(help="The seed of the jobs.")] = 0,
-    as_json: Annotated[bool, Option("--json", help="Print JSON instead of the tables.")] = False,
-    listing: Annotated[bool, Option("--list", help="List the experiments, and run none.")] = False,
+    name: Name = None,
+    effort: Effort = 1.0,
+    seed: Seed = 0,
+    out: Out = None,
+    as_json: AsJson = False,
+    listing: Listing = False,
 ) -> None:
     """Rerun the papers' tables and figures, and judge their claims."""
     from ...agents.runs.folder import default_folder
-    from ..outputs.tables import grid
-    from ..reproduce import Outcome, catalog, report, running
+    from ..reproduce import report, running
     from .terminal import progress_bars, say, show
 
     if listing:
-        table = grid("experiment", "source", "subject", left=3)
-        for experiment in catalog.select(name):
-            table.add_row(experiment.name, experiment.source, experiment.about)
-        return show(table)
+        _list_experiments(name)
+        return
 
-    folder, done = out or default_folder("reproduce"), list[Outcome]()
+    folder = out or default_folder("reproduce")
+    outcomes: list[Outcome] = []
     try:
         with progress_bars() as bars:
             task = bars.add_task("setting up", total=1.0)
-            found = running.reproduce(
-                name,
-                out=folder,
-                effort=effort,
-                seed=seed,
-                progress=lambda experiment, share: bars.update(task, advance=share, description=experiment),
-                finished=done.append,
+
+            def progress(experiment: str, share: float) -> None:
+                bars.update(task, advance=share, description=experiment)
+
+            reproduction = running.reproduce(
+                name, out=folder, effort=effort, seed=seed, progress=progress, finished=outcomes.append
             )
-    finally:
-        for outcome in () if as_json else done:
-            show(report.outcome_tables(outcome))
-        if done:
+    finally:  # what was finished is shown after Ctrl-C too
+        if not as_json:
+            for outcome in outcomes:
+                show(report.outcome_tables(outcome))
+        if outcomes:
             say(f"Figures, {running.RESULTS_FILE} and {running.VERDICTS_FILE} are in {folder}.")
+
     if as_json:
-        print(found.to_json())
-    elif len(done) > 1:
-        show(report.summary_table(found))
+        print(reproduction.to_json())
+    elif len(outcomes) > 1:
+        show(report.summary_table(reproduction))
+
+
+def _list_experiments(name: str | None) -> None:
+    from ..outputs.tables import grid
+    from ..reproduce import catalog
+    from .terminal import show
+
+    table = grid("experiment", "source", "subject", left=3)
+    for experiment in catalog.select(name):
+        table.add_row(experiment.name, experiment.source, experiment.about)
+    show(table)

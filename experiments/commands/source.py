@@ -1,112 +1,168 @@
-"""The SCENARIO argument, and the options that turn a bare trace file into a scenario."""
+"""The SCENARIO argument, and the options that change a scenario or make one of a bare trace file."""
 
-import functools
-import inspect
 import os
-from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
+from typer import Argument
+
+from . import choices
+from .choices import with_choices
+from .options import Group, given, option, parse_numbers
 
 if TYPE_CHECKING:
     from ...envs.scenario import Scenario, Server
 
-Source = Annotated[str, typer.Argument(metavar="SCENARIO", help="A built-in name, a TOML file or a trace file.")]
-
-_SYSTEM = {
-    "servers": (str, "A number of equal servers, or their speeds as in 2,1,1."),
-    "discipline": (str, "Every server's: fcfs, lcfs, lcfs-np, ps, spt, spt-np or srpt."),
-    "information": (str, "What the dispatcher sees: size, time, number or none."),
-    "objective": (str, "sojourn, waiting or slowdown."),
-    "size_noise": (float, "The dispatcher sees sizes with a lognormal error of this sigma."),
-}
-_TRACE = {
-    "time": (str, "the column of arrival times."),
-    "size": (str, "the column of job sizes."),
-    "holding": (str, "the column of holding rates."),
-    "class": (str, "the column of job classes."),
-    "format": (str, "csv, jsonl, swf or access-log."),
-    "unit": (str, "of numeric times: ns, us, ms, s, min, h or d."),
-    "size_unit": (str, "of sizes that are durations."),
-    "gaps": (bool, "whether the times are gaps between jobs."),
-    "date_order": (str, "dmy, mdy or ymd."),
-    "decimal": (str, "the decimal mark."),
-    "encoding": (str, "the text encoding."),
-    "timezone": (str, "of date-times that name none."),
-    "skip_bad_rows": (bool, "skip and count rows that can't be read."),
-    "part": (str, "the shares of the jobs to use, as in 0.7,1."),
-}
+Source = Annotated[
+    str, Argument(metavar="SCENARIO", help="A built-in name (see 'dispatchgym list'), a TOML file or a trace file.")
+]
 
 
-def _name(key: str) -> str:
-    return "job_class" if key == "class" else key
+def _system(usage: str, about: str) -> Any:
+    return option(usage, Group.SCENARIO, about)
 
 
-def scenario_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the options above. It gets those that were set in its `**options`, for `open_scenario`."""
-    extra = []
-    for key, (kind, about) in (_SYSTEM | _TRACE).items():
-        flag = "--" + key.replace("_", "-")
-        option = typer.Option(flag + f"/--no-{flag[2:]}" * (kind is bool), help="Trace: " * (key in _TRACE) + about)
-        annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
-        extra.append(inspect.Parameter(_name(key), inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation))
-
-    @functools.wraps(command)
-    def wrapped(**arguments: Any) -> None:
-        unset = {each.name for each in extra if arguments[each.name] is None}
-        command(**{name: value for name, value in arguments.items() if name not in unset})
-
-    own = list(inspect.signature(command).parameters.values())[:-1]
-    wrapped.__signature__ = inspect.Signature(own + extra)  # type: ignore[attr-defined]
-    wrapped.__annotations__ = {each.name: each.annotation for each in own + extra}
-    return wrapped
+def _trace(usage: str, about: str) -> Any:
+    return option(usage, Group.TRACE, about)
 
 
-def numbers(text: str, option: str) -> list[float]:
-    from ...envs.support.errors import InputError
+@dataclass(frozen=True)
+class SystemOptions:
+    """Changes to a scenario. Apart from `servers` and `discipline`, each replaces the `Scenario` field of its name."""
 
-    try:
-        return [float(word[:-1]) / 100 if word.endswith("%") else float(word) for word in text.split(",")]
-    except ValueError:
-        raise InputError(f"{option} takes numbers with commas between them, not {text!r}") from None
+    servers: Annotated[
+        str | None,
+        _system("--servers N|SPEEDS", "A number of equal servers, or their speeds as in 2,1,1. A trace file needs it."),
+    ] = None
+    discipline: Annotated[
+        str | None, _system("--discipline NAME", with_choices("Every server's discipline.", choices.DISCIPLINES))
+    ] = None
+    information: Annotated[
+        str | None,
+        _system("--information LEVEL", with_choices("What the dispatcher sees.", choices.INFORMATION_LEVELS)),
+    ] = None
+    objective: Annotated[
+        str | None, _system("--objective NAME", with_choices("What a job's cost counts.", choices.OBJECTIVES))
+    ] = None
+    size_noise: Annotated[
+        float | None, _system("--size-noise SIGMA", "The dispatcher sees sizes with a lognormal error of this sigma.")
+    ] = None
 
 
-def _servers(text: str) -> list["Server"]:
+@dataclass(frozen=True)
+class TraceOptions:
+    """How to read a trace. Each sets the `Trace` field of its name."""
+
+    time: Annotated[str | None, _trace("--time COLUMN", "The column of arrival times.")] = None
+    size: Annotated[str | None, _trace("--size COLUMN", "The column of job sizes.")] = None
+    holding: Annotated[str | None, _trace("--holding COLUMN", "The column of holding rates.")] = None
+    job_class: Annotated[str | None, _trace("--class COLUMN", "The column of job classes.")] = None
+    format: Annotated[
+        str | None, _trace("--format NAME", with_choices("The file's format.", choices.TRACE_FORMATS))
+    ] = None
+    unit: Annotated[
+        str | None, _trace("--unit UNIT", with_choices("The unit of numeric times.", choices.TIME_UNITS))
+    ] = None
+    size_unit: Annotated[
+        str | None,
+        _trace("--size-unit UNIT", with_choices("The unit of sizes that are durations.", choices.TIME_UNITS)),
+    ] = None
+    gaps: Annotated[bool | None, _trace("--gaps/--no-gaps", "Whether the times are gaps between jobs.")] = None
+    date_order: Annotated[
+        str | None,
+        _trace("--date-order ORDER", with_choices("The order of day, month and year.", choices.DATE_ORDERS)),
+    ] = None
+    decimal: Annotated[
+        str | None, _trace("--decimal MARK", with_choices("The decimal mark.", choices.DECIMAL_MARKS))
+    ] = None
+    encoding: Annotated[str | None, _trace("--encoding NAME", "The text encoding, as in cp1251.")] = None
+    timezone: Annotated[
+        str | None, _trace("--timezone ZONE", "The zone of date-times that name none, as in Europe/Helsinki.")
+    ] = None
+    skip_bad_rows: Annotated[
+        bool | None, _trace("--skip-bad-rows/--no-skip-bad-rows", "Skip and count rows that can't be read.")
+    ] = None
+    part: Annotated[
+        str | None, _trace("--part FROM,TO", "Use the jobs between two shares of their number, as in 0.7,1.")
+    ] = None
+
+
+def open_scenario(source: str, system: SystemOptions, reading: TraceOptions) -> "Scenario":
+    """The scenario that the argument names, with the options applied."""
+    from ...envs import Scenario
+
+    trace_fields = given(reading)
+    if reading.part is not None:
+        trace_fields["part"] = _parse_part(reading.part)
+    changes = given(system)
+    if system.servers is not None:
+        changes["servers"] = _parse_servers(system.servers)
+
+    if _is_trace_file(source):
+        fields = _fields_of_trace_file(source, trace_fields, has_servers="servers" in changes)
+    else:
+        fields = _fields_of_scenario(source, trace_fields)
+    fields |= changes
+
+    discipline = fields.pop("discipline", None)  # a field of each server, and not of the scenario
+    if discipline is not None:
+        fields["servers"] = [server.replace(discipline=discipline) for server in fields["servers"]]
+    return Scenario(**fields)
+
+
+def _parse_part(text: str) -> list[float]:
+    from ...envs import InputError
+
+    shares = parse_numbers(text, "--part")
+    if len(shares) != 2:
+        raise InputError(f"--part takes two shares of the jobs, as in 0.7,1, not {text!r}")
+    return shares
+
+
+def _parse_servers(text: str) -> list["Server"]:
+    """One number is a count of equal servers, and several are speeds."""
     from ...envs import InputError, Server
 
-    given = numbers(text, "--servers")
+    numbers = parse_numbers(text, "--servers")
     try:
-        return [Server(count=given[0])] if len(given) == 1 else [Server(speed=speed) for speed in given]
+        if len(numbers) == 1:
+            return [Server(count=numbers[0])]
+        return [Server(speed=speed) for speed in numbers]
     except InputError as error:
         raise InputError(f"--servers: {error}") from None
 
 
-def open_scenario(source: str, options: dict[str, Any]) -> "Scenario":
-    """The scenario that the argument names, with the options applied."""
-    from ...envs import SCENARIOS, InputError, Scenario, Trace, load_scenario
+def _is_trace_file(source: str) -> bool:
+    """Whether `source` is meant as a trace. A word that has no suffix and is no file is taken for a misspelt name."""
+    from ...envs import SCENARIOS
 
-    reading = {_name(key): options[_name(key)] for key in _TRACE if _name(key) in options}
-    if "part" in reading:
-        reading["part"] = numbers(reading["part"], "--part")
-        if len(reading["part"]) != 2:
-            raise InputError(f"--part takes two shares of the jobs, as in 0.7,1, not {options['part']!r}")
-    changes = {key: options[key] for key in _SYSTEM.keys() & options.keys() - {"servers", "discipline"}}
-    servers = _servers(options["servers"]) if "servers" in options else None
     path = Path(source)
-    if source not in SCENARIOS and path.suffix.lower() != ".toml" and (path.suffix or os.path.isfile(path)):
-        trace = Trace(path=source, **reading)
-        if servers is None and trace.whole:
-            raise InputError(f"{source} is a trace: say how many servers it is for, as in --servers 4")
-        fields: dict[str, Any] = {"name": Path(path.name.removesuffix(".gz")).stem, "trace": trace}
-    else:
-        base = load_scenario(source)
-        fields = {key: getattr(base, key) for key in Scenario.model_fields}
-        if reading and base.trace is None:
-            raise InputError(f"the options for reading a trace don't apply: {base.name} has none")
-        if reading and base.trace is not None:
-            fields["trace"] = base.trace.replace(**reading)
-    servers = servers or list(fields["servers"])
-    if "discipline" in options:
-        servers = [server.replace(discipline=options["discipline"]) for server in servers]
-    return Scenario(**fields | changes | {"servers": servers})
+    if source in SCENARIOS or path.suffix.lower() == ".toml":
+        return False
+    return bool(path.suffix) or os.path.isfile(path)
+
+
+def _fields_of_trace_file(path: str, trace_fields: dict[str, Any], has_servers: bool) -> dict[str, Any]:
+    """The fields of a `Scenario` that a bare trace file gives: the jobs, and its name without suffixes."""
+    from ...envs import InputError, Trace
+
+    trace = Trace(path=path, **trace_fields)
+    if not has_servers:
+        _ = trace.whole  # a file that can't be read is the fault to report first
+        raise InputError(f"{path} is a trace: say how many servers it is for, as in --servers 4")
+    unpacked_name = Path(path).name.removesuffix(".gz")
+    return {"name": Path(unpacked_name).stem, "trace": trace}
+
+
+def _fields_of_scenario(source: str, trace_fields: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a built-in scenario or a TOML file, with `trace_fields` replaced in its trace."""
+    from ...envs import InputError, Scenario, load_scenario
+
+    scenario = load_scenario(source)
+    fields = {name: getattr(scenario, name) for name in Scenario.model_fields}
+    if trace_fields:
+        if scenario.trace is None:
+            raise InputError(f"the options for reading a trace don't apply: {scenario.name} has none")
+        fields["trace"] = scenario.trace.replace(**trace_fields)
+    return fields

@@ -1,60 +1,57 @@
 """`dispatchgym leaderboard` and `dispatchgym ablation`"""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
-
-from .sweep import Out, Scheduler, Workers, cell_progress
+from .choices import SCENARIOS, with_choices
+from .options import Group, given, option
+from .sweep import SweepOptions, cell_progress
 
 if TYPE_CHECKING:
     from ..studies.study import Study
 
-Scenarios = Annotated[str | None, Option(help="Built-in scenarios, with commas, instead of the usual ones.")]
-Seeds = Annotated[int | None, Option(min=1, help="How many training seeds.")]
-Steps = Annotated[int | None, Option(help="Training steps for each agent.")]
-Jobs = Annotated[int | None, Option(help="Measured jobs for each policy.")]
+
+@dataclass(frozen=True)
+class StudyOptions:
+    """The size of a study. Each study has its own defaults."""
+
+    scenarios: Annotated[
+        str | None,
+        option(
+            "--scenarios NAMES",
+            Group.STUDY,
+            with_choices("Built-in scenarios, with commas, instead of the usual ones.", SCENARIOS),
+        ),
+    ] = None
+    seeds: Annotated[int | None, option("--seeds N", Group.STUDY, "How many training seeds.", least=1)] = None
+    steps: Annotated[int | None, option("--steps N", Group.STUDY, "Training steps for each agent.")] = None
+    jobs: Annotated[int | None, option("--jobs N", Group.STUDY, "Measured jobs for each policy.")] = None
 
 
-def _command(about: str, study: Callable[[], Callable[..., "Study"]]) -> Callable[..., None]:
-    def command(
-        out: Out,
-        scenarios: Scenarios = None,
-        seeds: Seeds = None,
-        steps: Steps = None,
-        jobs: Jobs = None,
-        scheduler: Scheduler = None,
-        workers: Workers = None,
-    ) -> None:
-        from .terminal import say
-
-        given: dict[str, Any] = {
-            "scenarios": scenarios and scenarios.split(","),
-            "seeds": seeds,
-            "steps": steps,
-            "jobs": jobs,
-        }
-        options = {key: value for key, value in given.items() if value is not None}
-        with cell_progress() as progress:
-            found = study()(out, scheduler=scheduler, workers=workers, progress=progress, **options)
-        print(found.markdown)
-        say(f"\nWrote {', '.join(map(str, found.files))}.")
-
-    command.__doc__ = about
-    return command
-
-
-def _leaderboard() -> Callable[..., "Study"]:
+def leaderboard(options: StudyOptions, running: SweepOptions) -> None:
+    """Train and rank the default agent on every built-in scenario."""
     from ..studies.leaderboard import run_leaderboard
 
-    return run_leaderboard
+    _run_and_print(run_leaderboard, options, running)
 
 
-def _ablation() -> Callable[..., "Study"]:
+def ablation(options: StudyOptions, running: SweepOptions) -> None:
+    """Measure what each use of value functions gives a learner."""
     from ..studies.ablation import run_ablation
 
-    return run_ablation
+    _run_and_print(run_ablation, options, running)
 
 
-leaderboard = _command("Train the default agent on every built-in scenario, and rank it.", _leaderboard)
-ablation = _command("Measure what each use of the value functions is worth to a learner.", _ablation)
+def _run_and_print(run_study: Callable[..., "Study"], options: StudyOptions, running: SweepOptions) -> None:
+    from .terminal import say
+
+    arguments = given(options)
+    if options.scenarios:
+        arguments["scenarios"] = options.scenarios.split(",")
+    with cell_progress() as progress:
+        study = run_study(
+            running.out, scheduler=running.scheduler, workers=running.workers, progress=progress, **arguments
+        )
+    print(study.markdown)
+    say(f"\nWrote {', '.join(str(file) for file in study.files)}.")

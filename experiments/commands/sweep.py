@@ -1,37 +1,53 @@
-"""`dispatchgym sweep`"""
+"""`dispatchgym sweep`, and what the studies share with it."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Exit
+
+from .options import Group, option
 
 if TYPE_CHECKING:
+    from rich.console import RenderableType
     from rich.table import Table
 
-    from ..sweep import Cell, Sweep
+    from ..sweep import Cell, Summary, Sweep
 
-Out = Annotated[Path, Option(help="The folder for the results. One that holds an earlier start is resumed.")]
-Scheduler = Annotated[str | None, Option(help="Run on the Dask cluster at this address.")]
-Workers = Annotated[int | None, Option(help="Local processes to use.  [default: one for each core]")]
+SweepFile = Annotated[Path, Argument(metavar="FILE", help="The sweep's TOML file.")]
 
 
-def sweep(
-    file: Annotated[Path, Argument(metavar="FILE", help="The sweep's TOML file.")],
-    out: Out,
-    scheduler: Scheduler = None,
-    workers: Workers = None,
-) -> None:
-    """Run a grid of benchmarks and training runs, and resume it if it was stopped."""
+@dataclass(frozen=True)
+class SweepOptions:
+    """Where a sweep's results go, and where its cells run."""
+
+    out: Annotated[
+        Path,
+        option("--out FOLDER", Group.OUTPUT, "The folder for the results. One that holds an earlier start is resumed."),
+    ]
+    scheduler: Annotated[
+        str | None, option("--scheduler ADDRESS", Group.WORKER, "Run on the Dask cluster at this address.")
+    ] = None
+    workers: Annotated[
+        int | None, option("--workers N", Group.WORKER, "Local processes to use.", default="one for each core")
+    ] = None
+
+
+def sweep(file: SweepFile, running: SweepOptions) -> None:
+    """Run or resume a grid of benchmarks and training runs."""
     from ...agents.runs.run import TENSORBOARD
     from ..sweep import sweep as run_sweep
     from ..sweep.outputs import RESULTS, SUMMARY
     from .terminal import say, show
 
+    out = running.out
     with cell_progress() as progress:
-        found = run_sweep(file, out, scheduler=scheduler, workers=workers, progress=progress)
-    show(_table(found))
+        found = run_sweep(file, out, scheduler=running.scheduler, workers=running.workers, progress=progress)
+    show(_summary_table(found))
     show("\nIntervals are 95%. A mean cost's is across training seeds if there are several, or else across jobs.")
     show(f"Benchmarks and training runs: {found.computed:,} run now, {found.reused:,} finished earlier.")
     show(f"Wrote {out / RESULTS}, {out / SUMMARY} and {out / TENSORBOARD}.")
@@ -51,9 +67,7 @@ def cell_progress() -> Iterator[Callable[["Cell", int, int], None]]:
         def progress(cell: "Cell", done: int, total: int) -> None:
             bars.update(task, completed=done, total=total, description=f"{done:,} of {total:,} cells")
             if cell.status == "failed":
-                agent = "" if cell.train_seed is None else f", training seed {cell.train_seed}"
-                place = f"{cell.scenario}, load {cell.load:g}, seed {cell.seed}{agent}"
-                say(f"failed: {cell.policy} on {place}: {cell.note}")
+                say(_describe_failure(cell))
 
         try:
             yield progress
@@ -62,20 +76,29 @@ def cell_progress() -> Iterator[Callable[["Cell", int, int], None]]:
             raise
 
 
-def _table(found: "Sweep") -> "Table":
-    """Each scenario and load, with its policies from the lowest cost up."""
-    from itertools import groupby
-    from math import inf
+def _describe_failure(cell: "Cell") -> str:
+    place = f"{cell.scenario}, load {cell.load:g}, seed {cell.seed}"
+    if cell.train_seed is not None:
+        place += f", training seed {cell.train_seed}"
+    return f"failed: {cell.policy} on {place}: {cell.note}"
 
-    from ..outputs.tables import grid, percent, plain, with_interval
+
+def _summary_table(found: "Sweep") -> "Table":
+    """A section for each scenario and load, with its policies from the lowest cost up."""
+    from ..outputs.tables import grid
 
     table = grid("scenario", "load", "policy", "training seeds", "mean cost", "vs best baseline", left=3)
-    for (scenario, load), rows in groupby(found.summary, lambda row: (row.scenario, row.load)):
-        for row in sorted(rows, key=lambda row: inf if row.mean_cost is None else row.mean_cost):
-            table.add_row(
-                *map(plain, (scenario, f"{load:.4g}", row.policy, str(row.train_seeds or ""))),
-                with_interval(row.mean_cost, row.ci95) if row.status == "ok" else row.status.replace("-", " "),
-                "best" if row.policy == row.best_baseline else percent(row.above_best, row.above_best_ci95),
-            )
+    for _, rows in groupby(found.summary, key=lambda row: (row.scenario, row.load)):
+        for row in sorted(rows, key=lambda row: math.inf if row.mean_cost is None else row.mean_cost):
+            table.add_row(*_summary_cells(row))
         table.add_section()
     return table
+
+
+def _summary_cells(row: "Summary") -> list["RenderableType"]:
+    from ..outputs.tables import percent, plain, with_interval
+
+    training_seeds = str(row.train_seeds) if row.train_seeds else ""
+    cost = with_interval(row.mean_cost, row.ci95) if row.status == "ok" else row.status.replace("-", " ")
+    vs_best = "best" if row.policy == row.best_baseline else percent(row.above_best, row.above_best_ci95)
+    return [plain(row.scenario), plain(f"{row.load:.4g}"), plain(row.policy), plain(training_seeds), cost, vs_best]

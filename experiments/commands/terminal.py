@@ -13,31 +13,45 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from ...envs.compiler.decorators import on_first_compile
 from ..outputs.tables import plain
 
+_WIDTH_WITHOUT_TERMINAL = 160  # wide enough that the tables needn't fold
+
 _messages = Console(stderr=True, highlight=False)
 
 
 def say(text: str) -> None:
+    """Print a message."""
     _messages.print(plain(text), soft_wrap=True)
 
 
 def show(content: RenderableType, gap: bool = False) -> None:
-    """Print a result, after an empty line if `gap`. In a file or a pipe, lines aren't folded unless $COLUMNS is set."""
+    """Print a result, after an empty line if `gap`. A string is printed as it is, without markup or line breaks."""
+    console = _result_console()
+    if gap:
+        console.line()
+    if isinstance(content, str):
+        console.print(plain(content), soft_wrap=True)
+    else:
+        console.print(content)
+
+
+def _result_console() -> Console:
+    """A console on standard output. In a file or a pipe, tables aren't folded unless $COLUMNS is set."""
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
+        sys.stdout.reconfigure(errors="replace")  # its encoding may lack "±", or a letter of a user's name
     console = Console(highlight=False)
     if not console.is_terminal and "COLUMNS" not in os.environ:
-        console.width = 160
-    console.line(int(gap))
-    console.print(plain(content) if isinstance(content, str) else content, soft_wrap=isinstance(content, str))
+        console.width = _WIDTH_WITHOUT_TERMINAL
+    return console
 
 
 def command_line() -> str:
+    """The running command, quoted so that a shell can run it again."""
     return shlex.join(["dispatchgym", *sys.argv[1:]])
 
 
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
-    """Bars that vanish when they are done, and a note if something has to be compiled."""
+    """Bars that show only in a terminal and vanish when they are done, and a note if something has to be compiled."""
     on_first_compile(lambda: say("Compiling. This happens once for each policy, and takes a second or a few."))
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
     with Progress(*columns, console=_messages, transient=True, disable=not _messages.is_terminal) as bars:

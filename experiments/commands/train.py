@@ -2,79 +2,163 @@
 
 import shlex
 import sys
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from .bench import Optimum
+from .choices import ALGORITHMS, with_choices
+from .options import Group, given, option
+from .source import Source, SystemOptions, TraceOptions, open_scenario
 
-from .bench import Optimum, measure
-from .source import Source, open_scenario, scenario_options
+if TYPE_CHECKING:
+    from ...agents.runs.run import Run
+    from ...envs.scenario import Scenario
+
+Load = Annotated[float | None, option("--load LOAD", Group.SCENARIO, "Train at this load.")]
+Jobs = Annotated[
+    int | None,
+    option(
+        "--jobs N",
+        Group.BENCHMARK,
+        "Jobs for the final table; 0 for no table.",
+        default="a million, or the rest of the trace",
+        least=0,
+    ),
+]
 
 
-@scenario_options
+@dataclass(frozen=True)
+class TrainingOptions:
+    """How to train. Each sets the field of its name in `Settings`."""
+
+    algo: Annotated[
+        str | None, option("--algo NAME", Group.TRAINING, with_choices("The learner.", ALGORITHMS), default="ppo")
+    ] = None
+    steps: Annotated[
+        int | None, option("--steps N", Group.TRAINING, "Decisions to train on.", default="by the number of servers")
+    ] = None
+    seed: Annotated[int | None, option("--seed N", Group.TRAINING, "The training seed.", default="0")] = None
+    prior: Annotated[
+        str | None,
+        option("--prior POLICY", Group.TRAINING, "The baseline that the actor starts as, or none.", default="best"),
+    ] = None
+    critic_init: Annotated[
+        str | None,
+        option(
+            "--critic-init POLICY",
+            Group.TRAINING,
+            "The FPI policy whose value function the critic starts from, such as fpi-rnd, fpi-rr or fpi-sita; or none.",
+            default="fpi-rnd where it applies",
+        ),
+    ] = None
+    shaping: Annotated[
+        str | None,
+        option("--shaping POLICY", Group.TRAINING, "Shape the reward by this FPI policy's value.", default="none"),
+    ] = None
+
+
+@dataclass(frozen=True)
+class FolderOptions:
+    """Where the run is kept, and what becomes of one that is there."""
+
+    out: Annotated[
+        Path | None, option("--out FOLDER", Group.OUTPUT, "The run folder.", default="a new one under runs/")
+    ] = None
+    resume: Annotated[bool, option("--resume", Group.OUTPUT, "Go on from the last checkpoint in --out.")] = False
+    overwrite: Annotated[bool, option("--overwrite", Group.OUTPUT, "Replace the run in --out.")] = False
+
+
 def train(
     source: Source,
-    out: Annotated[Path | None, Option(help="The run folder.  [default: a new one under runs/]")] = None,
-    steps: Annotated[int | None, Option(help="Decisions to train on.  [default: by the number of servers]")] = None,
-    seed: Annotated[int | None, Option(help="The training seed.  [default: 0]")] = None,
-    algo: Annotated[str | None, Option(help="ppo, a2c or dqn.  [default: ppo]")] = None,
-    critic_init: Annotated[str | None, Option(help="fpi-rnd, fpi-rr, fpi-sita or none.  [default: fpi-rnd]")] = None,
-    prior: Annotated[
-        str | None, Option(help="The baseline that the actor starts as, or none.  [default: best]")
-    ] = None,
-    shaping: Annotated[str | None, Option(help="Shape the reward by this FPI policy's value.  [default: none]")] = None,
-    load: Annotated[float | None, Option(help="Train at this load.")] = None,
-    resume: Annotated[bool, Option("--resume", help="Go on from the last checkpoint in --out.")] = False,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace the run in --out.")] = False,
-    jobs: Annotated[
-        int | None, Option(min=0, help="Jobs for the final table; 0 for none.  [default: a million]")
-    ] = None,
+    *,
+    settings: TrainingOptions,
+    jobs: Jobs = None,
     optimum: Optimum = False,
-    **options: Any,
+    load: Load = None,
+    system: SystemOptions,
+    reading: TraceOptions,
+    folder: FolderOptions,
 ) -> None:
-    """Train an agent, and rank it against the baselines on fresh jobs."""
-    from ...agents.runs.run import TENSORBOARD, Run
-    from ...baselines import optimal
-    from ..outputs.tables import describe_trace, number, ranking
-    from .terminal import command_line, progress_bars, say, show
+    """Train an agent, and rank it against the baselines.
 
-    scenario = open_scenario(source, options)
-    scenario = scenario if load is None else scenario.with_load(load)
+    The ranking is on jobs that training never saw.
+    """
+    from ..bench.contenders import EVERY
+    from ..outputs.captions import describe_trace
+    from ..outputs.console import ranking
+    from .measuring import measure
+    from .terminal import show
+
+    scenario = open_scenario(source, system, reading)
+    if load is not None:
+        scenario = scenario.with_load(load)
     for line in describe_trace(scenario):
         show(line)
-    given = {"steps": steps, "seed": seed, "algo": algo, "critic_init": critic_init, "prior": prior, "shaping": shaping}
-    settings = {key: value for key, value in given.items() if value is not None}
-    reached: list[Run] = []
+
+    run = _train_with_progress(scenario, settings, folder, solve_optimum=optimum)
+    if jobs != 0:
+        show(ranking(measure(scenario, [run, EVERY], jobs=jobs)))
+    _describe_run(run)
+
+
+def _train_with_progress(
+    scenario: "Scenario", settings: TrainingOptions, folder: FolderOptions, solve_optimum: bool
+) -> "Run":
+    """Train with a progress bar. After Ctrl-C, say how to resume if there is a checkpoint."""
+    from ...baselines import optimal
+    from ..outputs.tables import number
+    from .terminal import command_line, progress_bars, say
+
+    checkpoint_folder: Path | None = None
     with progress_bars() as bars:
         task = bars.add_task("measuring the baselines", total=None)
 
-        def progress(done: int, total: int, run: Run) -> None:
-            reached[:] = [run]
+        def progress(done: int, total: int, run: "Run") -> None:
+            nonlocal checkpoint_folder
+            checkpoint_folder = run.folder
             cost = number(run.record.evaluations[-1].mean_cost)
             bars.update(task, completed=done, total=total, description=f"training, mean cost {cost}")
 
-        from ...agents.training import train as run_training
+        from ...agents.training import train as run_training  # torch takes seconds to load, so the bar comes first
 
-        if optimum and optimal.applies(scenario) is None:
-            optimal.solve(scenario)  # before training, so that TensorBoard's decision map has it
+        if solve_optimum and optimal.applies(scenario) is None:
+            optimal.solve(scenario)  # into the cache, where TensorBoard's decision map and the final table find it
         try:
-            run = run_training(
-                scenario, out, resume=resume, overwrite=overwrite, progress=progress, command=command_line(), **settings
+            return run_training(
+                scenario,
+                folder.out,
+                resume=folder.resume,
+                overwrite=folder.overwrite,
+                progress=progress,
+                command=command_line(),
+                **given(settings),
             )
         except KeyboardInterrupt:
-            for run in reached:
-                say(f"Stopped. To go on from the last checkpoint, add: --resume --out {shlex.quote(str(run.folder))}")
+            if checkpoint_folder is not None:
+                out = shlex.quote(str(checkpoint_folder))
+                say(f"Stopped. To go on from the last checkpoint, add: --resume --out {out}")
             raise
+
+
+def _describe_run(run: "Run") -> None:
+    from ...agents.runs.run import TENSORBOARD
+    from .terminal import show
+
     record = run.record
-    if jobs != 0:
-        show(ranking(measure(scenario, [run, "baselines"], jobs=jobs)))
+    steps = record.evaluations[-1].step
     start = "from scratch" if record.prior == "none" else f"starting from {record.prior}"
-    show(
-        f"\nTrained {record.evaluations[-1].step:,} steps, {start}; the weights of step {record.best_step:,} were best."
-    )
+    show(f"Trained {steps:,} steps, {start}; the weights of step {record.best_step:,} were best.", gap=True)
     if record.trace is not None:
         show(f"Training and selection used the trace up to {record.trace.seen:.0%} of its jobs.")
-    viewer = Path(sys.executable).with_name("tensorboard")
-    viewer = viewer.relative_to(Path.cwd()) if viewer.is_relative_to(Path.cwd()) else viewer
-    program = str(viewer) if viewer.exists() else "tensorboard"
-    show(f"Curves: {shlex.join([program, '--logdir', str(run.folder / TENSORBOARD)])}")
+    show(f"Curves: {shlex.join([_tensorboard_program(), '--logdir', str(run.folder / TENSORBOARD)])}")
+
+
+def _tensorboard_program() -> str:
+    """How to start the TensorBoard that is installed beside this Python, whose environment may not be active."""
+    program = Path(sys.executable).with_name("tensorboard")
+    if not program.exists():
+        return "tensorboard"
+    if program.is_relative_to(Path.cwd()):
+        program = program.relative_to(Path.cwd())
+    return str(program)

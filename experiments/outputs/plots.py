@@ -1,4 +1,4 @@
-"""Figures of benchmarks. Names come from users, so they are never read as mathtext or TeX."""
+"""Plots of benchmarks, and their files."""
 
 import io
 import math
@@ -10,175 +10,287 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
 from ...envs.support.errors import unknown
 from ...envs.support.labels import short
 from ...envs.support.storage import write_atomic
-from ..bench.results import FORMAT, Benchmark, Benchmarks, Result, curves, listed
-from .destinations import Destination, vacant
-from .tables import against_best, title
+from ..bench.results import FORMAT, Benchmark, Benchmarks, Result, Yardstick, as_list, results_by_policy, stable_results
+from .axes import (
+    BLUE,
+    FIGURE_WIDTH,
+    GREY,
+    LIGHT_GREY,
+    LITERAL,
+    LONGEST_NAME,
+    ORANGE,
+    PLAIN_NUMBER,
+    label_log_axis,
+    lighten_frame,
+    needs_log_scale,
+    policy_rows,
+)
+from .captions import title
+from .destinations import Destination, writable_file
+from .sheets import MOST_SERVERS_SHOWN, against_best
+from .tables import MISSING
 
-_LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
-_BLUE, _ORANGE, _GREY = "#2f6db3", "#c9690c", "#5d6878"
-_WIDTH = 8.0
-_NAME_LENGTH = 32
-_NO_DATE: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+# The formats of a plot's file, each with the metadata that leaves the date out: equal results give equal files.
+PICTURE_FORMATS: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_DOTS_PER_INCH = 130
+
+# Curves go through Matplotlib's ten colours, and take the next line style each time that those run out. The number
+# of markers shares no factor with ten, so curves of one colour differ in their markers too.
+_COLOURS = 10
+_LINE_STYLES = ("-", "--", ":")
+_MARKERS = "osD^vPX"
+
+_DARK_CELL = 0.6  # from this share of the colour scale on, a cell's number is white
 
 
 def plot_ranking(benchmark: Benchmark) -> Figure:
-    """Each stable policy's mean cost, and its paired difference from the best, with 95% intervals."""
-    figure, (left, right), results = _by_policy(benchmark, panels=2)
-    figure.suptitle(short(title(benchmark), 100), fontsize=11, **_LITERAL)
-    rows = np.arange(len(results))
-    for axes, value, width in ((left, "mean_cost", "ci95"), (right, "vs_best", "vs_best_ci95")):
-        axes.errorbar(_values(results, value), rows, xerr=_values(results, width), fmt="o", color=_BLUE, capsize=3)
-    left.set_xlabel("mean cost")
-    right.set_xlabel("cost above the best,\non the same jobs")
-    if _spread(_values(results, "mean_cost")):
-        left.set_xscale("log")
-        right.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(results[0].mean_cost or 1.0)))
-        _plain_ticks(left.xaxis)
-        right.xaxis.set_major_formatter("{x:,.10g}")
-    right.axvline(0, color=_GREY, linewidth=0.8)
-    if benchmark.yardstick:
-        kind = "the optimum" if benchmark.yardstick.exact else "a lower bound"
-        left.axvline(benchmark.yardstick.mean_cost, color=_ORANGE, linestyle="--", linewidth=1)
-        left.set_xlabel(f"{left.get_xlabel()};\ndashed is {kind}")
-    if unstable := [result.policy for result in benchmark.results if not result.stable]:
-        figure.supxlabel(short(f"Unstable: {', '.join(unstable)}", 110), fontsize=9, color=_GREY, **_LITERAL)
-    margin = right.secondary_yaxis("right")
-    margin.set_yticks(rows, [against_best(result, results[0]) for result in results], color=_GREY, **_LITERAL)
-    margin.tick_params(length=0)
-    margin.spines[:].set_visible(False)
+    """Plot each stable policy's mean cost, and its paired difference from the best, with 95% intervals.
+
+    Args:
+        benchmark: The results at one load.
+
+    Returns:
+        A Matplotlib figure with a row for each stable policy, the best on top. The unstable ones are named below.
+
+    Example:
+        >>> from dispatchgym.experiments import benchmark
+        >>> figure = plot_ranking(benchmark("fcfs-2", "rnd,lwl", jobs=1000))
+        >>> figure.savefig("ranking.png")
+    """
+    results = stable_results(benchmark)
+    figure, (cost_axes, difference_axes) = policy_rows([result.policy for result in results], panels=2)
+    figure.suptitle(short(title(benchmark), most=100), fontsize=11, **LITERAL)
+
+    costs = _values(results, "mean_cost")
+    _draw_intervals(cost_axes, costs, _values(results, "ci95"))
+    _draw_intervals(difference_axes, _values(results, "vs_best"), _values(results, "vs_best_ci95"))
+    cost_axes.set_xlabel("mean cost")
+    difference_axes.set_xlabel("cost above the best,\non the same jobs")
+    if needs_log_scale(costs):
+        cost_axes.set_xscale("log")
+        label_log_axis(cost_axes.xaxis)
+        # The differences include 0, so their axis is linear up to the best cost's order of magnitude.
+        difference_axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(costs[0])))
+        difference_axes.xaxis.set_major_formatter(PLAIN_NUMBER)
+
+    difference_axes.axvline(0, color=GREY, linewidth=0.8)
+    if benchmark.yardstick is not None:
+        _draw_yardstick(cost_axes, benchmark.yardstick)
+    unstable = [result.policy for result in benchmark.results if not result.stable]
+    if unstable:
+        figure.supxlabel(short(f"Unstable: {', '.join(unstable)}", most=110), fontsize=9, color=GREY, **LITERAL)
+    _label_rows_on_the_right(difference_axes, [against_best(result, best=results[0]) for result in results])
     return figure
 
 
+def _draw_intervals(axes: Axes, means: np.ndarray, half_widths: np.ndarray) -> None:
+    axes.errorbar(means, np.arange(len(means)), xerr=half_widths, fmt="o", color=BLUE, capsize=3)
+
+
+def _draw_yardstick(axes: Axes, yardstick: Yardstick) -> None:
+    axes.axvline(yardstick.mean_cost, color=ORANGE, linestyle="--", linewidth=1)
+    meaning = "the optimum" if yardstick.exact else "a lower bound"
+    axes.set_xlabel(f"{axes.get_xlabel()};\ndashed is {meaning}")
+
+
+def _label_rows_on_the_right(axes: Axes, labels: list[str]) -> None:
+    margin = axes.secondary_yaxis("right")
+    margin.set_yticks(np.arange(len(labels)), labels, color=GREY, **LITERAL)
+    margin.tick_params(length=0)
+    margin.spines[:].set_visible(False)
+
+
 def plot_percentiles(benchmark: Benchmark) -> Figure:
-    """The median, 95th and 99th percentile of sojourn time under each stable policy."""
-    figure, (axes,), results = _by_policy(benchmark, panels=1)
-    rows, times = np.arange(len(results)), [_values(results, f"{name}_sojourn") for name in ("median", "p95", "p99")]
-    axes.hlines(rows, times[0], times[-1], color="#c5ccd6", zorder=1)
-    styles = (("median", "o", _GREY), ("95th percentile", "s", _BLUE), ("99th percentile", "D", _ORANGE))
-    for values, (label, marker, colour) in zip(times, styles, strict=True):
-        axes.plot(values, rows, marker, color=colour, label=label)
+    """Plot the median and the 95th and 99th percentiles of sojourn time.
+
+    Args:
+        benchmark: The results at one load.
+
+    Returns:
+        A Matplotlib figure with a row for each stable policy, the lowest mean cost on top.
+    """
+    results = stable_results(benchmark)
+    figure, (axes,) = policy_rows([result.policy for result in results], panels=1)
+    rows = np.arange(len(results))
+    median = _values(results, "median_sojourn")
+    p95 = _values(results, "p95_sojourn")
+    p99 = _values(results, "p99_sojourn")
+
+    axes.hlines(rows, median, p99, color=LIGHT_GREY, zorder=1)
+    axes.plot(median, rows, "o", color=GREY, label="median")
+    axes.plot(p95, rows, "s", color=BLUE, label="95th percentile")
+    axes.plot(p99, rows, "D", color=ORANGE, label="99th percentile")
     axes.set_xlabel("sojourn time")
-    if _spread(np.concatenate(times)):
+    if needs_log_scale(np.concatenate([median, p95, p99])):
         axes.set_xscale("log")
-        _plain_ticks(axes.xaxis)
+        label_log_axis(axes.xaxis)
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
     return figure
 
 
 def plot_servers(benchmark: Benchmark) -> Figure:
-    """Each server's utilisation and share of the jobs under each stable policy. A pool has no utilisation."""
-    figure, panels, results = _by_policy(benchmark, panels=2)
-    count = len(benchmark.scenario.speeds)
-    for axes, name, about in zip(panels, ("utilisation", "share"), ("utilisation", "share of jobs"), strict=True):
-        axes.set_title(f"{about}, %", fontsize=10)
-        axes.set_xlabel("server")
-        axes.grid(False)
-        axes.xaxis.set_major_locator(MaxNLocator(12 if count <= 12 else 5, integer=True, min_n_ticks=1))
-        if not results:
-            continue
-        shares = 100 * _values(results, name)
-        top = 100 if name == "utilisation" else shares.max()
-        image = axes.imshow(shares, cmap="Blues", vmin=0, vmax=top, aspect="auto", interpolation="nearest")
-        if count > 12:
-            figure.colorbar(image)
-            continue
-        for (row, server), share in np.ndenumerate(shares):
-            text, colour = "-" if np.isnan(share) else f"{share:.0f}", "white" if share > 0.6 * top else "black"
-            axes.text(server, row, text, color=colour, ha="center", va="center", fontsize=9)
+    """Plot each server's utilisation and share of the jobs, as two heat maps. A pool has no utilisation.
+
+    Args:
+        benchmark: The results at one load.
+
+    Returns:
+        A Matplotlib figure with a row for each stable policy, the lowest mean cost on top.
+    """
+    results = stable_results(benchmark)
+    figure, (utilisation_axes, share_axes) = policy_rows([result.policy for result in results], panels=2)
+    servers = len(benchmark.scenario.speeds)
+    _label_server_panel(utilisation_axes, "utilisation, %", servers)
+    _label_server_panel(share_axes, "share of jobs, %", servers)
+    if results:
+        utilisations = 100 * _values(results, "utilisation")
+        shares = 100 * _values(results, "share")
+        _draw_heat_map(utilisation_axes, utilisations, darkest=100)
+        _draw_heat_map(share_axes, shares, darkest=shares.max())
     return figure
+
+
+def _label_server_panel(axes: Axes, heading: str, servers: int) -> None:
+    axes.set_title(heading, fontsize=10)
+    axes.set_xlabel("server")
+    axes.grid(False)
+    ticks = MOST_SERVERS_SHOWN if servers <= MOST_SERVERS_SHOWN else 5  # one for each server, or else a few
+    axes.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, min_n_ticks=1))
+
+
+def _draw_heat_map(axes: Axes, percentages: np.ndarray, darkest: float) -> None:
+    """Colour a cell for each policy and server. Cells show their numbers if there is room, or else a bar does."""
+    image = axes.imshow(percentages, cmap="Blues", vmin=0, vmax=darkest, aspect="auto", interpolation="nearest")
+    _policies, servers = percentages.shape
+    if servers > MOST_SERVERS_SHOWN:
+        axes.figure.colorbar(image)
+        return
+    for (row, server), percentage in np.ndenumerate(percentages):
+        text = MISSING if np.isnan(percentage) else f"{percentage:.0f}"
+        colour = "white" if percentage > _DARK_CELL * darkest else "black"
+        axes.text(server, row, text, color=colour, ha="center", va="center", fontsize=9)
 
 
 def plot_loads(benchmarks: Benchmarks) -> Figure:
-    """Mean cost against load, with 95% intervals. A policy's curve has no point where it is unstable."""
-    every = sorted(listed(benchmarks), key=lambda each: each.load)
-    by_policy, loads, scenario = curves(every), [each.load for each in every], every[0].scenario
-    figure = Figure(figsize=(_WIDTH, max(4.6, 0.9 + 0.2 * len(by_policy))), layout="constrained")
-    axes, handles, labels = figure.subplots(), [], []
-    for k, (policy, results) in enumerate(by_policy.items()):
-        costs, widths = _values(results, "mean_cost"), _values(results, "ci95")
-        style: dict[str, Any] = {"marker": "osD^vPX"[k % 7], "linestyle": ("-", "--", ":")[k // 10 % 3]}
-        handles.append(axes.errorbar(loads, costs, widths, color=f"C{k % 10}", capsize=3, markersize=4, **style))
-        unstable = [load for load, result in zip(loads, results, strict=True) if result and not result.stable]
-        labels.append(short(policy, _NAME_LENGTH) + (f" (unstable at {unstable[0]:.4g})" if unstable else ""))
-    # Labels are set afterwards, since a legend leaves out those that start with an underscore.
-    legend = axes.legend(handles, ["-"] * len(handles), loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set(text=label, fontsize=9, **_LITERAL)
-    axes.set_title(short(scenario.name, 60), fontsize=11, **_LITERAL)
+    """Plot mean cost against load, with 95% intervals.
+
+    Args:
+        benchmarks: Benchmarks of one system at several loads, in any order.
+
+    Returns:
+        A Matplotlib figure with a curve for each policy, which has no point where the policy is unstable.
+
+    Raises:
+        InputError: If the list is empty.
+    """
+    benchmarks = sorted(as_list(benchmarks), key=lambda benchmark: benchmark.load)
+    scenario = benchmarks[0].scenario
+    loads = [benchmark.load for benchmark in benchmarks]
+    by_policy = results_by_policy(benchmarks)
+    legend_height = 0.9 + 0.2 * len(by_policy)  # inches
+    figure = Figure(figsize=(FIGURE_WIDTH, max(4.6, legend_height)), layout="constrained")
+    axes = figure.subplots()
+
+    curves = []
+    labels = []
+    for index, (policy, results) in enumerate(by_policy.items()):
+        costs = _values(results, "mean_cost")
+        curves.append(axes.errorbar(loads, costs, yerr=_values(results, "ci95"), **_curve_style(index)))
+        labels.append(_curve_label(policy, loads, results))
+    _add_legend(axes, curves, labels)
+
+    axes.set_title(short(scenario.name, most=60), fontsize=11, **LITERAL)
     axes.set(xlabel="load", ylabel=f"mean {scenario.objective} cost per job")
-    if _spread(np.concatenate([_values(results, "mean_cost") for results in by_policy.values()])):
+    all_costs = np.concatenate([_values(results, "mean_cost") for results in by_policy.values()])
+    if needs_log_scale(all_costs):
         axes.set_yscale("log")
-        _plain_ticks(axes.yaxis)
-    _quiet(axes)
+        label_log_axis(axes.yaxis)
+    lighten_frame(axes)
     return figure
 
 
+def _curve_style(index: int) -> dict[str, Any]:
+    times_through_colours, colour = divmod(index, _COLOURS)
+    return {
+        "color": f"C{colour}",
+        "linestyle": _LINE_STYLES[times_through_colours % len(_LINE_STYLES)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "markersize": 4,
+        "capsize": 3,
+    }
+
+
+def _curve_label(policy: str, loads: list[float], results: list[Result | None]) -> str:
+    """The policy's name, with the first of the loads at which it is unstable."""
+    name = short(policy, LONGEST_NAME)
+    for load, result in zip(loads, results, strict=True):
+        if result is not None and not result.stable:
+            return f"{name} (unstable at {load:.4g})"
+    return name
+
+
+def _add_legend(axes: Axes, curves: list[ErrorbarContainer], labels: list[str]) -> None:
+    """A legend to the right. It gets its labels afterwards, since it would leave out those that start with "_"."""
+    placeholders = ["-"] * len(curves)
+    legend = axes.legend(curves, placeholders, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, fontsize=9, **LITERAL)
+
+
+def _values(results: Sequence[Result | None], attribute: str) -> np.ndarray:
+    """One attribute of every result, with NaN where there is no result or no figure."""
+    return np.array([None if result is None else getattr(result, attribute) for result in results], dtype=float)
+
+
 def save_plot(benchmarks: Benchmarks, path: Destination, *, overwrite: bool = False) -> None:
-    """Write cost against load or, for one benchmark, the ranking. The suffix picks PNG, SVG or PDF."""
-    every, kind = listed(benchmarks), picture_format(path)
-    target = vacant(path, overwrite)
-    write_atomic(target, encode(plot_loads(every) if len(every) > 1 else plot_ranking(every[0]), kind))
+    """Write a picture of `plot_loads` or, for a single benchmark, of `plot_ranking`.
+
+    Args:
+        benchmarks: One benchmark, or a list of them for one system at several loads.
+        path: The file, which appears whole or not at all. Its suffix picks the format: .png, .svg or .pdf.
+        overwrite: Replace the file if it exists.
+
+    Raises:
+        InputError: If the list is empty, the suffix is another, or the file can't be written or exists without
+            `overwrite`.
+
+    Example:
+        >>> from dispatchgym.experiments import benchmark
+        >>> curve = [benchmark("fcfs-2", "rnd,lwl", jobs=1000, load=load) for load in (0.5, 0.8)]
+        >>> save_plot(curve, "costs.svg")
+    """
+    benchmarks = as_list(benchmarks)
+    kind = picture_format(path)
+    target = writable_file(path, overwrite)
+    figure = plot_loads(benchmarks) if len(benchmarks) > 1 else plot_ranking(benchmarks[0])
+    write_atomic(target, encode(figure, kind))
 
 
 def picture_format(path: Destination) -> str:
+    """Which of the `PICTURE_FORMATS` the path's suffix names. Any other is refused."""
     suffix = Path(path).suffix.lower()
-    if suffix[1:] not in _NO_DATE:
-        raise unknown("suffix for a plot", suffix, (f".{kind}" for kind in _NO_DATE))
-    return suffix[1:]
+    kind = suffix.removeprefix(".")
+    if kind not in PICTURE_FORMATS:
+        raise unknown("suffix for a plot", suffix, [f".{known}" for known in PICTURE_FORMATS])
+    return kind
 
 
 def encode(figure: Figure, kind: str) -> bytes:
-    """A figure as the bytes of a file. An SVG keeps its text as text, so a browser finds fonts for any script."""
-    content, metadata = io.BytesIO(), {"Creator": f"dispatchgym, format {FORMAT}", **_NO_DATE[kind]}
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "dispatchgym"}), warnings.catch_warnings():
+    """A figure as the bytes of a file, in one of the `PICTURE_FORMATS`."""
+    metadata = {"Creator": f"dispatchgym, format {FORMAT}", **PICTURE_FORMATS[kind]}
+    settings: dict[Any, Any] = {
+        "svg.fonttype": "none",  # text stays text, so a browser finds fonts for any script
+        "svg.hashsalt": "dispatchgym",  # or the ids of the elements would be random
+    }
+    content = io.BytesIO()
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(content, format=kind, dpi=130, metadata=metadata)
+        figure.savefig(content, format=kind, dpi=_DOTS_PER_INCH, metadata=metadata)
     return content.getvalue()
-
-
-def _by_policy(benchmark: Benchmark, panels: int) -> tuple[Figure, list[Axes], list[Result]]:
-    """Panels side by side, with a row for each stable policy and the best on top."""
-    results = [result for result in benchmark.ranked if result.stable]
-    figure = Figure(figsize=(_WIDTH, 1.5 + 0.25 * max(len(results), 2)), layout="constrained")
-    row = list(figure.subplots(1, panels, sharey=True, squeeze=False)[0])
-    row[0].set_yticks(range(len(results)), [short(result.policy, _NAME_LENGTH) for result in results], **_LITERAL)
-    row[0].set_ylim(max(len(results), 1) - 0.5, -0.5)
-    for axes in row:
-        _quiet(axes)
-        axes.tick_params(axis="y", length=0)
-        axes.xaxis.set_major_locator(MaxNLocator(8 // panels, steps=[1, 2, 5, 10]))
-    return figure, row, results
-
-
-def _quiet(axes: Axes) -> None:
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(color="#e8ebef")
-    axes.set_axisbelow(True)
-
-
-def _values(results: Sequence[Result | None], name: str) -> np.ndarray:
-    """One figure of every result, with NaN where it doesn't exist."""
-    return np.array([result and getattr(result, name) for result in results], dtype=float)
-
-
-def _spread(values: np.ndarray) -> bool:
-    """Whether the values call for a logarithmic axis."""
-    known = values[np.isfinite(values)]
-    return bool(len(known) and 0 < 10 * known.min() < known.max())
-
-
-def _plain_ticks(axis: Axis) -> None:
-    """Label a logarithmic axis with ordinary numbers."""
-    low, high = axis.get_view_interval()
-    steps = (1, 2, 5) if high < 40 * low else (1, 3) if high < 400 * low else (1,)
-    axis.set_major_locator(LogLocator(subs=steps, numticks=6))
-    axis.set_major_formatter("{x:,.10g}")
-    axis.set_minor_formatter(NullFormatter())
-    axis.set_label_text(f"{axis.get_label_text()} (log scale)")

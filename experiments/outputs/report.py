@@ -1,4 +1,4 @@
-"""A benchmark as one HTML page that needs no network and no scripts."""
+"""A benchmark as one HTML page that needs no network and no scripts. Names come from users, so all text is escaped."""
 
 import base64
 import html
@@ -8,13 +8,15 @@ from importlib.metadata import version
 
 from matplotlib.figure import Figure
 
-from ...envs.scenario import Scenario
 from ...envs.support.labels import printable
 from ...envs.support.storage import write_atomic
-from ..bench.results import FORMAT, Benchmark, Benchmarks, listed
-from . import plots, tables
-from .destinations import Destination, vacant
+from ..bench.results import FORMAT, Benchmark, Benchmarks, as_list, stable_results
+from .captions import describe_system, describe_trace, footnotes
+from .destinations import Destination, writable_file
+from .plots import encode, plot_loads, plot_percentiles, plot_ranking, plot_servers
+from .sheets import Sheet, cost_sheet, details_sheet, load_sheet
 
+# Every page's start. Its content security policy forbids the browser to run scripts or fetch anything.
 _HEAD = """<!doctype html>
 <html lang="en">
 <head>
@@ -41,89 +43,107 @@ pre { padding: 0.8rem; white-space: pre-wrap; font-size: 0.85rem }
 
 
 def save_report(benchmarks: Benchmarks, path: Destination, *, command: str = "", overwrite: bool = False) -> None:
-    """Write the page: what was read, the tables and plots for each load, and the `command` that made it, if given."""
-    target = vacant(path, overwrite)
-    write_atomic(target, "\n".join(_page(listed(benchmarks), command)) + "\n")
+    """Write one HTML page with the system, and the tables and plots of each load.
+
+    Args:
+        benchmarks: One benchmark, or a list of them for one system at several loads.
+        path: The file, which appears whole or not at all.
+        command: The command that made the results, for the page to show.
+        overwrite: Replace the file if it exists.
+
+    Raises:
+        InputError: If the list is empty, or the file can't be written or exists without `overwrite`.
+
+    Example:
+        >>> from dispatchgym.experiments import benchmark
+        >>> save_report(benchmark("fcfs-2", "rnd,lwl", jobs=1000), "report.html")
+    """
+    target = writable_file(path, overwrite)
+    lines = _page(as_list(benchmarks), command)
+    write_atomic(target, "\n".join(lines) + "\n")
 
 
 def _page(benchmarks: list[Benchmark], command: str) -> Iterator[str]:
-    scenario = benchmarks[0].scenario
+    first = benchmarks[0]
     yield _HEAD
     yield f'<meta name="generator" content="dispatchgym, format {FORMAT}">'
-    yield _tag("title", f"{scenario.name}: dispatching policies")
-    yield "</head>\n<body>"
-    yield _tag("h1", scenario.name)
-    yield _list([*_system(scenario), *tables.describe_trace(*(each.scenario for each in benchmarks))])
+    yield _tag("title", f"{first.scenario.name}: dispatching policies")
+    yield "</head>"
+    yield "<body>"
+    yield from _system_section(benchmarks)
     if len(benchmarks) > 1:
-        yield _tag("h2", "Cost against load")
-        yield _figure(plots.plot_loads(benchmarks), "Mean cost per job at each load, with 95% intervals.")
-        yield _table(tables.load_sheet(benchmarks))
+        yield from _cost_against_load_section(benchmarks)
     for benchmark in benchmarks:
-        yield from _section(benchmark)
+        yield from _one_load_section(benchmark)
+    yield from _provenance_section(first, command)
+    yield "</body>"
+    yield "</html>"
+
+
+def _system_section(benchmarks: list[Benchmark]) -> Iterator[str]:
+    scenario, *at_other_loads = [benchmark.scenario for benchmark in benchmarks]
+    yield _tag("h1", scenario.name)
+    yield _bullets(describe_system(scenario) + describe_trace(scenario, *at_other_loads))
+
+
+def _cost_against_load_section(benchmarks: list[Benchmark]) -> Iterator[str]:
+    yield _tag("h2", "Cost against load")
+    yield _figure(plot_loads(benchmarks), "Mean cost per job at each load, with 95% intervals.")
+    yield _table(load_sheet(benchmarks))
+
+
+def _one_load_section(benchmark: Benchmark) -> Iterator[str]:
+    yield _tag("h2", f"Load {benchmark.load:.4g}")
+    yield _table(cost_sheet(benchmark))
+    yield f'<div class="notes">{_bullets(footnotes(benchmark))}</div>'
+    if not stable_results(benchmark):
+        return
+    yield _figure(
+        plot_ranking(benchmark),
+        "The ranking, with 95% intervals. A policy whose interval on the right reaches 0 can't be told from the best.",
+    )
+    yield _figure(plot_percentiles(benchmark), "Percentiles of the time from a job's arrival to its departure.")
+    yield _table(details_sheet(benchmark))
+    yield _figure(plot_servers(benchmark), "The share of the time that each server is busy, and of the jobs.")
+
+
+def _provenance_section(benchmark: Benchmark, command: str) -> Iterator[str]:
     yield _tag("h2", "How this was made")
     if command:
         yield _tag("pre", command)
-    yield _tag("p", f"dispatchgym {version('dispatchgym')}, seed {benchmarks[0].seed}.")
-    described = _tag("pre", json.dumps(scenario.to_dict(), indent=2, ensure_ascii=False))
-    yield f"<details><summary>The scenario in full</summary>{described}</details>"
-    yield "</body>\n</html>"
+    yield _tag("p", f"dispatchgym {version('dispatchgym')}, seed {benchmark.seed}.")
+    scenario = json.dumps(benchmark.scenario.to_dict(), indent=2, ensure_ascii=False)
+    yield f"<details><summary>The scenario in full</summary>{_tag('pre', scenario)}</details>"
 
 
-def _system(scenario: Scenario) -> list[str]:
-    groups = [
-        ("an unlimited pool" if server.pool else f"{server.count} {server.discipline.upper()}")
-        + f" of speed {server.speed:g}"
-        + f" with fee {server.fee:g}" * bool(server.fee)
-        for server in scenario.servers
-    ]
-    lines = [
-        f"Servers: {', '.join(groups[:12])}{' and more' * (len(groups) > 12)}.",
-        f"Queue: {scenario.queue}. Information: {scenario.information}. Objective: {scenario.objective}.",
-    ]
-    if scenario.trace is None:
-        variation = f"squared coefficient of variation {tables.number(scenario.size_scv, 3)}"
-        return [*lines, f"Sizes: mean {tables.number(scenario.mean_size)}, {variation}."]
-    classes = scenario.trace.whole.class_names
-    return lines + [f"Classes: {', '.join(classes[:12])}{' and more' * (len(classes) > 12)}."] * bool(classes)
-
-
-def _section(benchmark: Benchmark) -> Iterator[str]:
-    yield _tag("h2", f"Load {benchmark.load:.4g}")
-    yield _table(tables.cost_sheet(benchmark))
-    yield f'<div class="notes">{_list(tables.footnotes(benchmark))}</div>'
-    if not any(result.stable for result in benchmark.results):
-        return
-    yield _figure(
-        plots.plot_ranking(benchmark),
-        "The ranking, with 95% intervals. A policy whose interval on the right reaches 0 can't be told from the best.",
-    )
-    yield _figure(plots.plot_percentiles(benchmark), "Percentiles of the time from a job's arrival to its departure.")
-    yield _table(tables.use_sheet(benchmark))
-    yield _figure(plots.plot_servers(benchmark), "The share of the time that each server is busy, and of the jobs.")
-
-
-def _text(text: str) -> str:
+def _escaped(text: str) -> str:
     return html.escape(printable(text))
 
 
 def _tag(name: str, text: str) -> str:
-    return f"<{name}>{_text(text)}</{name}>"
+    """An element that holds `text`, escaped."""
+    return f"<{name}>{_escaped(text)}</{name}>"
 
 
-def _list(lines: Iterable[str]) -> str:
-    return f"<ul>{''.join(_tag('li', line) for line in lines)}</ul>"
+def _bullets(lines: Iterable[str]) -> str:
+    items = "".join(_tag("li", line) for line in lines)
+    return f"<ul>{items}</ul>"
 
 
-def _table(sheet: tables.Sheet) -> str:
+def _table(sheet: Sheet) -> str:
     head = "".join(_tag("th", header) for header in sheet.headers)
-    body = "\n".join(
-        f"<tr>{_tag('th', name)}{''.join(_tag('td', ' '.join(cell.split())) for cell in cells)}</tr>"
-        for name, *cells in sheet.rows
-    )
+    body = "\n".join(_table_row(policy, cells) for policy, cells in sheet.rows())
     return f'<div class="wide"><table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table></div>'
 
 
+def _table_row(policy: str, cells: list[str]) -> str:
+    """A row whose cells are each on one line, without the breaks and padding that fit them to a terminal."""
+    one_line_cells = [" ".join(cell.split()) for cell in cells]
+    figures = "".join(_tag("td", cell) for cell in one_line_cells)
+    return f"<tr>{_tag('th', policy)}{figures}</tr>"
+
+
 def _figure(figure: Figure, caption: str) -> str:
-    """As an image and not inline, so that nothing in a plot can touch the page."""
-    source = "data:image/svg+xml;base64," + base64.b64encode(plots.encode(figure, "svg")).decode()
-    return f'<figure><img src="{source}" alt="{_text(caption)}">{_tag("figcaption", caption)}</figure>'
+    """A plot as an image and not as inline SVG, so that nothing in it can touch the page."""
+    source = "data:image/svg+xml;base64," + base64.b64encode(encode(figure, "svg")).decode()
+    return f'<figure><img src="{source}" alt="{_escaped(caption)}">{_tag("figcaption", caption)}</figure>'

@@ -11,7 +11,7 @@ from dispatchgym.baselines import BaselineAgent
 from dispatchgym.baselines.replication import replicate
 from dispatchgym.envs import InputError, Layout, load_scenario
 from dispatchgym.experiments.bench.benchmark import benchmark
-from dispatchgym.experiments.bench.statistics import half_width, paired_share
+from dispatchgym.experiments.bench.statistics import half_width, paired_difference, paired_share
 
 
 def least_work_left(scenario):
@@ -126,6 +126,19 @@ def test_precision_adds_jobs_until_every_interval_is_tight():
     for result in benchmark("fcfs-2", "rnd,lwl", jobs=10_000, precision=0.02).results:
         assert result.ci95 <= 0.02 * result.mean_cost
         assert 100_000 < result.jobs < 10_000_000
+
+
+def test_vs_best_is_the_difference_of_the_means_even_if_replications_differ_in_size():
+    rnd, lwl = benchmark("fcfs-2", "rnd,lwl", jobs=1010).results
+    paired = paired_difference(rnd.costs, lwl.costs)
+    assert rnd.vs_best == rnd.mean_cost - lwl.mean_cost != paired.mean
+    assert rnd.vs_best_ci95 == paired.ci95
+
+
+def test_whole_numbers_may_be_floats_or_numpy_s():
+    found = benchmark("fcfs-2", "lwl", jobs=1e3, seed=np.int64(3))
+    assert figures(found["lwl"]) == figures(benchmark("fcfs-2", "lwl", jobs=1000, seed=3)["lwl"])
+    assert json.loads(found.to_json())["seed"] == 3
 
 
 def test_percentiles_are_within_a_bin_of_the_exact_ones():

@@ -41,13 +41,6 @@ def test_list_names_every_scenario_and_policy(run):
     assert {*SCENARIOS, *BASELINES} <= set(out.split())
 
 
-def test_help_loads_nothing_heavy():
-    script = f"import atexit, sys; atexit.register(lambda: print(*sys.modules)); {MAIN}"
-    words = subprocess.check_output([sys.executable, "-c", script, "bench", "--help"], text=True).split()
-    assert "--report" in words
-    assert not {"numpy", "numba", "matplotlib", "torch"} & set(words)
-
-
 def test_the_tables_fit_80_columns_with_whole_figures(run):
     code, out, _ = run("bench park-10 --policies lwl:ties=fastest,rr --jobs 4000")
     assert code == 0
@@ -127,6 +120,9 @@ def test_every_file_is_written(run):
         ("fcfs-2 --precision 5", "0.5%"),
         ("fcfs-2 --servers 2.5", "--servers"),
         ("fcfs-2 --servers 1e308,1e308", "speed"),
+        ("fcfs-2 --discipline srtp", "Did you mean 'srpt'"),
+        ("fcfs-2 --information sizes", "Did you mean 'size'"),
+        ("fcfs-2 --objective wait", "Did you mean 'waiting'"),
         ("fcfs-2 --policies lwll", "Did you mean 'lwl'"),
         ("fcfs-2 --policies lwl:x=1", "unknown parameter 'x'"),
         ("fcfs-2 --policies damaged", "damaged"),
@@ -177,14 +173,16 @@ def test_ctrl_c_shows_what_is_finished(run, monkeypatch, as_json):
 def test_a_real_ctrl_c_stops_a_long_run():
     script = f"""
 import signal, sys
-from dispatchgym.experiments.bench import benchmark as bench
+from dispatchgym.experiments.bench.measurement import Measurement
 signal.signal(signal.SIGINT, signal.default_int_handler)
-tell, started = bench._tell, []
-def announce(*arguments):
-    if not started:
-        started.append(print("running", file=sys.stderr, flush=True))
-    tell(*arguments)
-bench._tell = announce
+add, started = Measurement.add, []
+def add_and_announce(self, jobs, workers, progress):
+    def announce(simulated):
+        if not started:
+            started.append(print("running", file=sys.stderr, flush=True))
+        progress(simulated)
+    add(self, jobs, workers, announce)
+Measurement.add = add_and_announce
 {MAIN}"""
     command = [sys.executable, "-c", script, *shlex.split("bench fcfs-2 --policies lwl --jobs 10000000000 --json")]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:

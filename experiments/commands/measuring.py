@@ -1,0 +1,80 @@
+"""Benchmarks as the commands run them: with a progress bar, and with their results printed as they come in."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ...envs.scenario import Scenario
+from ..bench.benchmark import Interrupted, benchmark
+from ..bench.contenders import EVERY, Policies, label_policies, set_up_policies, without_training_jobs
+from ..bench.results import Benchmark, to_json
+from ..outputs.captions import describe_trace
+from ..outputs.console import cost_by_load, ranking
+from .terminal import progress_bars, say, show
+
+
+def measure(scenario: Scenario, policies: Policies, **arguments: Any) -> Benchmark:
+    """`benchmark` with a progress bar."""
+    with progress_bars() as bars:
+        task = bars.add_task("setting up", total=1.0)
+
+        def progress(policy: str, share: float) -> None:
+            if bars.finished:  # another round begins
+                bars.reset(task)
+            bars.update(task, advance=share, description=policy)
+
+        return benchmark(scenario, policies, progress=progress, **arguments)
+
+
+def check_policies(scenarios: Sequence[Scenario], policies: str | None) -> None:
+    """Refuse a policy that doesn't apply to one of the scenarios now, and not after the earlier ones have run."""
+    named = {label: policy for label, policy in label_policies(policies).items() if policy != EVERY}
+    with progress_bars() as bars:
+        for scenario in bars.track(scenarios, description="setting up"):
+            set_up_policies(without_training_jobs(scenario, named), named)
+
+
+class ResultPrinter:
+    """Collects a benchmark for each load. It prints their tables one by one, or else one JSON document at the end."""
+
+    def __init__(self, as_json: bool, several_loads: bool) -> None:
+        self.as_json = as_json
+        self.several_loads = several_loads
+        self.benchmarks: list[Benchmark] = []
+
+    def describe_trace(self, scenarios: Sequence[Scenario]) -> None:
+        """Tell what was read, if the scenarios have a trace. With JSON it is a message, so the output still parses."""
+        tell = say if self.as_json else show
+        for line in describe_trace(*scenarios):
+            tell(line)
+
+    def add(self, finished: Benchmark) -> None:
+        follows_other_output = bool(self.benchmarks) or finished.scenario.trace is not None
+        self.benchmarks.append(finished)
+        if not self.as_json:
+            show(ranking(finished, details=True), gap=follows_other_output)
+
+    def finish(self, suggest_plot: bool) -> None:
+        """Print what needs all the loads."""
+        if self.as_json:
+            self._print_json(interrupted=False)
+        elif self.several_loads:
+            show(cost_by_load(self.benchmarks), gap=True)
+            if suggest_plot:
+                say("To draw this, add --plot FILE.png or --report FILE.html.")
+
+    def finish_early(self, interrupt: KeyboardInterrupt) -> None:
+        """After Ctrl-C, print the policies that were finished."""
+        if isinstance(interrupt, Interrupted) and interrupt.benchmark.results:
+            self.add(interrupt.benchmark)
+        if self.as_json:
+            self._print_json(interrupted=True)
+        if self.benchmarks:
+            say("Stopped; the results shown were finished. No file was written.")
+        else:
+            say("Stopped. No file was written.")
+
+    def _print_json(self, interrupted: bool) -> None:
+        if self.several_loads or not self.benchmarks:
+            print(to_json(self.benchmarks, interrupted))
+        else:
+            print(to_json(self.benchmarks[0], interrupted))
