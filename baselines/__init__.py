@@ -1,7 +1,12 @@
-"""Analytical dispatching policies, the value functions behind them, and optima and bounds to measure against."""
+"""Analytical dispatching policies, the value functions behind them, and optima and bounds to measure against.
+
+`BASELINES` maps each policy's name to its description. `make_policy` sets one up, and `BaselineAgent` lets it act on
+observations. For a compiled rule of your own, see `Policy`, `methods` and `MemoryLayout`.
+"""
 
 from ..envs.compiler.decorators import methods
 from .agent import BaselineAgent
+from .memory import Area, MatrixArea, MemoryLayout
 from .optimal import lower_bound, shared_srpt
 from .optimal import solve as solve_optimum
 from .policy import NotApplicable, Policy
@@ -14,7 +19,10 @@ from .values.two_speed import two_speed_delay, two_speed_threshold
 __all__ = [
     "BASELINES",
     "MG1",
+    "Area",
     "BaselineAgent",
+    "MatrixArea",
+    "MemoryLayout",
     "NotApplicable",
     "Policy",
     "applicable",

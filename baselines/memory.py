@@ -24,31 +24,45 @@ FIRST_OWN = 1
 
 @methods
 class Area(NamedTuple):
-    """A stretch of a rule's memory."""
+    """A stretch of a rule's memory, as `MemoryLayout` hands it out.
+
+    Attributes:
+        start: The index of its first number.
+        stop: The index after its last.
+    """
 
     start: int
     stop: int
 
     def of(self, memory: np.ndarray) -> np.ndarray:
-        """The area as a one-dimensional view of `memory`."""
+        """Return the area as a one-dimensional view of the `memory` that `choose` was given."""
         return memory[self.start : self.stop]
 
 
 @methods
 class MatrixArea(NamedTuple):
-    """A stretch of a rule's memory that holds a matrix, row after row."""
+    """A stretch of a rule's memory that holds a matrix, row after row, as `MemoryLayout` hands it out.
+
+    Attributes:
+        start: The index of its first number.
+        rows: The number of rows.
+        columns: The number of columns.
+    """
 
     start: int
     rows: int
     columns: int
 
     def of(self, memory: np.ndarray) -> np.ndarray:
-        """The area as a two-dimensional view of `memory`."""
+        """Return the area as a two-dimensional view of the `memory` that `choose` was given. Only in compiled code."""
         return matrix(memory[self.start :], self.rows, self.columns)
 
 
 class MemoryLayout:
     """Hands out the areas of a rule's memory, one after another.
+
+    Keep the areas as fields of the rule, and give `initial()` to `Policy` as its memory. In `choose`,
+    `area.of(memory)` is then that part of the array.
 
     Args:
         taken: The initial memory of a policy whose rule runs inside this one. Its areas stay where they are.
