@@ -7,23 +7,50 @@ import numpy as np
 from ..envs.catalog import ScenarioLike, load_scenario
 from ..envs.simulator.observation import Layout, server_table
 from .loop import decide_kernel
-from .policy import Policy
+from .memory import FIRST_OWN, RANDOM_COUNTER
+from .policy import COUNTER_BITS, Policy
 from .registry import make_policy
+
+# The copies in a batch start this far apart in the policy's stream of random numbers, which is some 17 billion draws.
+_DRAWS_PER_COPY = 2.0**34
 
 
 class BaselineAgent:
     """A baseline with Stable-Baselines3's `predict`, so that `evaluate_policy` takes it.
 
-    It sees the observation and nothing else, and decides as the compiled loop does. `seed` is for its own random
-    choices, which `deterministic` doesn't switch off.
+    It sees the observation and nothing else, and decides as the compiled loop does.
+
+    Args:
+        policy: A baseline's name with any parameters, as `make_policy` takes it, or a `Policy`.
+        scenario: A built-in name, a TOML file, a mapping or a `Scenario`.
+        seed: The seed of the policy's own random choices.
+
+    Attributes:
+        policy: The `Policy` that decides.
+        scenario: The loaded `Scenario`.
+        layout: Where each field stands in the scenario's observations.
+
+    Raises:
+        NotApplicable: If the baseline has no meaning in the scenario.
+        InputError: If the name, a parameter or the scenario is wrong, or the `Policy` was made for another system.
+
+    Example:
+        >>> agent = BaselineAgent("jsq", "fcfs-2")
+        >>> observation = np.zeros(agent.layout.length)
+        >>> observation[agent.layout.slices["number"]] = [3, 1]
+        >>> action, state = agent.predict(observation)
+        >>> int(action)
+        1
     """
 
     def __init__(self, policy: str | Policy, scenario: ScenarioLike, seed: int = 0) -> None:
-        self.scenario, self.seed = load_scenario(scenario), seed
+        self.scenario = load_scenario(scenario)
+        self.seed = seed
         self.policy = make_policy(policy, self.scenario) if isinstance(policy, str) else policy
         self.policy.check(self.scenario)
-        self.layout, self._servers = Layout(self.scenario), server_table(self.scenario)
-        self._memory = np.zeros((0, 0))
+        self.layout = Layout(self.scenario)
+        self._servers = server_table(self.scenario)
+        self._memory = np.zeros((0, 0))  # a row for each copy, as the last call left it
 
     def predict(
         self,
@@ -32,24 +59,57 @@ class BaselineAgent:
         episode_start: np.ndarray | None = None,
         deterministic: bool = False,
     ) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
-        """The action for an observation or for each of a batch, and the policy's memory.
+        """Choose the action for one observation, or for each of a batch.
 
-        Without `state` the agent goes on from its last call, so round robin also works in a plain loop.
+        Args:
+            observation: One observation, or a batch with a row for each copy of the environment.
+            state: The state that an earlier call returned. Without it the agent goes on from its last call, so round
+                robin also works in a plain loop. With another number of copies than before, all start afresh.
+            episode_start: For each copy, whether its episode has just begun, so that its policy forgets the past.
+            deterministic: Ignored: a random policy stays random.
+
+        Returns:
+            The actions, in the shape of `observation` without its last axis, and the state for the next call.
+
+        Raises:
+            InputError: If the observation has the wrong length, or holds NaN or a value that is out of range.
+
+        Warns:
+            UserWarning: If the policy reads every job of a queue, and the observation doesn't list them all.
         """
-        rows, layout = self.layout.rows(observation), self.layout
-        memory = np.array(self._memory if state is None else state[0], dtype=float)
-        if memory.shape != (len(rows), 1 + len(self.policy.memory)):
-            memory = np.tile(self.policy.new_memory(self.seed), (len(rows), 1))
-            memory[:, 0] = (memory[:, 0] + 2.0**34 * np.arange(len(rows))) % 2.0**52  # each row's own random numbers
-        if episode_start is not None:
-            memory[np.broadcast_to(np.asarray(episode_start, bool), len(rows)), 1:] = self.policy.memory
-        if self.policy.listed_jobs and rows[:, layout.slices["number"]].max() > layout.columns.slots:
-            warnings.warn(
-                f"a queue is longer than the {layout.columns.slots} jobs that an observation lists, so the rest are "
-                "taken to be equal: raise the scenario's depth to decide exactly",
-                stacklevel=2,
-            )
-        actions, rule = np.empty(len(rows), np.int64), self.policy.rule
-        decide_kernel(rule)(rule, rows, layout.columns, self._servers, self.scenario.mean_size, memory, actions)
+        rows = self.layout.rows(observation)
+        memory = self._memory_to_start_from(state, episode_start, copies=len(rows))
+        if self.policy.listed_jobs:
+            self._warn_of_unlisted_jobs(rows)
+        rule = self.policy.rule
+        actions = np.empty(len(rows), np.int64)
+        decide_kernel(rule)(rule, rows, self.layout.columns, self._servers, self.scenario.mean_size, memory, actions)
         self._memory = memory
         return actions.reshape(np.shape(observation)[:-1]), (memory,)
+
+    def _memory_to_start_from(
+        self, state: tuple[np.ndarray, ...] | None, episode_start: np.ndarray | None, copies: int
+    ) -> np.ndarray:
+        """A new array with each copy's memory. A new episode resets all of it but the counter of random numbers."""
+        memory = np.array(self._memory if state is None else state[0], dtype=float)
+        if memory.shape != (copies, FIRST_OWN + len(self.policy.memory)):
+            memory = self._new_memory(copies)
+        if episode_start is not None:
+            starting = np.broadcast_to(np.asarray(episode_start, bool), copies)
+            memory[starting, FIRST_OWN:] = self.policy.memory
+        return memory
+
+    def _new_memory(self, copies: int) -> np.ndarray:
+        memory = np.tile(self.policy.new_memory(self.seed), (copies, 1))
+        counters = memory[:, RANDOM_COUNTER] + _DRAWS_PER_COPY * np.arange(copies)
+        memory[:, RANDOM_COUNTER] = counters % 2.0**COUNTER_BITS
+        return memory
+
+    def _warn_of_unlisted_jobs(self, rows: np.ndarray) -> None:
+        listed = self.layout.columns.slots
+        if rows[:, self.layout.slices["number"]].max() > listed:
+            warnings.warn(
+                f"a queue is longer than the {listed} jobs that an observation lists, so the rest are "
+                "taken to be equal: raise the scenario's depth to decide exactly",
+                stacklevel=3,  # the caller of `predict`
+            )

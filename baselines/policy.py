@@ -1,4 +1,4 @@
-"""What a policy is, and the pieces that many policies share."""
+"""What a policy is, and what rules share: random numbers, the choice of the least score, and refusals."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -10,6 +10,18 @@ from ..envs.scenario import Scenario
 from ..envs.simulator.jobs import Seed, derive
 from ..envs.simulator.views import View
 from ..envs.support.errors import InputError, unknown
+from .memory import RANDOM_COUNTER
+
+# The counter of a policy's random numbers is a float, which counts exactly up to 2**53. It starts below 2**52.
+COUNTER_BITS = 52
+
+# The constants of the generator SplitMix64.
+_INCREMENT = np.uint64(0x9E3779B97F4A7C15)
+_FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
+
+# Scores that differ by less than this share are tied: equal costs are often summed in different orders.
+_TIE_TOLERANCE = 1e-12
 
 
 class NotApplicable(InputError):
@@ -20,119 +32,158 @@ class NotApplicable(InputError):
 class Policy:
     """A compiled rule, set up for one scenario.
 
-    `rule` is a NamedTuple under `@methods` with `choose(view, memory) -> action`. `memory` holds what the rule keeps
-    between decisions at the start, and its scratch space; the rule gets it behind one more number, at index 0, which
-    belongs to `uniform`. `overloaded` says that the rule is known to give some server a load of 1 or more.
+    `make_policy` returns one for each baseline. Make one yourself to run a rule of your own in the compiled loop.
+
+    Attributes:
+        rule: A NamedTuple under `@methods`, whose `choose(view, memory)` returns the action.
+        memory: The floats that the rule keeps between decisions, and its scratch space, as they are at the start of an
+            episode. `choose` finds them from `memory[1]` on, behind the counter of the policy's random numbers.
+            `MemoryLayout` gives names to their parts.
+        notes: Remarks for a benchmark to print, such as an approximation that the rule makes.
+        overloaded: Whether the rule is known to give some server a load of 1 or more.
+        remembers: Whether a decision depends on earlier ones, and not on the observation alone.
+        tuned: The parameter that simulation chose, as in "tau=4", or "" if there is none.
+        scenario: The scenario that the policy was set up for, or None if it isn't tied to one.
+        listed_jobs: Whether the rule reads every job of a queue, of which an observation lists only some.
+
+    Example:
+        >>> from typing import NamedTuple
+        >>> from dispatchgym.baselines import BaselineAgent, methods
+        >>> @methods
+        ... class Always(NamedTuple):
+        ...     server: int
+        ...
+        ...     def choose(self, view, memory):
+        ...         return self.server
+        >>> agent = BaselineAgent(Policy(Always(server=1)), "fcfs-2")
+        >>> action, _ = agent.predict(np.zeros(agent.layout.length))
+        >>> int(action)
+        1
     """
 
     rule: Any
     memory: np.ndarray = field(default_factory=lambda: np.zeros(0))
     notes: tuple[str, ...] = ()
     overloaded: bool = False
-    remembers: bool = False  # whether a decision depends on earlier ones, and not on the observation alone
-    tuned: str = ""  # the parameter that simulation chose, as in "tau=4"
+    remembers: bool = False
+    tuned: str = ""
     scenario: Scenario | None = None
-    listed_jobs: bool = False  # whether it reads every job of a queue, of which an observation lists only some
+    listed_jobs: bool = False
 
     def check(self, scenario: Scenario) -> None:
-        """Refuse a scenario that is built otherwise than the policy's own: compiled code checks no index."""
+        """Refuse a scenario that the rule's tables may not fit, since compiled code checks no index.
+
+        Args:
+            scenario: The scenario to run in. Its speeds, sizes and load may differ from those of the policy's own.
+
+        Raises:
+            InputError: If it differs from the policy's own in the number of servers or of classes, in a server's
+                discipline or being a pool, or in `queue`, `information` or `depth`.
+        """
         if self.scenario is not None and _structure(self.scenario) != _structure(scenario):
             raise InputError(
                 f"the policy was made for {self.scenario.name}, which differs from {scenario.name}: make it anew"
             )
 
     def new_memory(self, seed: Seed) -> np.ndarray:
-        return np.append(float(derive(seed).generate_state(1, np.uint64)[0] >> np.uint64(12)), self.memory)
+        """Make the array that `choose` is given at the start of a run.
+
+        Args:
+            seed: The seed of the policy's random numbers, as an integer or a NumPy `SeedSequence`.
+
+        Returns:
+            The counter of those random numbers, followed by a copy of `memory`.
+        """
+        random_bits = derive(seed).generate_state(1, np.uint64)[0]
+        counter = random_bits >> np.uint64(64 - COUNTER_BITS)
+        return np.append(float(counter), self.memory)
 
 
 def _structure(scenario: Scenario) -> tuple[Any, ...]:
+    """What two scenarios must have in common for one policy to run in both."""
     servers = [(server.discipline, server.pool) for server in scenario.each_server]
     return servers, scenario.queue, scenario.information, scenario.depth, len(scenario.streams)
 
 
 @inline
 def uniform(memory: np.ndarray) -> float:
-    """The next number in [0, 1) of the policy's own stream: SplitMix64 of a counter."""
-    memory[0] += 1
-    bits = np.uint64(memory[0]) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.float64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+    """Draw the next number in [0, 1) of the policy's own stream, by SplitMix64 of the counter in `memory`."""
+    memory[RANDOM_COUNTER] += 1
+    bits = np.uint64(memory[RANDOM_COUNTER]) * _INCREMENT
+    bits = (bits ^ (bits >> np.uint64(30))) * _FIRST_MULTIPLIER
+    bits = (bits ^ (bits >> np.uint64(27))) * _SECOND_MULTIPLIER
+    bits = bits ^ (bits >> np.uint64(31))
+    top_53_bits = bits >> np.uint64(11)
+    return np.float64(top_53_bits) * 2.0**-53
 
 
 class Ties(NamedTuple):
-    """Servers in the order in which they win a tie. Those in one `group` take equal chances."""
+    """Which of the servers with equal scores gets the job."""
 
-    order: np.ndarray
-    group: np.ndarray
-    random: bool
+    order: np.ndarray  # the servers, from the one that wins every tie to the one that wins none
+    priority: np.ndarray  # [server]: what `order` is sorted by, before the index
+    random: bool  # whether servers of equal priority take equal chances, in place of going by index
 
 
 def tie_break(scenario: Scenario, rule: str = "fastest") -> Ties:
-    """Ties go to the `fastest`, `slowest` or `first` server, then the lowest index; or `random`, `fastest-random`."""
-    speeds, zero = scenario.speeds, np.zeros(len(scenario.speeds))
-    groups = {"fastest": -speeds, "slowest": speeds, "first": zero, "random": zero, "fastest-random": -speeds}
-    if rule not in groups:
-        raise unknown("tie rule", rule, groups)
-    return Ties(np.argsort(groups[rule], kind="stable"), groups[rule].copy(), rule.endswith("random"))
+    """Set up the tie rule that a policy's parameter `ties` names.
+
+    Under `fastest`, `slowest` and `first` a tie goes to that server, and among equally fast ones to the lowest index.
+    Under `random` it goes to any of the tied servers, and under `fastest-random` to any of the fastest of them.
+    """
+    speeds = scenario.speeds
+    all_equal = np.zeros(len(speeds))
+    priorities = {
+        "fastest": -speeds,
+        "slowest": speeds,
+        "first": all_equal,
+        "random": all_equal,
+        "fastest-random": -speeds,
+    }
+    if rule not in priorities:
+        raise unknown("tie rule", rule, priorities)
+    priority = priorities[rule].copy()  # `speeds` is read-only, which would be another type to compile for
+    return Ties(order=np.argsort(priority, kind="stable"), priority=priority, random=rule.endswith("random"))
 
 
 @inline
 def beats(score: float, other: float) -> bool:
-    """Lower by more than rounding, which must not settle a tie: equal costs are often summed in different orders."""
-    return score + 1e-12 * abs(score) < other
+    """Whether `score` is below `other` by more than rounding."""
+    return score + _TIE_TOLERANCE * abs(score) < other
 
 
 @inline
 def least(rule: Any, view: View, memory: np.ndarray) -> int:
-    """The server with the least `rule.score(view, memory, i)`, by `rule.ties`."""
+    """The server i with the least `rule.score(view, memory, i)`, with ties settled by `rule.ties`."""
     ties = rule.ties
-    best, lowest, tied = ties.order[0], np.inf, 1
+    best = ties.order[0]
+    lowest = np.inf
+    tied = 1  # how many servers have drawn lots for the lowest score so far
     for k in range(len(ties.order)):
-        i = ties.order[k]
-        score = rule.score(view, memory, i)
+        server = ties.order[k]
+        score = rule.score(view, memory, server)
         wins = beats(score, lowest)
+        # What follows selects and doesn't branch where it can, since the processor can't predict which server wins.
         if ties.random:
             tied = 1 if wins else tied
-            if not wins and not beats(lowest, score) and ties.group[i] == ties.group[best]:
+            is_tie = not wins and not beats(lowest, score)
+            if is_tie and ties.priority[server] == ties.priority[best]:
                 tied += 1
-                best = i if uniform(memory) * tied < 1 else best
-        best = i if wins else best
+                takes_over = uniform(memory) * tied < 1  # a chance of 1 / tied, which leaves all equally likely
+                best = server if takes_over else best
+        best = server if wins else best
         lowest = min(score, lowest)
     return best
 
 
-@inline
-def by_backlog(view: View, memory: np.ndarray, place: int) -> int:
-    """The server at `place` from the least backlog to the most. The rule's memory starts as `sorting_memory`."""
-    m = view.width()
-    order, backlogs = memory[1 : 1 + m], memory[1 + m : 1 + 2 * m]
-    for k in range(m):  # insertion, since the last decision's order is nearly right
-        i = order[k]
-        backlog = view.backlog(int(i))
-        while k > 0 and (backlog, i) < (backlogs[k - 1], order[k - 1]):
-            order[k], backlogs[k] = order[k - 1], backlogs[k - 1]
-            k -= 1
-        order[k], backlogs[k] = i, backlog
-    return int(order[place])
-
-
-def sorting_memory(scenario: Scenario) -> np.ndarray:
-    return np.arange(2.0 * len(scenario.speeds))
-
-
 def require(holds: Any, reason: str) -> None:
-    """Refuse the scenario unless `holds`."""
+    """Raise `NotApplicable` with the `reason`, unless the condition `holds`."""
     if not holds:
         raise NotApplicable(reason)
 
 
-def require_equal_servers(scenario: Scenario) -> None:
-    require(np.ptp(scenario.speeds) == 0 and not scenario.pools.any(), "it needs finite servers of equal speed")
-
-
 def check_range(name: str, value: float, low: float, high: float = np.inf) -> None:
+    """Raise `InputError` unless the `value` of the parameter `name` is from `low` to `high`."""
     if not low <= value <= high:
-        raise InputError(
-            f"{name} must be {f'from {low:g} to {high:g}' if high < np.inf else f'{low:g} or more'}, not {value}"
-        )
+        allowed = f"from {low:g} to {high:g}" if high < np.inf else f"{low:g} or more"
+        raise InputError(f"{name} must be {allowed}, not {value}")

@@ -1,18 +1,21 @@
-"""Every baseline by name: where it comes from, what it needs to see, and how to set it up for a scenario."""
+"""Every baseline by name: where it comes from, what it needs to see, and how to set it up for a scenario.
+
+To add one, write a function that sets it up in `policies/`, and give it a row in `BASELINES`.
+"""
 
 import inspect
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import lru_cache, partial, wraps
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 from ..envs.catalog import ScenarioLike, load_scenario
 from ..envs.scenario import Information, Scenario
 from ..envs.support.errors import InputError, unknown
-from . import splits
 from .policies import blind, by_size, fpi, fpi_rounds, greedy, lookup, static, thresholds
 from .policy import NotApplicable, Policy, require
+from .splits import balanced_split, linear_split, optimal_split, uniform_split
 
 HYYTIA_2016 = "Hyytiä and Aalto 2016"
 HYYTIA_2012A = "Hyytiä, Aalto, Penttinen and Virtamo 2012"
@@ -21,181 +24,305 @@ KONOVALOV = "Konovalov and Razumchik"
 SHENKER_1989 = "Shenker and Weinrib 1989"
 FIVE_PAPERS = (HYYTIA_2016, HYYTIA_2012A, HYYTIA_2012B, KONOVALOV, SHENKER_1989)
 
+# The levels of information. Each shows all that those before it show.
+_LEAST_TO_MOST = ("none", "number", "time", "size")
 
-class Baseline(NamedTuple):
-    """A row of the table. `build` takes the scenario, and the policy's parameters as keywords with defaults.
-
-    `usual` says whether a benchmark that names no policies includes it: whether it is quick there, and not bound to
-    repeat another.
-    """
-
-    build: Callable[..., Policy]
-    information: Information
-    source: str
-    about: str
-    usual: Callable[[Scenario], Any] = lambda scenario: True
-    queues: tuple[str, ...] = ("parallel",)
-
-    @property
-    def parameters(self) -> dict[str, Any]:
-        found = inspect.signature(self.build).parameters.values()
-        return {each.name: each.default for each in found if each.kind is each.KEYWORD_ONLY}
+Condition = Callable[[Scenario], bool]
 
 
-def _planned(plan: Callable[..., static.Plan], improved: bool = False) -> Callable[..., Policy]:
-    @wraps(plan)
-    def build(scenario: Scenario, **parameters: Any) -> Policy:
-        chosen = plan(scenario, **parameters)
-        return fpi_rounds.improve_rounds(scenario, chosen) if improved else chosen.policy(scenario)
-
-    return build
-
-
-def _unequal(scenario: Scenario) -> bool:
-    return len(set(scenario.speeds.tolist())) > 1
-
-
-def _dedicated(scenario: Scenario) -> bool:
-    return bool(scenario.dedicated_loads.any())
-
-
-def _few(most: int, also: Callable[[Scenario], Any] = lambda scenario: True) -> Callable[[Scenario], Any]:
-    return lambda scenario: len(scenario.speeds) <= most and also(scenario)
-
-
-def _blind(scenario: Scenario) -> bool:
-    return scenario.information == "none" and len(scenario.speeds) <= 32
+def _always(scenario: Scenario) -> bool:
+    return True
 
 
 def _never(scenario: Scenario) -> bool:
     return False
 
 
-_BALANCED, _UNIFORM, _LINEAR, _BEST = (
-    splits.balanced_split,
-    splits.uniform_split,
-    splits.linear_split,
-    splits.optimal_split,
-)
-_EITHER, _CENTRAL = ("parallel", "central"), ("central",)
+def _speeds_differ(scenario: Scenario) -> bool:
+    return len(set(scenario.speeds.tolist())) > 1
 
+
+def _has_dedicated_load(scenario: Scenario) -> bool:
+    return bool(scenario.dedicated_loads.any())
+
+
+def _has_srpt(scenario: Scenario) -> bool:
+    return "srpt" in scenario.disciplines
+
+
+def _queues_are_hidden(scenario: Scenario) -> bool:
+    return scenario.information == "none"
+
+
+def _up_to(servers: int, only_if: Condition = _always) -> Condition:
+    """The condition for a policy that takes too long to set up or to run with more `servers` than this."""
+    return lambda scenario: len(scenario.speeds) <= servers and only_if(scenario)
+
+
+class Baseline(NamedTuple):
+    """A row of `BASELINES`.
+
+    Attributes:
+        build: Sets the policy up for a scenario. Its keyword-only arguments are the policy's parameters. Each has a
+            default, whose type (int, float or str) is the parameter's.
+        information: The least that the scenario must show.
+        source: The paper or the method that it comes from.
+        about: The rule in a few words.
+        usual: Whether a benchmark of a scenario that names no policies includes it: whether it is quick there, and not
+            bound to repeat another.
+        queues: The values of a scenario's `queue` that it is for.
+    """
+
+    build: Callable[..., Policy]
+    information: Information
+    source: str
+    about: str
+    usual: Condition = _always
+    queues: tuple[str, ...] = ("parallel",)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The policy's parameters, with their defaults."""
+        arguments = inspect.signature(self.build).parameters.values()
+        return {argument.name: argument.default for argument in arguments if argument.kind is argument.KEYWORD_ONLY}
+
+
+def _following(plan: Callable[..., static.Plan]) -> Callable[..., Policy]:
+    """The `build` of the static policy that follows a `plan`, with the plan's parameters."""
+
+    @wraps(plan)
+    def build(scenario: Scenario, **parameters: Any) -> Policy:
+        return plan(scenario, **parameters).policy(scenario)
+
+    return build
+
+
+def _improving(plan: Callable[..., static.Plan]) -> Callable[..., Policy]:
+    """The `build` of the first policy iteration step from a `plan`, with the plan's parameters."""
+
+    @wraps(plan)
+    def build(scenario: Scenario, **parameters: Any) -> Policy:
+        return fpi_rounds.improve_rounds(scenario, plan(scenario, **parameters))
+
+    return build
+
+
+_EITHER_QUEUE = ("parallel", "central")
+
+# Each row begins with `build`, `information`, `source` and `about`. Listings keep the rows' order.
 BASELINES: Mapping[str, Baseline] = {
-    "rnd": Baseline(partial(static.rnd, _BALANCED), "none", HYYTIA_2012A, "Random split that balances the load"),
-    "rnd-uniform": Baseline(partial(static.rnd, _UNIFORM), "none", HYYTIA_2012B, "Even random split"),
+    "rnd": Baseline(partial(static.rnd, balanced_split), "none", HYYTIA_2012A, "Random split that balances the load"),
+    "rnd-uniform": Baseline(partial(static.rnd, uniform_split), "none", HYYTIA_2012B, "Even random split"),
     "rnd-linear": Baseline(
-        partial(static.rnd, _LINEAR), "none", HYYTIA_2012A, "Random split by spare speed", _dedicated
+        partial(static.rnd, linear_split),
+        "none",
+        HYYTIA_2012A,
+        "Random split by spare speed",
+        usual=_has_dedicated_load,
     ),
-    "rnd-opt": Baseline(partial(static.rnd, _BEST), "none", KONOVALOV, "Random split with the least mean cost"),
-    "rr": Baseline(_planned(static.rr_plan), "none", HYYTIA_2016, "Round robin"),
-    "grr": Baseline(_planned(static.grr_plan), "none", HYYTIA_2016, "Generalised round robin", _few(100, _unequal)),
-    "layered-rr": Baseline(_planned(static.layered_plan), "none", HYYTIA_2016, "Two layers of round robin", _never),
-    "ca": Baseline(blind.ca, "none", KONOVALOV, "Replays its last decisions with drawn gaps", _blind),
-    "caa": Baseline(blind.caa, "none", KONOVALOV, "Replays its last decisions with the true gaps", _blind),
-    "leq": Baseline(blind.leq, "none", KONOVALOV, "Least expected queue length", _blind),
+    "rnd-opt": Baseline(partial(static.rnd, optimal_split), "none", KONOVALOV, "Random split with the least mean cost"),
+    "rr": Baseline(_following(static.rr_plan), "none", HYYTIA_2016, "Round robin"),
+    "grr": Baseline(
+        _following(static.grr_plan),
+        "none",
+        HYYTIA_2016,
+        "Generalised round robin",
+        usual=_up_to(100, only_if=_speeds_differ),
+    ),
+    "layered-rr": Baseline(
+        _following(static.layered_plan), "none", HYYTIA_2016, "Two layers of round robin", usual=_never
+    ),
+    "ca": Baseline(
+        blind.ca,
+        "none",
+        KONOVALOV,
+        "Replays its last decisions with drawn gaps",
+        usual=_up_to(32, only_if=_queues_are_hidden),
+    ),
+    "caa": Baseline(
+        blind.caa,
+        "none",
+        KONOVALOV,
+        "Replays its last decisions with the true gaps",
+        usual=_up_to(32, only_if=_queues_are_hidden),
+    ),
+    "leq": Baseline(
+        blind.leq, "none", KONOVALOV, "Least expected queue length", usual=_up_to(32, only_if=_queues_are_hidden)
+    ),
     "jsq": Baseline(greedy.jsq, "number", HYYTIA_2012A, "Join the shortest queue"),
-    "sed": Baseline(thresholds.sed, "number", SHENKER_1989, "Shortest expected delay", queues=_EITHER),
-    "nq": Baseline(thresholds.nq, "number", SHENKER_1989, "Never queue while a server is idle", queues=_EITHER),
-    "gt": Baseline(thresholds.gt, "number", SHENKER_1989, "Greedy throughput", queues=_EITHER),
-    "d": Baseline(thresholds.d, "number", SHENKER_1989, "Thresholds from the two-speed model", queues=_EITHER),
-    "a": Baseline(thresholds.a, "number", SHENKER_1989, "Thresholds from running averages", queues=_CENTRAL),
+    "sed": Baseline(thresholds.sed, "number", SHENKER_1989, "Shortest expected delay", queues=_EITHER_QUEUE),
+    "nq": Baseline(thresholds.nq, "number", SHENKER_1989, "Never queue while a server is idle", queues=_EITHER_QUEUE),
+    "gt": Baseline(thresholds.gt, "number", SHENKER_1989, "Greedy throughput", queues=_EITHER_QUEUE),
+    "d": Baseline(thresholds.d, "number", SHENKER_1989, "Thresholds from the two-speed model", queues=_EITHER_QUEUE),
+    "a": Baseline(thresholds.a, "number", SHENKER_1989, "Thresholds from running averages", queues=("central",)),
     "threshold": Baseline(
-        thresholds.threshold, "number", SHENKER_1989, "Given or searched thresholds", _never, _EITHER
+        thresholds.threshold, "number", SHENKER_1989, "Given or searched thresholds", usual=_never, queues=_EITHER_QUEUE
     ),
-    "chow-kohler": Baseline(greedy.chow_kohler, "number", SHENKER_1989, "Highest throughput rate", _unequal),
-    "krishnan": Baseline(fpi.krishnan, "number", SHENKER_1989, "FPI from the best split of M/M/1 queues", _never),
+    "chow-kohler": Baseline(
+        greedy.chow_kohler, "number", SHENKER_1989, "Highest throughput rate", usual=_speeds_differ
+    ),
+    "krishnan": Baseline(fpi.krishnan, "number", SHENKER_1989, "FPI from the best split of M/M/1 queues", usual=_never),
     "myopic": Baseline(fpi.myopic, "number", HYYTIA_2012B, "Least cost if no more jobs came"),
-    "fpi-rnd": Baseline(partial(fpi.fpi_rnd, _BALANCED), "number", HYYTIA_2012B, "FPI from rnd"),
-    "fpi-rnd-uniform": Baseline(partial(fpi.fpi_rnd, _UNIFORM), "number", HYYTIA_2016, "FPI from rnd-uniform"),
+    "fpi-rnd": Baseline(partial(fpi.fpi_rnd, balanced_split), "number", HYYTIA_2012B, "FPI from rnd"),
+    "fpi-rnd-uniform": Baseline(partial(fpi.fpi_rnd, uniform_split), "number", HYYTIA_2016, "FPI from rnd-uniform"),
     "fpi-rnd-linear": Baseline(
-        partial(fpi.fpi_rnd, _LINEAR), "number", HYYTIA_2012A, "FPI from rnd-linear", _dedicated
+        partial(fpi.fpi_rnd, linear_split), "number", HYYTIA_2012A, "FPI from rnd-linear", usual=_has_dedicated_load
     ),
-    "fpi-rnd-opt": Baseline(partial(fpi.fpi_rnd, _BEST), "number", HYYTIA_2016, "FPI from rnd-opt"),
+    "fpi-rnd-opt": Baseline(partial(fpi.fpi_rnd, optimal_split), "number", HYYTIA_2016, "FPI from rnd-opt"),
     "jiq": Baseline(greedy.jiq, "number", "Lu et al. 2011", "Join an idle queue, else a random one"),
     "power-of-d": Baseline(greedy.power_of_d, "number", "Mitzenmacher 2001", "JSQ among d random servers"),
     "lwl": Baseline(greedy.lwl, "size", HYYTIA_2012A, "Least work left"),
     "lwl+": Baseline(greedy.lwl_plus, "size", HYYTIA_2012A, "Least work left, with the job"),
     "me": Baseline(greedy.me, "size", HYYTIA_2012B, "Minimum effort: the least service time"),
-    "sita-e": Baseline(_planned(static.sita_plan), "size", HYYTIA_2012B, "Size intervals of equal load"),
+    "sita-e": Baseline(_following(static.sita_plan), "size", HYYTIA_2012B, "Size intervals of equal load"),
     "sita-switch": Baseline(by_size.sita_switch, "size", HYYTIA_2012B, "SITA-E, smallest jobs to the least backlog"),
-    "sita-rr": Baseline(_planned(static.sita_rr_plan), "size", HYYTIA_2016, "Size intervals, then round robin", _never),
+    "sita-rr": Baseline(
+        _following(static.sita_rr_plan), "size", HYYTIA_2016, "Size intervals, then round robin", usual=_never
+    ),
     "fpi-sita": Baseline(fpi.fpi_sita, "size", HYYTIA_2012B, "FPI from sita-e"),
     "fpi-me": Baseline(fpi.fpi_me, "size", HYYTIA_2012B, "FPI from me"),
-    "fpi-rr": Baseline(_planned(static.rr_plan, True), "size", HYYTIA_2016, "FPI from rr: server and phases", _few(16)),
-    "fpi-grr": Baseline(_planned(static.grr_plan, True), "size", HYYTIA_2016, "FPI from grr", _few(4, _unequal)),
-    "fpi-layered-rr": Baseline(_planned(static.layered_plan, True), "size", HYYTIA_2016, "FPI from layered-rr", _never),
+    "fpi-rr": Baseline(
+        _improving(static.rr_plan), "size", HYYTIA_2016, "FPI from rr: server and phases", usual=_up_to(16)
+    ),
+    "fpi-grr": Baseline(
+        _improving(static.grr_plan), "size", HYYTIA_2016, "FPI from grr", usual=_up_to(4, only_if=_speeds_differ)
+    ),
+    "fpi-layered-rr": Baseline(
+        _improving(static.layered_plan), "size", HYYTIA_2016, "FPI from layered-rr", usual=_never
+    ),
     "fpi-sita-rr": Baseline(
-        _planned(static.sita_rr_plan, True), "size", HYYTIA_2016, "FPI from sita-rr", _few(8, _unequal)
+        _improving(static.sita_rr_plan),
+        "size",
+        HYYTIA_2016,
+        "FPI from sita-rr",
+        usual=_up_to(8, only_if=_speeds_differ),
     ),
     "fpi-rr-star": Baseline(
-        fpi_rounds.fpi_rr_star, "size", HYYTIA_2016, "FPI-RR with a truncated value function", _never
+        fpi_rounds.fpi_rr_star, "size", HYYTIA_2016, "FPI-RR with a truncated value function", usual=_never
     ),
-    "spi": Baseline(fpi_rounds.spi, "size", HYYTIA_2016, "Second policy iteration step from rnd", _never),
-    "card": Baseline(by_size.card, "size", "Xie, Grosof and Scully 2024", "A short queue for small jobs", _few(32)),
-    "dice": Baseline(by_size.dice, "size", "Hyytiä and Righter", "Fills short queues up to a limit", _few(32)),
+    "spi": Baseline(fpi_rounds.spi, "size", HYYTIA_2016, "Second policy iteration step from rnd", usual=_never),
+    "card": Baseline(
+        by_size.card, "size", "Xie, Grosof and Scully 2024", "A short queue for small jobs", usual=_up_to(32)
+    ),
+    "dice": Baseline(by_size.dice, "size", "Hyytiä and Righter", "Fills short queues up to a limit", usual=_up_to(32)),
     "guardrails": Baseline(
         by_size.guardrails,
         "size",
         "Grosof, Scully and Harchol-Balter 2019",
         "Spreads each size evenly",
-        _few(32, lambda scenario: "srpt" in scenario.disciplines),
+        usual=_up_to(32, only_if=_has_srpt),
     ),
     "optimal": Baseline(
-        lookup.optimal, "number", "Relative value iteration", "The optimum of a small system", _never, _EITHER
+        lookup.optimal,
+        "number",
+        "Relative value iteration",
+        "The optimum of a small system",
+        usual=_never,
+        queues=_EITHER_QUEUE,
     ),
 }
 
 
 def make_policy(name: str, scenario: ScenarioLike) -> Policy:
-    """The baseline `name`, with any parameters as in `caa:d=5:r=10`, set up for a scenario.
+    """Set a baseline up for a scenario.
 
-    Raises `NotApplicable`, an `InputError`, if it needs more than the scenario shows or has no meaning there.
+    That can take seconds, where a constant is tuned or a value function solved. Recent results are kept and returned
+    again.
+
+    Args:
+        name: A key of `BASELINES`, with any parameters after colons, as in `caa:d=5:r=10`.
+        scenario: A built-in name, a TOML file, a mapping or a `Scenario`.
+
+    Returns:
+        The policy, for `BaselineAgent` or for a benchmark.
+
+    Raises:
+        NotApplicable: If the baseline needs more than the scenario shows, or has no meaning there.
+        InputError: If the name, a parameter or the scenario is wrong.
+
+    Example:
+        >>> make_policy("dice:tau=4", "fcfs-2").rule
+        Dice(tau=4.0)
+        >>> make_policy("rr", "ps-blind").overloaded
+        True
     """
-    return _make(name, load_scenario(scenario))
+    return _make_policy(name, load_scenario(scenario))
 
 
 @lru_cache(maxsize=128)
-def _make(name: str, scenario: Scenario) -> Policy:
-    base, *settings = name.split(":")
-    if base not in BASELINES:
-        raise unknown("policy", base, BASELINES)
-    entry, levels = BASELINES[base], get_args(Information)
+def _make_policy(name: str, scenario: Scenario) -> Policy:
+    key, *settings = name.split(":")
+    if key not in BASELINES:
+        raise unknown("policy", key, BASELINES)
+    baseline = BASELINES[key]
     try:
-        parameters = dict(_parameter(setting, entry.parameters) for setting in settings)
-        require(scenario.queue in entry.queues, f"it is for queue = {entry.queues[0]!r}")
-        require(
-            levels.index(entry.information) <= levels.index(scenario.information),
-            f"it needs information = {entry.information!r}, and the scenario gives {scenario.information!r}",
-        )
-        return replace(entry.build(scenario, **parameters), scenario=scenario)
+        parameters = dict(_parse_setting(setting, baseline.parameters) for setting in settings)
+        _require_queue_and_information(baseline, scenario)
+        return replace(baseline.build(scenario, **parameters), scenario=scenario)
     except NotApplicable as error:
         raise NotApplicable(f"policy {name!r} doesn't apply to {scenario.name}: {error}") from None
     except InputError as error:
         raise InputError(f"policy {name!r}: {error}") from None
 
 
-def _parameter(setting: str, defaults: Mapping[str, Any]) -> tuple[str, Any]:
-    key, _, text = setting.partition("=")
-    if key not in defaults:
-        raise unknown("parameter", key, defaults)
-    kind = type(defaults[key])
-    try:
-        value = kind(text)
-    except ValueError:
-        value = math.nan
-    if not text or (kind is not str and not math.isfinite(value)):
+def _require_queue_and_information(baseline: Baseline, scenario: Scenario) -> None:
+    require(scenario.queue in baseline.queues, f"it is for queue = {baseline.queues[0]!r}")
+    require(
+        _LEAST_TO_MOST.index(baseline.information) <= _LEAST_TO_MOST.index(scenario.information),
+        f"it needs information = {baseline.information!r}, and the scenario gives {scenario.information!r}",
+    )
+
+
+def _parse_setting(setting: str, defaults: Mapping[str, Any]) -> tuple[str, Any]:
+    """The parameter and the value in a `setting` such as `d=5`. The value gets the type of the parameter's default."""
+    parameter, _, text = setting.partition("=")
+    if parameter not in defaults:
+        raise unknown("parameter", parameter, defaults)
+    kind = type(defaults[parameter])
+    if not _is_valid(text, kind):
         wanted = {int: "a whole number", float: "a number", str: "a value"}[kind]
-        raise InputError(f"write {key}= and then {wanted}, not {setting!r}")
-    return key, value
+        raise InputError(f"write {parameter}= and then {wanted}, not {setting!r}")
+    return parameter, kind(text)
+
+
+def _is_valid(text: str, kind: type) -> bool:
+    """Whether `text` is a finite number of this `kind`; or for a string, not empty."""
+    if kind is str:
+        return text != ""
+    try:
+        return math.isfinite(kind(text))
+    except (ValueError, OverflowError):
+        return False
 
 
 def applicable(scenario: ScenarioLike, everything: bool = False) -> list[str]:
-    """The baselines that apply to a scenario and are quick; with `everything`, the rest but `optimal` too."""
-    scenario, names = load_scenario(scenario), []
-    for name, entry in BASELINES.items():
-        if entry.usual(scenario) or (everything and name != "optimal"):
-            try:
-                make_policy(name, scenario)
-            except NotApplicable:
-                continue
-            names.append(name)
-    return names
+    """List the baselines that apply to a scenario. Each is set up to find that out, which can take seconds.
+
+    Args:
+        scenario: A built-in name, a TOML file, a mapping or a `Scenario`.
+        everything: Whether to include those that are slow there or would repeat another. `optimal` never is.
+
+    Returns:
+        Their names, in the order of `BASELINES`.
+
+    Raises:
+        InputError: If the scenario is wrong.
+
+    Example:
+        >>> applicable("central-7")
+        ['sed', 'nq', 'gt', 'd', 'a']
+    """
+    loaded = load_scenario(scenario)
+    if everything:
+        candidates = [name for name in BASELINES if name != "optimal"]
+    else:
+        candidates = [name for name, baseline in BASELINES.items() if baseline.usual(loaded)]
+    return [name for name in candidates if _applies(name, loaded)]
+
+
+def _applies(name: str, scenario: Scenario) -> bool:
+    try:
+        make_policy(name, scenario)
+    except NotApplicable:
+        return False
+    return True

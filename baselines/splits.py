@@ -1,98 +1,162 @@
-"""Static policies as shares of the jobs: who gets what under RND, SITA and ME, and the stream each server then sees."""
+"""Static policies as shares of the jobs: which server gets what, and the stream of jobs that it then sees.
 
+A job is flexible if the dispatcher places it, and dedicated if its class always goes to one server. A split is each
+server's probability of getting a flexible job.
+"""
+
+from collections import Counter
 from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
-from ..envs.scenario import Scenario
+from ..envs.scenario import Scenario, Server
 from ..envs.support.errors import InputError
-from .policy import NotApplicable
+from .policy import NotApplicable, require
 from .values.feed import BY_PRIORITY, Feed, common_feeds
 
-_BUSIEST = 0.98
+# A trace may be busier than any queue could stand for long. Formulas then see it at this load, just short of unstable.
+_HIGHEST_TRACE_LOAD = 0.98
+# A load of exactly 1 may be computed as a little less.
+_FULL_LOAD = 1 - 1e-9
+# Sizes that differ by less than this share give equal service times, but for rounding.
+_SAME_SIZE = 1e-12
 
-# The share of each bin of the flexible jobs that a server gets, or one share for all bins.
+# At how many shares the optimal split tabulates a server's cost. Under SPT and SRPT each takes a sum over all bins.
+_SHARES = 2000
+_SHARES_BY_PRIORITY = 100
+# At how many marginal costs it adds up the servers' shares, at most. This bounds the time with many kinds of server.
+_MOST_LEVELS = 20_000
+
+# For a server, the share that it gets of each bin of the flexible jobs, or one share for all bins.
 Routing = Callable[[int], float | np.ndarray]
 
 
 class Traffic(NamedTuple):
-    """A scenario's jobs on common bins: those that the dispatcher places, and those dedicated to a server."""
+    """A scenario's jobs as Poisson streams, all cut into the same bins by size."""
 
     flexible: Feed
-    dedicated: dict[int, Feed]
+    dedicated: dict[int, Feed]  # by server, for those that have dedicated classes
 
     def feed(self, server: int, share: float | np.ndarray) -> Feed:
+        """What reaches a `server` that gets this `share` of the flexible jobs, with its dedicated ones."""
         routed = self.flexible.thinned(share)
         return routed.plus(self.dedicated[server]) if server in self.dedicated else routed
+
+    def merged(self) -> "Traffic":
+        """The same streams with all sizes in a single bin."""
+        dedicated = {server: jobs.merged() for server, jobs in self.dedicated.items()}
+        return Traffic(self.flexible.merged(), dedicated)
 
 
 @lru_cache(maxsize=16)
 def traffic(scenario: Scenario) -> Traffic:
+    """The scenario's jobs as the formulas see them, with the holding rates that the dispatcher knows of."""
     slowdown = scenario.objective == "slowdown"
-    units = common_feeds([stream.sizes for stream in scenario.streams], slowdown and scenario.information == "size")
-    # A trace may be busier than any queue could stand for long. Formulas then see it at the edge of stability.
-    calming = min(1.0, _BUSIEST / scenario.load) if scenario.trace and not scenario.pools.any() else 1.0
-    totals: dict[int | None, Feed] = {}
-    for stream, feed in zip(scenario.streams, units, strict=True):
+    sees_sizes = scenario.information == "size"
+    at_unit_rate = common_feeds([stream.sizes for stream in scenario.streams], slowdown and sees_sizes)
+    rate_factor = 1.0
+    if scenario.trace and not scenario.pools.any():
+        rate_factor = min(1.0, _HIGHEST_TRACE_LOAD / scenario.load)
+
+    totals: dict[int | None, Feed] = {}  # by dedicated server, and under None the flexible jobs
+    for stream, jobs in zip(scenario.streams, at_unit_rate, strict=True):
         holding = stream.holding.moment(1)
-        if slowdown and scenario.information != "size":  # as in the observation, one over the mean size stands in
+        if slowdown and not sees_sizes:  # as in the observation, one over the mean size stands in
             holding /= stream.sizes.moment(1)
-        feed = feed._replace(weight=feed.weight * holding, weighted_work=feed.weighted_work * holding)
-        feed = feed.thinned(stream.rate * calming)
-        totals[stream.server] = totals[stream.server].plus(feed) if stream.server in totals else feed
-    return Traffic(totals[None], {server: feed for server, feed in totals.items() if server is not None})
+        jobs = jobs._replace(weight=jobs.weight * holding, weighted_work=jobs.weighted_work * holding)
+        jobs = jobs.thinned(stream.rate * rate_factor)
+        totals[stream.server] = totals[stream.server].plus(jobs) if stream.server in totals else jobs
+    dedicated = {server: jobs for server, jobs in totals.items() if server is not None}
+    return Traffic(flexible=totals[None], dedicated=dedicated)
 
 
 def loads(scenario: Scenario, routing: Routing) -> np.ndarray:
-    """Each finite server's load; 0 for a pool."""
+    """Each finite server's load under a static policy, dedicated jobs included; 0 for a pool."""
     work = traffic(scenario).flexible.work
-    routed = np.array([np.sum(work * routing(i)) for i in range(len(scenario.speeds))])
+    routed = np.array([np.sum(work * routing(server)) for server in range(len(scenario.speeds))])
     return np.where(scenario.pools, 0.0, routed / scenario.speeds + scenario.dedicated_loads)
 
 
+def overloads(scenario: Scenario, routing: Routing) -> bool:
+    """Whether a static policy gives some server a load of 1 or more."""
+    return bool(loads(scenario, routing).max() >= _FULL_LOAD)
+
+
+def require_finite_server(scenario: Scenario) -> None:
+    require(scenario.capacity > 0, "it shares the jobs among finite servers, and there are only pools")
+
+
 def _finite_speeds(scenario: Scenario) -> np.ndarray:
-    if scenario.capacity == 0:
-        raise NotApplicable("it shares the jobs among finite servers, and there are only pools")
+    """The servers' speeds, with 0 for a pool."""
+    require_finite_server(scenario)
     return np.where(scenario.pools, 0.0, scenario.speeds)
 
 
-def balanced_split(scenario: Scenario) -> np.ndarray:
-    """The probabilities that make the finite servers' loads as equal as their dedicated jobs allow."""
-    speeds, work = _finite_speeds(scenario), traffic(scenario).flexible.work.sum()
-    taking = speeds > 0
-    while True:
-        level = (work + speeds[taking] @ scenario.dedicated_loads[taking]) / speeds[taking].sum()
-        shares = taking * speeds * (level - scenario.dedicated_loads) / work
-        if shares.min() >= 0:
-            return shares
-        taking &= shares > 0
-
-
 def uniform_split(scenario: Scenario) -> np.ndarray:
+    """The same probability for every server, pools included."""
     return np.full(len(scenario.speeds), 1 / len(scenario.speeds))
 
 
+def balanced_split(scenario: Scenario) -> np.ndarray:
+    """The split that makes the finite servers' loads as equal as their dedicated jobs allow.
+
+    With `work` the flexible work per unit of time, `share = speed * (common_load - dedicated_load) / work`, where
+    `common_load` makes the shares sum to 1. A server whose dedicated load is above that gets none.
+    """
+    speeds = _finite_speeds(scenario)
+    work = traffic(scenario).flexible.work.sum()
+    dedicated_loads = scenario.dedicated_loads
+    used = speeds > 0
+    while True:
+        common_load = (work + speeds[used] @ dedicated_loads[used]) / speeds[used].sum()
+        shares = np.where(used, speeds, 0.0) * (common_load - dedicated_loads) / work
+        if shares.min() >= 0:
+            return shares
+        used &= shares > 0
+
+
 def linear_split(scenario: Scenario) -> np.ndarray:
-    """In proportion to the capacity that dedicated jobs leave (Hyytiä, Aalto, Penttinen and Virtamo 2012, 6.3)."""
+    """The split in proportion to `speed * (1 - dedicated_load)` (Hyytiä, Aalto, Penttinen and Virtamo 2012, 6.3)."""
     spare = _finite_speeds(scenario) * (1 - scenario.dedicated_loads)
     return spare / spare.sum()
 
 
 def square_root_split(rate: float, service_rates: ArrayLike) -> np.ndarray:
-    """The split that minimises mean sojourn time over M/G/1-PS, M/G/1-LCFS or M/M/1 queues, in closed form.
+    """Find the random split with the least mean sojourn time over M/G/1-PS, M/G/1-LCFS or M/M/1 queues.
 
-    Konovalov and Razumchik, (2), with square roots in the denominator's sum.
+    With `mu` the service rates, and sums over the servers that are used,
+
+        share = (mu - sqrt(mu) * (sum(mu) - rate) / sum(sqrt(mu))) / rate.
+
+    A server whose share would be negative isn't used. This is equation (2) of Konovalov and Razumchik, with the square
+    roots that its denominator lacks in print.
+
+    Args:
+        rate: The arrival rate of all jobs.
+        service_rates: Each server's speed over the mean size.
+
+    Returns:
+        Each server's probability of getting a job.
+
+    Raises:
+        InputError: Unless every service rate is above 0, and `rate` is between 0 and their sum.
+
+    Example:
+        >>> square_root_split(2, [4, 1]).tolist()
+        [1.0, 0.0]
+        >>> square_root_split(4, [4, 1]).round(3).tolist()
+        [0.833, 0.167]
     """
     mu = np.asarray(service_rates, dtype=float)
     if not (mu.min() > 0 and 0 < rate < mu.sum()):
         raise InputError("service rates must be above 0, and the arrival rate between 0 and their sum")
     used = np.ones(len(mu), bool)
     while True:
-        shares = used * (mu - np.sqrt(mu) * (mu[used].sum() - rate) / np.sqrt(mu[used]).sum()) / rate
+        spare_rates = np.sqrt(mu) * (mu[used].sum() - rate) / np.sqrt(mu[used]).sum()
+        shares = used * (mu - spare_rates) / rate
         if shares.min() >= 0:
             return shares
         used &= shares > 0
@@ -100,98 +164,131 @@ def square_root_split(rate: float, service_rates: ArrayLike) -> np.ndarray:
 
 @lru_cache(maxsize=16)
 def optimal_split(scenario: Scenario) -> np.ndarray:
-    """The probabilities with the least mean cost: those at which one more job costs the same at every used server."""
-    flows = traffic(scenario)
-    rate, work = flows.flexible.rate.sum(), flows.flexible.work.sum()
-    if not scenario.pools.any() and work >= scenario.speeds @ (1 - scenario.dedicated_loads):
+    """The split with the least mean cost for Poisson arrivals: in closed form if there is one, else numerically."""
+    flexible = traffic(scenario).flexible
+    rate = flexible.rate.sum()
+    work = flexible.work.sum()
+    spare_capacity = scenario.speeds @ (1 - scenario.dedicated_loads)
+    if not scenario.pools.any() and work >= spare_capacity:
         raise NotApplicable("no random split keeps every server's load below 1")
-    plain = not (flows.dedicated or scenario.pools.any() or np.ptp(scenario.fees) or scenario.objective == "waiting")
-    if plain and scenario.disciplines <= {"ps", "lcfs"}:
+    if _has_square_root_split(scenario):
         return square_root_split(rate, scenario.speeds * rate / work)
-    keys = [(server, i if i in flows.dedicated else -1) for i, server in enumerate(scenario.each_server)]
-    kinds = {key: i for i, key in enumerate(keys)}
-    curves = {key: _marginal_costs(scenario, i) for key, i in kinds.items()}
-    low = min(costs[0] for costs, _ in curves.values())
-    high = min(costs[-1] for costs, _ in curves.values()) if scenario.pools.any() else np.inf
-    levels = np.unique(np.concatenate([costs for costs, _ in curves.values()]).clip(low, high))
-    levels = levels[np.linspace(0, len(levels) - 1, min(len(levels), 20_000)).astype(int)]
-    total = sum(keys.count(key) * np.interp(levels, *curve, left=0.0) for key, curve in curves.items())
-    level = np.interp(1.0, total, levels)
-    taken = {key: np.interp(level, *curve, left=0.0) for key, curve in curves.items()}
-    shares = np.array([taken[key] for key in keys])
+    return _equalise_marginal_costs(scenario)
+
+
+def _has_square_root_split(scenario: Scenario) -> bool:
+    return (
+        scenario.disciplines <= {"ps", "lcfs"}
+        and scenario.objective != "waiting"
+        and np.ptp(scenario.fees) == 0
+        and not scenario.pools.any()
+        and not traffic(scenario).dedicated
+    )
+
+
+class _MarginalCosts(NamedTuple):
+    """The slope of a server's cost per unit of time, against its share of the flexible jobs."""
+
+    costs: np.ndarray  # never falling
+    shares: np.ndarray  # the share at which each of them is reached
+
+    def share_at(self, level: float | np.ndarray) -> float | np.ndarray:
+        """The share at which the marginal cost reaches `level`; 0 if the first job already costs more."""
+        return np.interp(level, self.costs, self.shares, left=0.0)
+
+
+class _Kind(NamedTuple):
+    """What tells servers apart in the optimal split. Those of one kind get equal shares."""
+
+    server: Server
+    dedicated_to: int | None  # the server's own index if it has dedicated jobs, which makes it one of a kind
+
+
+def _equalise_marginal_costs(scenario: Scenario) -> np.ndarray:
+    """The split at which a further share would cost the same at every server that is used."""
+    dedicated = traffic(scenario).dedicated
+    kinds = [_Kind(server, i if i in dedicated else None) for i, server in enumerate(scenario.each_server)]
+    one_of_each = {kind: i for i, kind in enumerate(kinds)}
+    curves = {kind: _marginal_costs(scenario, i) for kind, i in one_of_each.items()}
+
+    levels = _levels_to_try(list(curves.values()), has_pool=bool(scenario.pools.any()))
+    total_shares = sum(count * curves[kind].share_at(levels) for kind, count in Counter(kinds).items())
+    level = np.interp(1.0, total_shares, levels)
+    share_of = {kind: curve.share_at(level) for kind, curve in curves.items()}
+    shares = np.array([share_of[kind] for kind in kinds])
+
     if scenario.pools.any():
-        cheapest = min(np.flatnonzero(scenario.pools), key=lambda i: curves[keys[i]][0][0])
-        shares[cheapest] = max(1 - shares.sum(), 0.0)
+        cheapest_pool = min(np.flatnonzero(scenario.pools), key=lambda i: curves[kinds[i]].costs[0])
+        shares[cheapest_pool] = max(1 - shares.sum(), 0.0)
     return shares / shares.sum()
 
 
-def _marginal_costs(scenario: Scenario, i: int) -> tuple[np.ndarray, np.ndarray]:
-    """The rising cost of a further share at server `i`, and the shares at which it is reached."""
-    server, flows = scenario.each_server[i], traffic(scenario)
-    flexible, waiting = flows.flexible, scenario.objective == "waiting"
-    fees = server.fee * flexible.rate.sum()
+def _levels_to_try(curves: list[_MarginalCosts], has_pool: bool) -> np.ndarray:
+    """Ascending marginal costs, among which the common one lies. It can't exceed a pool's, which never rises."""
+    levels = np.concatenate([curve.costs for curve in curves])
+    if has_pool:
+        levels = np.minimum(levels, min(curve.costs[-1] for curve in curves))
+    levels = np.unique(levels)
+    evenly_spaced = np.linspace(0, len(levels) - 1, min(len(levels), _MOST_LEVELS))
+    return levels[evenly_spaced.astype(int)]
+
+
+def _marginal_costs(scenario: Scenario, i: int) -> _MarginalCosts:
+    """The marginal costs of server `i`, up to a load of nearly 1. A pool has only one, given at a share of 0."""
+    server = scenario.each_server[i]
+    streams = traffic(scenario)
+    flexible = streams.flexible
+    waiting_only = scenario.objective == "waiting"
+    all_fees = server.fee * flexible.rate.sum()
     if server.pool:
-        return np.array([fees + (0.0 if waiting else flexible.weighted_work.sum() / server.speed)]), np.zeros(1)
-    by_priority = server.discipline in BY_PRIORITY
-    if not by_priority:
-        flows = Traffic(flexible.merged(), {k: feed.merged() for k, feed in flows.dedicated.items()})
-    full = server.speed * (1 - scenario.dedicated_loads[i]) / flexible.work.sum()
-    shares = full * (1 - np.linspace(1, 0, 100 if by_priority else 2000, endpoint=False) ** 2)
-    feed = flows.feed(i, shares[:, None]).at_speed(server.speed)
-    cost = feed.cost_rate(server.discipline) + fees * shares - waiting * feed.weighted_work.sum(axis=-1)
-    return np.maximum.accumulate(np.gradient(cost, shares, edge_order=2)), shares
+        all_service = 0.0 if waiting_only else flexible.weighted_work.sum() / server.speed
+        return _MarginalCosts(costs=np.array([all_fees + all_service]), shares=np.zeros(1))
 
-
-class Intervals(NamedTuple):
-    """Size intervals. A job goes to the first band k with size < cutoffs[k], or equal to it and a draw < keep[k]."""
-
-    cutoffs: np.ndarray
-    keep: np.ndarray
-    below: Callable[[int], np.ndarray]  # the share of each bin that goes to the bands before the k-th
-
-    def band(self, k: int) -> np.ndarray:
-        return self.below(k + 1) - self.below(k)
-
-
-def size_intervals(scenario: Scenario, shares: ArrayLike) -> Intervals:
-    """The intervals that carry the given shares of the work, small jobs first. Noisy estimates are allowed for."""
-    feed = traffic(scenario).flexible
-    work = feed.work / feed.work.sum()
-    upto, targets = np.cumsum(work), np.cumsum(shares)[:-1]
-    sigma, last = scenario.size_noise, len(targets) + 1
-    if sigma:
-        logs = np.log(np.maximum(feed.work, 1e-300) / np.maximum(feed.rate, 1e-200)) - sigma**2 / 2
-        grid = np.linspace(logs[work > 0].min() - 6 * sigma, logs[work > 0].max() + 6 * sigma, 1000)
-        cutoffs = np.exp(np.interp(targets, [work @ special.ndtr((at - logs) / sigma) for at in grid], grid))
-        keep = np.ones(len(targets))
+    if server.discipline in BY_PRIORITY:
+        points = _SHARES_BY_PRIORITY
     else:
-        bins = np.minimum(np.searchsorted(upto, targets), len(work) - 1)
-        keep = np.clip(1 - (upto[bins] - targets) / np.maximum(work[bins], 1e-300), 0, 1)
-        cutoffs = feed.low[bins] + keep * (feed.high - feed.low)[bins]
-
-    def below(k: int) -> np.ndarray:
-        if k in (0, last):
-            return np.full(len(work), float(k > 0))
-        if sigma:
-            return special.ndtr((np.log(cutoffs[k - 1]) - logs) / sigma)
-        return np.clip(bins[k - 1] + keep[k - 1] - np.arange(len(work)), 0, 1)
-
-    return Intervals(cutoffs, keep, below)
+        points = _SHARES
+        streams = streams.merged()
+    saturating_share = server.speed * (1 - scenario.dedicated_loads[i]) / flexible.work.sum()
+    # The shares lie closer together near saturation, where the cost rises fastest.
+    shares = saturating_share * (1 - np.linspace(1, 0, points, endpoint=False) ** 2)
+    jobs = streams.feed(i, shares[:, None]).at_speed(server.speed)
+    cost_rates = jobs.cost_rate(server.discipline) + all_fees * shares
+    if waiting_only:
+        cost_rates = cost_rates - jobs.weighted_work.sum(axis=-1)
+    slopes = np.gradient(cost_rates, shares, edge_order=2)
+    return _MarginalCosts(costs=np.maximum.accumulate(slopes), shares=shares)
 
 
 def least_effort_routing(scenario: Scenario) -> Routing:
-    """ME's shares: the chance that no other server would be quicker, ties going to the faster and then the first."""
-    feed, law, speeds = traffic(scenario).flexible, scenario.streams[0].sizes, scenario.speeds
-    size = feed.low if law.atoms is not None else feed.work / feed.rate
+    """The shares under ME, where a job has an independent size at each server and goes where it takes least time.
+
+    A job of a given size at server i goes there if every other server would take longer, or as long and loses the tie.
+    So its chance is the product over the others of `P(X > size * speed / speeds[i])`, with >= for those that lose ties.
+    """
+    jobs = traffic(scenario).flexible
+    distribution = scenario.streams[0].sizes
+    speeds = scenario.speeds
+    sizes = jobs.low if distribution.atoms is not None else jobs.work / jobs.rate
 
     def routing(i: int) -> np.ndarray:
-        chance = np.ones(len(size))
+        chance = np.ones(len(sizes))
         for speed in np.unique(speeds):
-            same = np.flatnonzero(speeds == speed)
-            wins = int(np.sum(same > i)) if speed == speeds[i] else len(same) * (speed < speeds[i])
-            loses, matching = len(same) - wins - (speed == speeds[i]), size * speed / speeds[i]
-            at_least = np.where(matching > 0, law.tail(matching * (1 - 1e-12)), 1.0)
-            chance *= at_least**wins * law.tail(matching * (1 + 1e-12)) ** loses
+            losers, winners = _tie_outcomes(speeds, i, speed)
+            equally_long = sizes * speed / speeds[i]
+            no_quicker = np.where(equally_long > 0, distribution.tail(equally_long * (1 - _SAME_SIZE)), 1.0)
+            slower = distribution.tail(equally_long * (1 + _SAME_SIZE))
+            chance *= no_quicker**losers * slower**winners
         return chance
 
     return routing
+
+
+def _tie_outcomes(speeds: np.ndarray, i: int, speed: float) -> tuple[int, int]:
+    """How many servers of this `speed` lose a tie with server `i`, and how many win: the faster, then the first."""
+    rivals = np.flatnonzero(speeds == speed)
+    if speed < speeds[i]:
+        return len(rivals), 0
+    if speed > speeds[i]:
+        return 0, len(rivals)
+    return int(np.sum(rivals > i)), int(np.sum(rivals < i))

@@ -1,4 +1,8 @@
-"""Konovalov and Razumchik's rules for queues that can't be observed. They know only gaps and their own decisions."""
+"""Konovalov and Razumchik's rules for queues that can't be observed.
+
+They know only their own decisions and the gaps between them. CA and CAA simulate the recent past, and LEQ keeps the
+distribution of each queue's length. A parameter `ties` names the server that wins a tie; see `tie_break`.
+"""
 
 import math
 from typing import NamedTuple
@@ -11,133 +15,243 @@ from ...envs.distributions import Distribution, Exponential
 from ...envs.scenario import Scenario
 from ...envs.simulator.state import FCFS
 from ...envs.simulator.views import View
+from ..memory import Area, MatrixArea, MemoryLayout
 from ..policy import Policy, Ties, check_range, least, require, tie_break, uniform
 
-_QUANTILES = 4096
-LENGTHS = 64  # how many queue lengths a belief holds
+# Compiled code samples a distribution by picking the mean of one of this many equally likely slices.
+_SLICES = 4096
+_NO_SERVER = -1  # in the history, for a decision before the start of the episode
+_NOT_REPLAYED = -1.0  # in place of a queue's length
 
-
-def _quantile_means(law: Distribution) -> np.ndarray:
-    """The means of equally likely slices of a distribution. Picking one at random keeps its mean."""
-    bins = law.bins(4096)
-    probs, work = np.append(0.0, np.cumsum(bins.prob)), np.append(0.0, np.cumsum(bins.prob * bins.mean))
-    return np.diff(np.interp(np.linspace(0, 1, _QUANTILES + 1), probs, work)) * _QUANTILES
-
-
-@routine
-def _serve(left: np.ndarray, count: int, work: float, in_order: bool) -> int:
-    """Do `work` on `count` jobs, by FCFS or by PS, and return how many stay. Under PS `left` falls with the index."""
-    while count:
-        first = 0 if in_order else count - 1
-        step = min(left[first], work if in_order else work / count)
-        done = step == left[first]
-        work -= step if in_order else step * count
-        for k in range(1 if in_order else count):
-            left[k] -= step
-        if not done:
-            break
-        count -= 1
-        for k in range(first, count):
-            left[k] = left[k + 1]
-    return count
-
-
-@methods
-class Votes(NamedTuple):
-    """CA and CAA: replay the last `d` decisions `r` times from empty, and count who ends with the fewest jobs.
-
-    Every server tied for the fewest gets that run's vote. CAA replays the true gaps; CA draws them from `gaps`.
-    Memory holds the votes and a run's counts, then the history's servers + 1, gaps and ages, and a queue.
-    """
-
-    ties: Ties
-    sizes: np.ndarray
-    gaps: np.ndarray
-    d: int
-    r: int
-
-    def score(self, view: View, memory: np.ndarray, i: int) -> float:
-        return -memory[1 + i]
-
-    def choose(self, view: View, memory: np.ndarray) -> int:
-        m, d = view.width(), self.d
-        votes, counts, rest = memory[1 : 1 + m], memory[1 + m : 1 + 2 * m], memory[1 + 2 * m :]
-        sent, gaps, ages, left = rest[:d], rest[d : 2 * d], rest[2 * d : 3 * d], rest[3 * d :]
-        gaps[0] = view.gap(0)
-        for i in range(m):
-            votes[i] = 0.0
-        for _ in range(self.r):
-            age = 0.0
-            for k in range(d):
-                age += self.gaps[int(uniform(memory) * _QUANTILES)] if len(self.gaps) else gaps[k]
-                ages[k] = age
-            for i in range(m):
-                counts[i] = -1.0
-            for oldest in range(d - 1, -1, -1):
-                i = int(sent[oldest]) - 1
-                if i < 0 or counts[i] >= 0:
-                    continue
-                speed, in_order, count, since = view.servers[i].speed, view.servers[i].discipline == FCFS, 0, 0.0
-                for k in range(oldest, -1, -1):
-                    if sent[k] == i + 1:
-                        count = _serve(left, count, (since - ages[k]) * speed, in_order)
-                        size, place, since = self.sizes[int(uniform(memory) * _QUANTILES)], count, ages[k]
-                        while place and not in_order and left[place - 1] < size:
-                            left[place] = left[place - 1]
-                            place -= 1
-                        left[place] = size
-                        count += 1
-                counts[i] = _serve(left, count, since * speed, in_order)
-            fewest = np.inf
-            for i in range(m):
-                fewest = min(fewest, max(counts[i], 0.0))
-            for i in range(m):
-                votes[i] += counts[i] <= fewest
-        choice = least(self, view, memory)
-        for k in range(d - 1, 0, -1):
-            sent[k], gaps[k] = sent[k - 1], gaps[k - 1]
-        sent[0] = choice + 1
-        return choice
+# A belief holds the chances of the queue lengths from 0 to LENGTHS - 1. The last stands for all longer ones too.
+LENGTHS = 64
+# The longest length is merged into the one below once it is this unlikely, since ageing takes time in their square.
+_NEGLIGIBLE_CHANCE = 1e-6
 
 
 def _require_plain_jobs(scenario: Scenario) -> None:
     require(len(scenario.streams) == 1 and not scenario.pools.any(), "it models neither classes nor pools")
 
 
-def _votes(scenario: Scenario, gaps: np.ndarray, d: int, r: int, ties: str) -> Policy:
-    check_range("d", d, 1, 10_000)
-    check_range("r", r, 1, 1_000_000)
-    _require_plain_jobs(scenario)
-    rule = Votes(tie_break(scenario, ties), _quantile_means(scenario.streams[0].sizes), gaps, d, r)
-    notes = () if scenario.disciplines <= {"ps", "fcfs"} else ("servers that aren't FCFS are replayed as PS",)
-    return Policy(rule, np.zeros(2 * len(scenario.speeds) + 4 * d), notes, remembers=True)
+@methods
+class Votes(NamedTuple):
+    """CA and CAA: the server that most often has the fewest jobs, in `r` replays of the last `d` decisions.
+
+    A replay starts from empty queues and draws the jobs' sizes. CAA replays the true gaps between the decisions, and CA
+    draws those too. Every server that ends with the fewest jobs gets that replay's vote.
+    """
+
+    ties: Ties
+    size_slices: np.ndarray  # to draw sizes from
+    gap_slices: np.ndarray  # to draw gaps from; empty for CAA
+    d: int
+    r: int
+    # The history, the latest decision first.
+    past_servers: Area  # [decision]: the server chosen, or _NO_SERVER
+    past_gaps: Area  # [decision]: the time from it to the next one, or to now
+    # Scratch space.
+    votes: Area  # [server]
+    lengths: Area  # [server]: the jobs left at the end of this replay, or _NOT_REPLAYED
+    ages: Area  # [decision]: how long ago it was, in this replay
+    queue: Area  # the remaining sizes of the jobs at the server that is being replayed
+
+    def score(self, view: View, memory: np.ndarray, i: int) -> float:
+        return -self.votes.of(memory)[i]
+
+    def choose(self, view: View, memory: np.ndarray) -> int:
+        past_servers = self.past_servers.of(memory)
+        past_gaps = self.past_gaps.of(memory)
+        votes = self.votes.of(memory)
+        past_gaps[0] = view.gap(0)
+        for server in range(view.width()):
+            votes[server] = 0.0
+        for _ in range(self.r):
+            _date_decisions(self, memory)
+            _replay(self, view, memory)
+            _vote_for_shortest(self.lengths.of(memory), votes)
+        choice = least(self, view, memory)
+
+        for k in range(self.d - 1, 0, -1):
+            past_servers[k] = past_servers[k - 1]
+            past_gaps[k] = past_gaps[k - 1]
+        past_servers[0] = choice
+        return choice
+
+
+@inline
+def _draw(slices: np.ndarray, memory: np.ndarray) -> float:
+    return slices[int(uniform(memory) * _SLICES)]
+
+
+@inline
+def _date_decisions(rule: Votes, memory: np.ndarray) -> None:
+    """Fill in the `ages` for one replay."""
+    past_gaps = rule.past_gaps.of(memory)
+    ages = rule.ages.of(memory)
+    age = 0.0
+    for k in range(rule.d):
+        age += _draw(rule.gap_slices, memory) if len(rule.gap_slices) else past_gaps[k]
+        ages[k] = age
+
+
+@inline
+def _replay(rule: Votes, view: View, memory: np.ndarray) -> None:
+    """Fill in the `lengths` for one replay. Servers that got none of the jobs take no time, and stay _NOT_REPLAYED."""
+    past_servers = rule.past_servers.of(memory)
+    lengths = rule.lengths.of(memory)
+    for server in range(view.width()):
+        lengths[server] = _NOT_REPLAYED
+    for k in range(rule.d - 1, -1, -1):
+        server = int(past_servers[k])
+        if server != _NO_SERVER and lengths[server] == _NOT_REPLAYED:
+            lengths[server] = _replay_server(rule, view, memory, server, k)
+
+
+@inline
+def _replay_server(rule: Votes, view: View, memory: np.ndarray, server: int, oldest: int) -> int:
+    """Replay the jobs of one `server`, from its `oldest` decision until now, and return how many are left."""
+    past_servers = rule.past_servers.of(memory)
+    ages = rule.ages.of(memory)
+    queue = rule.queue.of(memory)
+    speed = view.servers[server].speed
+    is_fcfs = view.servers[server].discipline == FCFS
+    length = 0
+    previous_age = ages[oldest]
+    for k in range(oldest, -1, -1):
+        if past_servers[k] == server:
+            length = _serve(queue, length, (previous_age - ages[k]) * speed, is_fcfs)
+            _join(queue, length, _draw(rule.size_slices, memory), is_fcfs)
+            length += 1
+            previous_age = ages[k]
+    return _serve(queue, length, previous_age * speed, is_fcfs)
+
+
+@inline
+def _join(queue: np.ndarray, length: int, size: float, is_fcfs: bool) -> None:
+    """Add a job to the `length` that are there: last under FCFS, and under PS so that the sizes keep falling."""
+    place = length
+    if not is_fcfs:
+        while place > 0 and queue[place - 1] < size:
+            queue[place] = queue[place - 1]
+            place -= 1
+    queue[place] = size
+
+
+@inline
+def _serve(queue: np.ndarray, length: int, work: float, is_fcfs: bool) -> int:
+    """Do so much `work` on the `length` jobs of a queue, and return how many stay."""
+    return _serve_in_order(queue, length, work) if is_fcfs else _serve_together(queue, length, work)
+
+
+@inline
+def _serve_in_order(queue: np.ndarray, length: int, work: float) -> int:
+    while length > 0:
+        if queue[0] > work:
+            queue[0] -= work
+            break
+        work -= queue[0]
+        length -= 1
+        for k in range(length):
+            queue[k] = queue[k + 1]
+    return length
+
+
+@inline
+def _serve_together(queue: np.ndarray, length: int, work: float) -> int:
+    while length > 0:
+        smallest = queue[length - 1]
+        work_on_each = min(smallest, work / length)
+        for k in range(length):
+            queue[k] -= work_on_each
+        if work_on_each < smallest:
+            break
+        work -= work_on_each * length
+        length -= 1
+    return length
+
+
+@inline
+def _vote_for_shortest(lengths: np.ndarray, votes: np.ndarray) -> None:
+    """Add a vote for every server with the fewest jobs. One that is _NOT_REPLAYED has none."""
+    fewest = np.inf
+    for server in range(len(lengths)):
+        fewest = min(fewest, max(lengths[server], 0.0))
+    for server in range(len(lengths)):
+        # A selection and no branch, since the processor can't predict which queues are shortest.
+        votes[server] += 1 if lengths[server] <= fewest else 0
 
 
 def caa(scenario: Scenario, *, d: int = 5, r: int = 10, ties: str = "fastest-random") -> Policy:
-    return _votes(scenario, np.zeros(0), d, r, ties)
+    """CAA: vote in `r` replays of the last `d` decisions, with the true gaps between them."""
+    return _voting_policy(scenario, gap_slices=np.zeros(0), d=d, r=r, ties=ties)
 
 
 def ca(scenario: Scenario, *, d: int = 5, r: int = 10, ties: str = "fastest-random") -> Policy:
-    law = scenario.arrivals.gaps if isinstance(scenario.arrivals, Renewal) else Exponential()
-    return _votes(scenario, _quantile_means(law) / (law.moment(1) * scenario.arrival_rate), d, r, ties)
+    """CA: vote in `r` replays of the last `d` decisions, with drawn gaps.
+
+    The gaps have the distribution of the scenario's renewal arrivals, and for other arrivals are exponential.
+    """
+    gaps = scenario.arrivals.gaps if isinstance(scenario.arrivals, Renewal) else Exponential()
+    gap_slices = _slice_means(gaps) / (gaps.moment(1) * scenario.arrival_rate)
+    return _voting_policy(scenario, gap_slices=gap_slices, d=d, r=r, ties=ties)
+
+
+def _voting_policy(scenario: Scenario, *, gap_slices: np.ndarray, d: int, r: int, ties: str) -> Policy:
+    check_range("d", d, 1, 10_000)
+    check_range("r", r, 1, 1_000_000)
+    _require_plain_jobs(scenario)
+    servers = len(scenario.speeds)
+    layout = MemoryLayout()
+    rule = Votes(
+        ties=tie_break(scenario, ties),
+        size_slices=_slice_means(scenario.streams[0].sizes),
+        gap_slices=gap_slices,
+        d=d,
+        r=r,
+        past_servers=layout.holding(np.full(d, _NO_SERVER)),
+        past_gaps=layout.zeros(d),
+        votes=layout.zeros(servers),
+        lengths=layout.zeros(servers),
+        ages=layout.zeros(d),
+        queue=layout.zeros(d),
+    )
+    notes = () if scenario.disciplines <= {"ps", "fcfs"} else ("servers that aren't FCFS are replayed as PS",)
+    return Policy(rule, layout.initial(), notes=notes, remembers=True)
+
+
+def _slice_means(distribution: Distribution) -> np.ndarray:
+    """The means of equally likely slices of a distribution. Unlike quantiles, they keep its mean."""
+    bins = distribution.bins(_SLICES)
+    probability_below = np.append(0.0, np.cumsum(bins.prob))
+    mean_below = np.append(0.0, np.cumsum(bins.prob * bins.mean))  # E[X; X below the bin's edge]
+    slice_edges = np.linspace(0, 1, _SLICES + 1)
+    return np.diff(np.interp(slice_edges, probability_below, mean_below)) * _SLICES
 
 
 @routine
 def age_belief(belief: np.ndarray, top: int, services: float) -> int:
-    """Let time pass for a queue whose length n has chance `belief[n]`, n <= `top`, and return the new top.
+    """Let time pass without arrivals, for a queue whose length is n with the chance `belief[n]`, for n up to `top`.
 
-    `services` is how many would end if it stayed busy. With exponential sizes their number is Poisson.
+    With exponential sizes, the number of services that would end if the server stayed busy is Poisson, with the mean
+    `services`. So for n >= 1 the new chance is
+
+        belief[n] = sum(belief[n + ended] * exp(-services) * services**ended / factorial(ended) for ended >= 0).
+
+    Returns:
+        The new `top`: the longest length that is still worth keeping.
     """
-    none, busy = math.exp(-services), 0.0
-    for n in range(1, top + 1):
-        chance, total = none, 0.0
-        for ended in range(top - n + 1):
-            total += belief[n + ended] * chance
-            chance *= services / (ended + 1)
-        belief[n] = total
-        busy += total
-    belief[0] = 1 - busy
-    while top and belief[top] < 1e-6:
+    chance_of_none = math.exp(-services)
+    chance_busy = 0.0
+    for length in range(1, top + 1):
+        poisson = chance_of_none
+        chance = 0.0
+        for ended in range(top - length + 1):
+            chance += belief[length + ended] * poisson
+            poisson *= services / (ended + 1)
+        belief[length] = chance
+        chance_busy += chance
+    belief[0] = 1 - chance_busy
+    while top > 0 and belief[top] < _NEGLIGIBLE_CHANCE:
         belief[top - 1] += belief[top]
         top -= 1
     return top
@@ -145,11 +259,11 @@ def age_belief(belief: np.ndarray, top: int, services: float) -> int:
 
 @inline
 def add_to_belief(belief: np.ndarray, top: int) -> int:
-    """One more job has joined. The last length stands for all longer ones."""
+    """Let one more job join a queue whose longest possible length is `top`, and return the new `top`."""
     overflow = belief[top] if top == LENGTHS - 1 else 0.0
     top = min(top + 1, LENGTHS - 1)
-    for n in range(top, 0, -1):
-        belief[n] = belief[n - 1]
+    for length in range(top, 0, -1):
+        belief[length] = belief[length - 1]
     belief[top] += overflow
     belief[0] = 0.0
     return top
@@ -157,33 +271,50 @@ def add_to_belief(belief: np.ndarray, top: int) -> int:
 
 @inline
 def mean_of_belief(belief: np.ndarray, top: int) -> float:
-    total = 0.0
-    for n in range(1, top + 1):
-        total += n * belief[n]
-    return total
+    """The expected length of a queue whose longest possible length is `top`."""
+    mean = 0.0
+    for length in range(1, top + 1):
+        mean += length * belief[length]
+    return mean
 
 
 @methods
 class LeastExpectedQueue(NamedTuple):
-    """The paper's second class, in continuous time. Memory holds each belief's top, and then the beliefs."""
+    """LEQ: the server with the fewest expected jobs, given all decisions and gaps so far.
+
+    This is the paper's second class of policies, in continuous time.
+    """
 
     ties: Ties
-    rates: np.ndarray
+    rates: np.ndarray  # [server]: its service rate
+    beliefs: MatrixArea  # [server, length]: the chance that its queue is that long
+    tops: Area  # [server]: the longest length in its belief; the entries past that mean nothing
 
     def score(self, view: View, memory: np.ndarray, i: int) -> float:
-        return mean_of_belief(memory[1 + view.width() + i * LENGTHS :], int(memory[1 + i]))
+        top = int(self.tops.of(memory)[i])
+        return mean_of_belief(self.beliefs.of(memory)[i], top)
 
     def choose(self, view: View, memory: np.ndarray) -> int:
-        m = view.width()
-        for i in range(m):
-            memory[1 + i] = age_belief(memory[1 + m + i * LENGTHS :], int(memory[1 + i]), self.rates[i] * view.gap(0))
-        i = least(self, view, memory)
-        memory[1 + i] = add_to_belief(memory[1 + m + i * LENGTHS :], int(memory[1 + i]))
-        return i
+        beliefs = self.beliefs.of(memory)
+        tops = self.tops.of(memory)
+        for server in range(view.width()):
+            services = self.rates[server] * view.gap(0)
+            tops[server] = age_belief(beliefs[server], int(tops[server]), services)
+        choice = least(self, view, memory)
+        tops[choice] = add_to_belief(beliefs[choice], int(tops[choice]))
+        return choice
 
 
 def leq(scenario: Scenario, *, ties: str = "fastest-random") -> Policy:
+    """The least expected queue length, with sizes taken to be exponential."""
     _require_plain_jobs(scenario)
-    rule = LeastExpectedQueue(tie_break(scenario, ties), scenario.speeds / scenario.mean_size)
+    servers = len(scenario.speeds)
+    layout = MemoryLayout()
+    rule = LeastExpectedQueue(
+        ties=tie_break(scenario, ties),
+        rates=scenario.speeds / scenario.mean_size,
+        beliefs=layout.matrix(servers, LENGTHS),
+        tops=layout.zeros(servers),
+    )
     notes = () if scenario.streams[0].sizes.memoryless else ("queue lengths are forecast as if sizes were exponential",)
-    return Policy(rule, np.zeros(len(scenario.speeds) * (1 + LENGTHS)), notes, remembers=True)
+    return Policy(rule, layout.initial(), notes=notes, remembers=True)

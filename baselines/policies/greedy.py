@@ -1,22 +1,29 @@
-"""Rules that give each server a score from its own queue and take the least, among all servers or a few."""
+"""Rules that give each server a score from its own queue and take the least, among all servers or a few.
+
+A parameter `ties` names the server that wins among equal scores; see `tie_break`.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from ...envs.algorithms.search import count_below
 from ...envs.compiler.decorators import methods
 from ...envs.scenario import Scenario
 from ...envs.simulator.views import View
+from ..memory import Area, MemoryLayout
 from ..policy import Policy, Ties, check_range, least, require, tie_break, uniform
-from ..splits import least_effort_routing
-from .static import overloads
+from ..splits import least_effort_routing, overloads
 
-_TABULATED = 64
+# The numbers of jobs for which scores are tabulated. Past them only Chow and Kohler's aren't exactly a straight line.
+_NUMBERS = np.arange(64)
 
 
 @methods
 class ShortestQueue(NamedTuple):
+    """JSQ: the server with the fewest jobs."""
+
     ties: Ties
 
     def score(self, view: View, memory: np.ndarray, i: int) -> float:
@@ -27,134 +34,155 @@ class ShortestQueue(NamedTuple):
 
 
 def jsq(scenario: Scenario, *, ties: str = "fastest") -> Policy:
+    """Join the shortest queue."""
     return Policy(ShortestQueue(tie_break(scenario, ties)))
 
 
 @methods
 class LeastWork(NamedTuple):
-    """The least of backlog (LWL), service time (ME) or their sum (LWL+)."""
+    """The server with the least backlog (LWL), the least service time for the job (ME), or the least sum (LWL+)."""
 
     ties: Ties
-    backlog_counts: float
-    service_counts: float
+    backlog_weight: float  # 1 if the backlog counts, else 0
+    service_weight: float  # 1 if the job's service time counts, else 0
 
     def score(self, view: View, memory: np.ndarray, i: int) -> float:
-        return self.backlog_counts * view.backlog(i) + self.service_counts * view.service(i)
+        return self.backlog_weight * view.backlog(i) + self.service_weight * view.service(i)
 
     def choose(self, view: View, memory: np.ndarray) -> int:
         return least(self, view, memory)
 
 
 def lwl(scenario: Scenario, *, ties: str = "fastest") -> Policy:
-    return Policy(LeastWork(tie_break(scenario, ties), 1.0, 0.0))
+    """Least work left: the server that would be idle first."""
+    return Policy(LeastWork(tie_break(scenario, ties), backlog_weight=1.0, service_weight=0.0))
 
 
 def lwl_plus(scenario: Scenario, *, ties: str = "fastest") -> Policy:
-    return Policy(LeastWork(tie_break(scenario, ties), 1.0, 1.0))
+    """The server that would be idle first if it got the job."""
+    return Policy(LeastWork(tie_break(scenario, ties), backlog_weight=1.0, service_weight=1.0))
 
 
 def me(scenario: Scenario) -> Policy:
+    """Minimum effort: the server where the job's service time is least, whatever the queues hold."""
     require(scenario.per_server, "it needs sizes drawn for each server (per_server = true)")
-    overloaded = not scenario.size_noise and overloads(scenario, least_effort_routing(scenario))
-    return Policy(LeastWork(tie_break(scenario), 0.0, 1.0), overloaded=overloaded)
+    loads_are_known = not scenario.size_noise
+    overloaded = loads_are_known and overloads(scenario, least_effort_routing(scenario))
+    return Policy(LeastWork(tie_break(scenario), backlog_weight=0.0, service_weight=1.0), overloaded=overloaded)
 
 
 @methods
 class ByNumber(NamedTuple):
-    """A score tabulated by [server, number of jobs], which goes on in a straight line past the table."""
+    """The server with the least score, where that depends only on the server and its number of jobs."""
 
     ties: Ties
-    scores: np.ndarray
+    scores: np.ndarray  # [server, number of jobs]; past the table they go on in the line through the last two
 
     def score(self, view: View, memory: np.ndarray, i: int) -> float:
-        number, last = view.number(i), self.scores.shape[1] - 1
+        number = view.number(i)
+        last = self.scores.shape[1] - 1
         if number <= last:
             return self.scores[i, number]
-        return self.scores[i, last] + (number - last) * (self.scores[i, last] - self.scores[i, last - 1])
+        slope = self.scores[i, last] - self.scores[i, last - 1]
+        return self.scores[i, last] + (number - last) * slope
 
     def choose(self, view: View, memory: np.ndarray) -> int:
         return least(self, view, memory)
 
 
-def _positions() -> np.ndarray:
-    return np.arange(1, _TABULATED + 1)
-
-
 def shortest_delay(scenario: Scenario, ties: str = "fastest") -> ByNumber:
-    """SED: the least (n + 1) / mu (Shenker and Weinrib 1989, VII)."""
-    return ByNumber(tie_break(scenario, ties), _positions() / scenario.speeds[:, None])
+    """SED for parallel queues: the least `(number + 1) / speed` (Shenker and Weinrib 1989, VII)."""
+    return ByNumber(tie_break(scenario, ties), (_NUMBERS + 1) / scenario.speeds[:, None])
 
 
 def never_queue(scenario: Scenario, ties: str = "fastest") -> ByNumber:
-    """NQ: the fastest idle server, or else the least n / mu."""
-    scores = (_positions() - 1) / scenario.speeds[:, None]
+    """NQ for parallel queues: the fastest idle server, or else the least `number / speed` (the same section)."""
+    scores = _NUMBERS / scenario.speeds[:, None]
     scores[:, 0] = -scenario.speeds
     return ByNumber(tie_break(scenario, ties), scores)
 
 
-def _finishing_first(scenario: Scenario) -> np.ndarray:
-    """The chance that a service ends before the next arrival, as a column."""
-    rates = scenario.speeds[:, None] / scenario.mean_size
-    return rates / (scenario.arrival_rate + rates)
-
-
 def greedy_throughput(scenario: Scenario, ties: str = "fastest") -> ByNumber:
-    """GT: the best chance, q^(n + 1), that the job is done before the next one arrives."""
-    return ByNumber(tie_break(scenario, ties), -_positions() * np.log(_finishing_first(scenario)))
+    """GT for parallel queues: the best chance that the job is done before the next one arrives (the same section).
+
+    That chance is `q ** (number + 1)`, with `q` from `_chance_to_finish_first`. The score is minus its logarithm.
+    """
+    q = _chance_to_finish_first(scenario)
+    return ByNumber(tie_break(scenario, ties), -(_NUMBERS + 1) * np.log(q))
 
 
 def chow_kohler(scenario: Scenario, *, ties: str = "fastest") -> Policy:
-    """The most expected completions per unit of the next gap T. Job n + 1 adds E[1(done by T) / T].
+    """Chow and Kohler's rule: the most expected completions per unit of time, until the next arrival.
 
-    That is proportional to the sum of q^j / j over j > n, a hypergeometric series.
+    With T the time to that arrival, a job at `place = number + 1` of a queue adds E[1(it is done by T) / T]. With `q`
+    from `_chance_to_finish_first`, that is the arrival rate times
+
+        sum(q**j / j for j >= place) = q**place / place * hyp2f1(1, place, place + 1, q).
+
+    The score is minus the logarithm of this sum.
     """
-    q, k = _finishing_first(scenario), _positions()
-    gain = k * np.log(q) - np.log(k) + np.log(special.hyp2f1(1, k, k + 1, q))
-    return Policy(ByNumber(tie_break(scenario, ties), -gain))
+    q = _chance_to_finish_first(scenario)
+    place = _NUMBERS + 1
+    log_gain = place * np.log(q) - np.log(place) + np.log(special.hyp2f1(1, place, place + 1, q))
+    return Policy(ByNumber(tie_break(scenario, ties), -log_gain))
+
+
+def _chance_to_finish_first(scenario: Scenario) -> np.ndarray:
+    """A column with each server's chance that an exponential service ends before the next Poisson arrival."""
+    service_rates = scenario.speeds[:, None] / scenario.mean_size
+    return service_rates / (scenario.arrival_rate + service_rates)
 
 
 @methods
 class PowerOfD(NamedTuple):
-    """JSQ among `d` distinct servers drawn at random. Memory holds a permutation, of which each draw shuffles `d`."""
+    """JSQ among `d` distinct servers drawn at random. Ties go to the fastest, and then to the lowest index."""
 
     d: int
+    shuffled: Area  # a permutation of the servers; `d` steps of a Fisher-Yates shuffle bring a sample to its front
 
     def choose(self, view: View, memory: np.ndarray) -> int:
-        best, fewest = 0, (np.inf, 0.0, 0)
+        shuffled = self.shuffled.of(memory)
+        best = 0
+        lowest = (np.inf, 0.0, 0)
         for k in range(self.d):
-            other = 1 + k + int(uniform(memory) * (view.width() - k))
-            memory[1 + k], memory[other] = memory[other], memory[1 + k]
-            i = int(memory[1 + k])
-            score = (float(view.number(i)), -view.servers[i].speed, i)
-            if score < fewest:
-                best, fewest = i, score
+            drawn = k + int(uniform(memory) * (view.width() - k))
+            server = int(shuffled[drawn])
+            shuffled[drawn] = shuffled[k]
+            shuffled[k] = server
+            score = (float(view.number(server)), -view.servers[server].speed, server)
+            if score < lowest:
+                best = server
+                lowest = score
         return best
 
 
 def power_of_d(scenario: Scenario, *, d: int = 2) -> Policy:
+    """Join the shortest of `d` random queues, or of all if there are fewer."""
     check_range("d", d, 1)
-    m = len(scenario.speeds)
-    return Policy(PowerOfD(min(d, m)), np.arange(float(m)))
+    servers = len(scenario.speeds)
+    layout = MemoryLayout()
+    rule = PowerOfD(d=min(d, servers), shuffled=layout.holding(np.arange(servers)))
+    return Policy(rule, layout.initial())
 
 
 @methods
 class IdleFirst(NamedTuple):
     """JIQ: an idle server if there is one, else one at random, with chances in proportion to speed."""
 
-    ties: Ties
-    cumulative: np.ndarray
+    ties: Ties  # among the idle servers
+    cumulative_speeds: np.ndarray  # [server]: its speed plus those of the earlier ones
 
     def score(self, view: View, memory: np.ndarray, i: int) -> float:
         return 1.0 if view.number(i) else 0.0
 
     def choose(self, view: View, memory: np.ndarray) -> int:
-        i = least(self, view, memory)
-        if view.number(i):
-            i, draw = 0, uniform(memory) * self.cumulative[-1]
-            while self.cumulative[i] < draw:
-                i += 1
-        return i
+        server = least(self, view, memory)
+        if view.number(server) == 0:
+            return server
+        draw = uniform(memory) * self.cumulative_speeds[-1]
+        return count_below(self.cumulative_speeds, draw)
 
 
 def jiq(scenario: Scenario, *, ties: str = "fastest") -> Policy:
+    """Join an idle queue."""
     return Policy(IdleFirst(tie_break(scenario, ties), np.cumsum(scenario.speeds)))

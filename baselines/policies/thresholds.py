@@ -1,10 +1,13 @@
 """Shenker and Weinrib's (1989) rules for when to use a slower server, with a central queue or parallel ones.
 
-A threshold is how many jobs must be waiting ahead before a job takes the fastest idle server.
+The open server is the fastest idle one. Its threshold is how many jobs must be waiting ahead before a job takes it, not
+counting those in service. Numbers of equations and sections are the paper's. The parameter `ties` matters only for
+parallel queues.
 """
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,164 +16,279 @@ from ...envs.compiler.decorators import inline, methods
 from ...envs.scenario import Scenario
 from ...envs.simulator.views import View
 from ...envs.support.errors import InputError
+from ..memory import Area, MemoryLayout
 from ..policy import Policy, check_range
 from ..tuning import trial_cost
 from ..values.two_speed import two_speed_threshold
 from . import greedy
 
-# A threshold from the faster servers' service rates, the idle server's, and the arrival rate.
+# The actions at a central queue: keep its first job waiting, or start it on the open server.
+_HOLD = 0
+_START = 1
+
+# Added before rounding down, so that a threshold that is a whole number doesn't come out as the one below.
+_ROUNDING = 1e-9
+# An infinite threshold is written as this, which `values` takes back and no queue reaches.
+_NEVER = 1e15
+
+# A threshold from the service rates of the servers faster than the open one, its own, and the arrival rate.
 Formula = Callable[[np.ndarray, float, float], int]
 
 
 @inline
 def open_server(view: View) -> int:
-    """The fastest idle server, or -1."""
+    """The fastest idle server, or -1 if all are busy."""
     for k in range(view.width()):
-        if view.number(view.servers[k].ranked) == 0:
-            return view.servers[k].ranked
+        server = view.servers[k].ranked
+        if view.number(server) == 0:
+            return server
     return -1
-
-
-def _by_speed(scenario: Scenario, value: Callable[[np.ndarray, float], float]) -> np.ndarray:
-    """For each server, `value` of the faster servers' rates and its own; 0 for the fastest, never below a pool."""
-    rates = scenario.speeds / scenario.mean_size
-    found = {}
-    for rate in np.unique(rates):
-        faster = rates > rate
-        found[rate] = 0 if not faster.any() else np.inf if scenario.pools[faster].any() else value(rates[faster], rate)
-    return np.array([found[rate] for rate in rates], dtype=float)
-
-
-def _thresholds(scenario: Scenario, formula: Formula, rate_factor: float = 1.0) -> np.ndarray:
-    check_range("rate_factor", rate_factor, 1e-6, 1e6)
-    return _by_speed(scenario, lambda faster, own: formula(faster, own, scenario.arrival_rate * rate_factor))
-
-
-def _sed(faster: np.ndarray, own: float, arrival_rate: float) -> int:
-    """(2.1)"""
-    return math.floor((faster - own).sum() / own + 1e-9)
-
-
-def _gt(faster: np.ndarray, own: float, arrival_rate: float) -> int:
-    """The last place in the queue from which a job is likelier to end before the next arrival: (3.4), generalised."""
-    queued = np.average(faster / (faster + arrival_rate), weights=faster)
-    return math.floor(math.log(queued * (own + arrival_rate) / own) / math.log1p(arrival_rate / faster.sum()) + 1e-9)
-
-
-def _d(faster: np.ndarray, own: float, arrival_rate: float) -> int:
-    """The optimum of the two-speed model in which the faster servers all have their mean speed (V)."""
-    return two_speed_threshold(len(faster), arrival_rate / faster.sum(), faster.mean() / own)
 
 
 @methods
 class CentralThreshold(NamedTuple):
-    thresholds: np.ndarray
+    """Start the first job of the central queue if the last one has at least the open server's threshold ahead of it."""
+
+    thresholds: np.ndarray  # [server]
 
     def choose(self, view: View, memory: np.ndarray) -> int:
-        i = open_server(view)
-        return int(i >= 0 and view.waiting() > self.thresholds[i])
+        idle = open_server(view)
+        return _START if idle >= 0 and view.waiting() > self.thresholds[idle] else _HOLD
 
 
 @methods
 class ParallelThreshold(NamedTuple):
-    """The jobs waiting at all faster servers count as one queue, which a job joins by SED (VII)."""
+    """Take the open server if the jobs waiting at all faster servers together reach its threshold (section VII).
 
-    thresholds: np.ndarray
+    If they don't, or no server is idle, join the faster queue with the least `(number + 1) / speed`, as SED does.
+    """
+
+    thresholds: np.ndarray  # [server]
 
     def choose(self, view: View, memory: np.ndarray) -> int:
         idle = open_server(view)
-        best, soonest, waiting = idle, np.inf, 0
+        quickest = idle
+        least_delay = np.inf
+        waiting = 0
         for k in range(view.width()):
-            i = view.servers[k].ranked
-            if idle >= 0 and view.servers[i].speed <= view.servers[idle].speed:
-                return idle if waiting >= self.thresholds[idle] else best
-            waiting += view.number(i) - 1
-            delay = (view.number(i) + 1) / view.servers[i].speed
-            if delay < soonest:
-                best, soonest = i, delay
-        return best
+            server = view.servers[k].ranked
+            speed = view.servers[server].speed
+            if idle >= 0 and speed <= view.servers[idle].speed:  # all the faster ones have been counted
+                return idle if waiting >= self.thresholds[idle] else quickest
+            number = view.number(server)
+            waiting += number - 1
+            delay = (number + 1) / speed
+            if delay < least_delay:
+                quickest = server
+                least_delay = delay
+        return quickest
 
 
-def _policy(scenario: Scenario, thresholds: np.ndarray, tuned: str = "") -> Policy:
-    return Policy((CentralThreshold if scenario.queue == "central" else ParallelThreshold)(thresholds), tuned=tuned)
+def _threshold_policy(scenario: Scenario, thresholds: np.ndarray) -> Policy:
+    if scenario.queue == "central":
+        return Policy(CentralThreshold(thresholds))
+    return Policy(ParallelThreshold(thresholds))
+
+
+def _thresholds(scenario: Scenario, formula: Formula, arrival_rate: float) -> np.ndarray:
+    """Each server's threshold by a `formula`."""
+    rates = scenario.speeds / scenario.mean_size
+    thresholds = np.zeros(len(rates))  # the fastest servers keep this: there is nothing better to wait for
+    for rate in np.unique(rates)[:-1]:
+        faster = rates > rate
+        if scenario.pools[faster].any():  # a faster pool always has room
+            thresholds[rates == rate] = np.inf
+        else:
+            thresholds[rates == rate] = formula(rates[faster], rate, arrival_rate)
+    return thresholds
+
+
+def _sed_threshold(faster_rates: np.ndarray, open_rate: float, arrival_rate: float) -> int:
+    """The last place in the queue from which waiting is no slower than the open server, by (2.1).
+
+    It is `floor(sum(faster_rates - open_rate) / open_rate)`.
+    """
+    return math.floor((faster_rates - open_rate).sum() / open_rate + _ROUNDING)
+
+
+def _gt_threshold(faster_rates: np.ndarray, open_rate: float, arrival_rate: float) -> int:
+    """The last place in the queue from which a job is as likely to end before the next arrival as at the open server.
+
+    A service at `rate` ends first with the chance `rate / (rate + arrival_rate)`. A job that waits has to move up
+    `place` times, each at the rate `sum(faster_rates)`, and then be served by the server that fell idle. So
+
+        place = floor(log(chance_at_faster / chance_at_open) / log(1 + arrival_rate / sum(faster_rates))).
+
+    For two speeds this is (3.4).
+    """
+    chance_at_faster = np.average(faster_rates / (faster_rates + arrival_rate), weights=faster_rates)
+    advantage = math.log(chance_at_faster * (open_rate + arrival_rate) / open_rate)
+    loss_per_place = math.log1p(arrival_rate / faster_rates.sum())
+    return math.floor(advantage / loss_per_place + _ROUNDING)
+
+
+def _d_threshold(faster_rates: np.ndarray, open_rate: float, arrival_rate: float) -> int:
+    """The optimum of the two-speed model in which the faster servers all have their mean speed (section V)."""
+    return two_speed_threshold(
+        fast=len(faster_rates), load=arrival_rate / faster_rates.sum(), ratio=faster_rates.mean() / open_rate
+    )
 
 
 def sed(scenario: Scenario, *, ties: str = "fastest") -> Policy:
+    """Shortest expected delay: each job does what is quickest for itself."""
     if scenario.queue == "parallel":
         return Policy(greedy.shortest_delay(scenario, ties))
-    return _policy(scenario, _thresholds(scenario, _sed))
+    return _threshold_policy(scenario, _thresholds(scenario, _sed_threshold, scenario.arrival_rate))
 
 
 def nq(scenario: Scenario, *, ties: str = "fastest") -> Policy:
+    """Never queue: no job waits while a server is idle."""
     if scenario.queue == "parallel":
         return Policy(greedy.never_queue(scenario, ties))
-    return _policy(scenario, np.zeros(len(scenario.speeds)))
+    return _threshold_policy(scenario, np.zeros(len(scenario.speeds)))
 
 
 def gt(scenario: Scenario, *, ties: str = "fastest") -> Policy:
+    """Greedy throughput: the most expected completions before the next arrival."""
     if scenario.queue == "parallel":
         return Policy(greedy.greedy_throughput(scenario, ties))
-    return _policy(scenario, _thresholds(scenario, _gt))
+    return _threshold_policy(scenario, _thresholds(scenario, _gt_threshold, scenario.arrival_rate))
 
 
 def d(scenario: Scenario, *, rate_factor: float = 1.0) -> Policy:
-    """`rate_factor` misjudges the arrival rate by that factor (VI)."""
-    return _policy(scenario, _thresholds(scenario, _d, rate_factor))
+    """The deterministic policy D, which misjudges the arrival rate by `rate_factor`, as in section VI."""
+    check_range("rate_factor", rate_factor, 1e-6, 1e6)
+    return _threshold_policy(scenario, _thresholds(scenario, _d_threshold, scenario.arrival_rate * rate_factor))
 
 
 def threshold(scenario: Scenario, *, values: str = "", jobs: int = 200_000) -> Policy:
-    """Given `values` such as 3-12, one for each speed below the highest, falling; or else the best that are found."""
-    speeds, level = np.unique(-scenario.speeds, return_inverse=True)
+    """Thresholds that are given, or else the best that a search by simulation finds.
+
+    Args:
+        scenario: The system to dispatch in.
+        values: Thresholds such as 3-12: one for each speed below the highest, from the fastest to the slowest.
+        jobs: The number of jobs in each trial of the search.
+    """
+    speeds, speed_ranks = np.unique(-scenario.speeds, return_inverse=True)  # rank 0 is the highest speed
+
+    def build(by_speed: np.ndarray) -> Policy:
+        return _threshold_policy(scenario, by_speed[speed_ranks])
+
     if values:
-        if not all(word.isdecimal() for word in values.split("-")) or values.count("-") != len(speeds) - 2:
-            raise InputError(f"values must be {len(speeds) - 1} whole numbers joined by '-', not {values!r}")
-        return _policy(scenario, np.array([0, *values.split("-")], dtype=float)[level])
+        return build(_parse_thresholds(values, len(speeds)))
     check_range("jobs", jobs, 1000)
-    best = np.zeros(len(speeds))
-    best[level] = _thresholds(scenario, _d)
-    lowest, improved = trial_cost(scenario, _policy(scenario, best[level]), jobs), True
-    while improved:  # a coordinate search from D's thresholds, every trial on the same jobs
+    start = np.zeros(len(speeds))
+    start[speed_ranks] = _thresholds(scenario, _d_threshold, scenario.arrival_rate)
+    best = _search_thresholds(start, lambda by_speed: trial_cost(scenario, build(by_speed), jobs))
+    return replace(build(best), tuned=f"values={_format_thresholds(best)}")
+
+
+def _parse_thresholds(values: str, speeds: int) -> np.ndarray:
+    """A threshold for each of so many `speeds`, from text that leaves out the 0 of the highest."""
+    words = values.split("-")
+    if len(words) != speeds - 1 or not all(word.isdecimal() for word in words):
+        raise InputError(f"values must be {speeds - 1} whole numbers joined by '-', not {values!r}")
+    return np.array([0.0, *map(float, words)])
+
+
+def _format_thresholds(by_speed: np.ndarray) -> str:
+    return "-".join(f"{min(value, _NEVER):.0f}" for value in by_speed[1:])
+
+
+def _search_thresholds(start: np.ndarray, cost_of: Callable[[np.ndarray], float]) -> np.ndarray:
+    """Move one threshold at a time, by 1 or by a quarter of itself, until no such move lowers the cost.
+
+    That of the highest speed stays at 0, and infinite ones stay so.
+    """
+    movable = np.flatnonzero(np.isfinite(start))[1:]
+    best = start
+    least_cost = cost_of(best)
+    improved = True
+    while improved:
         improved = False
-        for k in np.flatnonzero(np.isfinite(best))[1:]:
-            for step in (-1, 1, -math.ceil(best[k] / 4), math.ceil(best[k] / 4)):
-                trial = np.maximum(best + step * (np.arange(len(best)) == k), 0)
-                if (cost := trial_cost(scenario, _policy(scenario, trial[level]), jobs)) < lowest:
-                    best, lowest, improved = trial, cost, True
-    return _policy(scenario, best[level], "values=" + "-".join(f"{min(t, 1e15):.0f}" for t in best[1:]))
+        for k in movable:
+            quarter = math.ceil(best[k] / 4)
+            for step in (-1, 1, -quarter, quarter):
+                trial = best.copy()
+                trial[k] = max(best[k] + step, 0)
+                cost = cost_of(trial)
+                if cost < least_cost:
+                    best = trial
+                    least_cost = cost
+                    improved = True
+    return best
 
 
 @methods
 class Adaptive(NamedTuple):
-    """The A policy, (5.1). Memory holds running means, sampled when jobs arrive: whether each server is idle, the
-    queue length times that, and the weight of all samples."""
+    """The adaptive policy A: start a job on the open server if waiting for a faster one would cost the system more.
 
-    rates: np.ndarray
-    decay: float
+    The open server costs `1 / open_rate`. By (5.1), with sums over the faster servers, waiting costs
+
+        (waiting - usual_queue + sum(rate / open_rate * (1 - idle_share) + idle_share)) / sum(rate).
+
+    A server's `idle_share` is the share of the arrivals that found it idle, and `usual_queue` is the mean length of the
+    queue at those that found the open server idle. Both come from running sums, in which an arrival starts with a
+    weight of `1 - decay`.
+    """
+
+    rates: np.ndarray  # [server]: its service rate
+    decay: float  # what each arrival multiplies the weights of the earlier ones by
+    idle_weights: Area  # [server]: the weight of the arrivals that found it idle
+    queue_sums: Area  # [server]: the weighted sum of the queue lengths that those arrivals found
+    total_weight: Area  # one number: the weight of all arrivals
 
     def choose(self, view: View, memory: np.ndarray) -> int:
-        m = view.width()
-        idle, queued = memory[1 : 1 + m], memory[1 + m : 1 + 2 * m]
-        count, just_now = view.arrivals()
-        if count:  # an arrival that brought no decision found every server busy
-            kept = self.decay**count
-            memory[1 + 2 * m] = kept * memory[1 + 2 * m] + 1 - kept
-            for i in range(m):
-                found = (1 - self.decay) * (just_now and view.number(i) == 0)
-                idle[i], queued[i] = kept * idle[i] + found, kept * queued[i] + found * (view.waiting() - 1)
-        slow = open_server(view)
-        if slow < 0:
-            return 0
-        cost, capacity = view.waiting() - (queued[slow] / idle[slow] if idle[slow] > 0 else 0.0), 0.0
-        for i in range(m):
-            if self.rates[i] > self.rates[slow]:
-                share = idle[i] / memory[1 + 2 * m] if memory[1 + 2 * m] > 0 else 1.0
-                cost += self.rates[i] / self.rates[slow] * (1 - share) + share
-                capacity += self.rates[i]
-        return int(capacity == 0 or cost > capacity / self.rates[slow])
+        _record_arrivals(self, view, memory)
+        idle = open_server(view)
+        if idle < 0:
+            return _HOLD
+        idle_weights = self.idle_weights.of(memory)
+        queue_sums = self.queue_sums.of(memory)
+        total_weight = self.total_weight.of(memory)[0]
+        open_rate = self.rates[idle]
+
+        usual_queue = queue_sums[idle] / idle_weights[idle] if idle_weights[idle] > 0 else 0.0
+        numerator = view.waiting() - usual_queue
+        faster_rate = 0.0
+        for server in range(view.width()):
+            rate = self.rates[server]
+            if rate > open_rate:
+                idle_share = idle_weights[server] / total_weight if total_weight > 0 else 1.0
+                numerator += rate / open_rate * (1 - idle_share) + idle_share
+                faster_rate += rate
+        return _START if faster_rate == 0 or numerator > faster_rate / open_rate else _HOLD
+
+
+@inline
+def _record_arrivals(rule: Adaptive, view: View, memory: np.ndarray) -> None:
+    """Add the arrivals since the last decision to the running sums. One that brought no decision found none idle."""
+    arrivals, just_now = view.arrivals()
+    if arrivals == 0:
+        return
+    idle_weights = rule.idle_weights.of(memory)
+    queue_sums = rule.queue_sums.of(memory)
+    total_weight = rule.total_weight.of(memory)
+    kept = rule.decay**arrivals
+    total_weight[0] = kept * total_weight[0] + 1 - kept
+    queue_found = view.waiting() - 1
+    for server in range(view.width()):
+        found_idle = just_now and view.number(server) == 0
+        weight = 1 - rule.decay if found_idle else 0.0
+        idle_weights[server] = kept * idle_weights[server] + weight
+        queue_sums[server] = kept * queue_sums[server] + weight * queue_found
 
 
 def a(scenario: Scenario, *, window: float = 500.0) -> Policy:
-    """`window` is the running means' decay constant, in arrivals."""
+    """The adaptive policy A, in whose running means a weight falls by a factor of e over `window` arrivals."""
     check_range("window", window, 1)
-    rule = Adaptive(scenario.speeds / scenario.mean_size, math.exp(-1 / window))
-    return Policy(rule, np.zeros(2 * len(scenario.speeds) + 1), remembers=True)
+    servers = len(scenario.speeds)
+    layout = MemoryLayout()
+    rule = Adaptive(
+        rates=scenario.speeds / scenario.mean_size,
+        decay=math.exp(-1 / window),
+        idle_weights=layout.zeros(servers),
+        queue_sums=layout.zeros(servers),
+        total_weight=layout.zeros(1),
+    )
+    return Policy(rule, layout.initial(), remembers=True)
