@@ -25,12 +25,20 @@ _NOT_REPLAYED = -1.0  # in place of a queue's length
 
 # A belief holds the chances of the queue lengths from 0 to LENGTHS - 1. The last stands for all longer ones too.
 LENGTHS = 64
-# The longest length is merged into the one below once it is this unlikely, since ageing takes time in their square.
+# The longest length is merged into the one below once it is this unlikely: ageing n lengths takes n**2 steps.
 _NEGLIGIBLE_CHANCE = 1e-6
 
 
 def _require_plain_jobs(scenario: Scenario) -> None:
     require(len(scenario.streams) == 1 and not scenario.pools.any(), "it models neither classes nor pools")
+
+
+class _Replay(NamedTuple):
+    """The areas of `Votes` that a replay works on, as arrays. Finding them once a decision saves time."""
+
+    servers: np.ndarray
+    ages: np.ndarray
+    queue: np.ndarray
 
 
 @methods
@@ -62,13 +70,15 @@ class Votes(NamedTuple):
         past_servers = self.past_servers.of(memory)
         past_gaps = self.past_gaps.of(memory)
         votes = self.votes.of(memory)
+        lengths = self.lengths.of(memory)
+        replay = _Replay(servers=past_servers, ages=self.ages.of(memory), queue=self.queue.of(memory))
         past_gaps[0] = view.gap(0)
         for server in range(view.width()):
             votes[server] = 0.0
         for _ in range(self.r):
-            _date_decisions(self, memory)
-            _replay(self, view, memory)
-            _vote_for_shortest(self.lengths.of(memory), votes)
+            _date_decisions(self, memory, past_gaps, replay.ages)
+            _replay_all(self, view, memory, replay, lengths)
+            _vote_for_shortest(lengths, votes)
         choice = least(self, view, memory)
 
         for k in range(self.d - 1, 0, -1):
@@ -84,10 +94,8 @@ def _draw(slices: np.ndarray, memory: np.ndarray) -> float:
 
 
 @inline
-def _date_decisions(rule: Votes, memory: np.ndarray) -> None:
+def _date_decisions(rule: Votes, memory: np.ndarray, past_gaps: np.ndarray, ages: np.ndarray) -> None:
     """Fill in the `ages` for one replay."""
-    past_gaps = rule.past_gaps.of(memory)
-    ages = rule.ages.of(memory)
     age = 0.0
     for k in range(rule.d):
         age += _draw(rule.gap_slices, memory) if len(rule.gap_slices) else past_gaps[k]
@@ -95,35 +103,31 @@ def _date_decisions(rule: Votes, memory: np.ndarray) -> None:
 
 
 @inline
-def _replay(rule: Votes, view: View, memory: np.ndarray) -> None:
+def _replay_all(rule: Votes, view: View, memory: np.ndarray, replay: _Replay, lengths: np.ndarray) -> None:
     """Fill in the `lengths` for one replay. Servers that got none of the jobs take no time, and stay _NOT_REPLAYED."""
-    past_servers = rule.past_servers.of(memory)
-    lengths = rule.lengths.of(memory)
     for server in range(view.width()):
         lengths[server] = _NOT_REPLAYED
     for k in range(rule.d - 1, -1, -1):
-        server = int(past_servers[k])
+        server = int(replay.servers[k])
         if server != _NO_SERVER and lengths[server] == _NOT_REPLAYED:
-            lengths[server] = _replay_server(rule, view, memory, server, k)
+            lengths[server] = _replay_server(rule, view, memory, replay, k)
 
 
 @inline
-def _replay_server(rule: Votes, view: View, memory: np.ndarray, server: int, oldest: int) -> int:
-    """Replay the jobs of one `server`, from its `oldest` decision until now, and return how many are left."""
-    past_servers = rule.past_servers.of(memory)
-    ages = rule.ages.of(memory)
-    queue = rule.queue.of(memory)
+def _replay_server(rule: Votes, view: View, memory: np.ndarray, replay: _Replay, oldest: int) -> int:
+    """Replay the jobs of one server, from the `oldest` decision for it until now, and return how many are left."""
+    server = int(replay.servers[oldest])
     speed = view.servers[server].speed
     is_fcfs = view.servers[server].discipline == FCFS
     length = 0
-    previous_age = ages[oldest]
+    previous_age = replay.ages[oldest]
     for k in range(oldest, -1, -1):
-        if past_servers[k] == server:
-            length = _serve(queue, length, (previous_age - ages[k]) * speed, is_fcfs)
-            _join(queue, length, _draw(rule.size_slices, memory), is_fcfs)
+        if replay.servers[k] == server:
+            length = _serve(replay.queue, length, (previous_age - replay.ages[k]) * speed, is_fcfs)
+            _join(replay.queue, length, _draw(rule.size_slices, memory), is_fcfs)
             length += 1
-            previous_age = ages[k]
-    return _serve(queue, length, previous_age * speed, is_fcfs)
+            previous_age = replay.ages[k]
+    return _serve(replay.queue, length, previous_age * speed, is_fcfs)
 
 
 @inline
