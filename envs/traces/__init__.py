@@ -1,4 +1,13 @@
-"""Recorded workloads: logs and arrays of arrival times and job sizes."""
+"""Recorded workloads: logs and arrays of arrival times and job sizes.
+
+A `Trace` describes where the jobs come from, and a `TraceData` holds them. A file becomes jobs in these steps, which
+`reader.py` runs:
+
+1. `formats/` tells the file's format, and presents it as a `Table` of text cells.
+2. `columns.py` chooses the columns to use.
+3. `collector.py` converts their cells with `values/`, batch by batch, and accounts for the bad rows.
+4. `preparation.py` puts the jobs in time order, as it does for those from `arrays.py`.
+"""
 
 from .data import TraceData
 from .sample import SAMPLE

@@ -1,88 +1,118 @@
-"""Jobs from arrays in memory."""
+"""Jobs from arrays in memory. Throughout, `name` is the argument that a message blames."""
 
 import datetime
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support.errors import InputError
-from .data import MAX_VALUE, TraceData, arrange, check_class_count, is_amount
+from .data import TraceData
+from .preparation import MAX_VALUE, check_class_count, is_amount, prepare_jobs
+
+_MISSING_LABELS = ("nan", "<NA>")  # how NumPy and pandas print a missing value
 
 
 def read_arrays(
-    times: ArrayLike, sizes: ArrayLike, holding: ArrayLike | None, classes: ArrayLike | None, gaps: bool
+    times: ArrayLike, sizes: ArrayLike, *, holding: ArrayLike | None, classes: ArrayLike | None, gaps: bool
 ) -> TraceData:
-    """Checked copies of the arrays, in time order."""
-    seconds = _seconds(_flat("times", times), gaps)
+    """Checked copies of the arguments of `Trace.from_arrays`, in time order."""
+    time_array = _flat_array("times", times)
+    seconds = np.cumsum(_amounts("times", time_array)) if gaps else _arrival_seconds(time_array)
     count = len(seconds)
-    names, codes = (None, None) if classes is None else _classes(_flat("classes", classes, count))
+
+    class_names: tuple[str, ...] = ()
+    class_codes = None
+    if classes is not None:
+        class_names, class_codes = _class_names_and_codes(_flat_array("classes", classes, count))
+
     raw = TraceData(
         times=seconds,
-        sizes=_amounts("sizes", _flat("sizes", sizes, count)),
-        holding=None if holding is None else _amounts("holding", _flat("holding", holding, count)),
-        classes=codes,
-        class_names=names or (),
+        sizes=_amounts("sizes", _flat_array("sizes", sizes, count)),
+        holding=None if holding is None else _amounts("holding", _flat_array("holding", holding, count)),
+        classes=class_codes,
+        class_names=class_names,
     )
-    return arrange(raw)
+    return prepare_jobs(raw)
 
 
-def _flat(name: str, values: ArrayLike, count: int | None = None) -> np.ndarray:
+def _flat_array(name: str, values: ArrayLike, count: int | None = None) -> np.ndarray:
+    """The values as an array of one dimension, with none masked, and `count` long if that is given."""
     try:
         array = np.asarray(values)
-    except ValueError:
+    except ValueError:  # lists of different lengths
         array = None
     if array is None or array.ndim != 1:
         raise InputError(f"{name} must be a flat list or array, with one value for each job")
     if count is not None and len(array) != count:
         raise InputError(f"there are {count:,} times but {len(array):,} values in {name}: give one for each job")
-    _require(name, array, ~np.ma.getmaskarray(values) if np.ma.isMA(values) else np.True_, "present, not masked")
+    if np.ma.isMaskedArray(values):
+        _require(name, array, valid=~np.ma.getmaskarray(values), expected="present, not masked")
     return array
 
 
-def _require(name: str, values: np.ndarray, valid: np.ndarray | np.bool_, wanted: str) -> None:
+def _require(name: str, values: np.ndarray, *, valid: np.ndarray, expected: str) -> None:
+    """Raise `InputError` for the first of the values that isn't `valid`."""
     if not valid.all():
         first = int(valid.argmin())
-        raise InputError(f"{name}[{first}] is {values[first]}, but must be {wanted}")
+        raise InputError(f"{name}[{first}] is {values[first]}, but must be {expected}")
 
 
 def _floats(name: str, values: np.ndarray) -> np.ndarray:
-    if values.dtype.kind == "m":
+    """Numbers as floats, and time spans as seconds."""
+    if np.issubdtype(values.dtype, np.timedelta64):
         return values / np.timedelta64(1, "s")
-    try:
-        if values.dtype.kind in "iufO":
+    if _holds_integers(values) or _holds_floats_or_objects(values):
+        with suppress(TypeError, ValueError, OverflowError):
             return values.astype(float)
-    except (TypeError, ValueError, OverflowError):
-        pass
     raise InputError(f"{name} must be numbers, not {values.dtype.name} values")
 
 
+def _holds_integers(values: np.ndarray) -> bool:
+    return values.dtype.kind in ("i", "u")  # signed or unsigned; `np.integer` would include time spans
+
+
+def _holds_floats_or_objects(values: np.ndarray) -> bool:
+    return np.issubdtype(values.dtype, np.floating) or values.dtype == object
+
+
 def _amounts(name: str, values: np.ndarray) -> np.ndarray:
+    """Sizes, gaps or holding rates as checked floats."""
     amounts = _floats(name, values)
-    _require(name, values, is_amount(amounts), f"a number from 0 to {MAX_VALUE:g}")
+    _require(name, values, valid=is_amount(amounts), expected=f"a number from 0 to {MAX_VALUE:g}")
     return amounts
 
 
-def _seconds(times: np.ndarray, gaps: bool) -> np.ndarray:
-    if gaps:
-        return np.cumsum(_amounts("times", times))
+def _arrival_seconds(times: np.ndarray) -> np.ndarray:
+    """Arrival times as checked seconds, from any origin."""
     if times.dtype == object and all(isinstance(time, datetime.datetime) for time in times):
-        if len({time.tzinfo is None for time in times}) > 1:
-            raise InputError("some times have a time zone and some don't: give one to all or to none")
-        utc = [time.replace(tzinfo=None) - (time.utcoffset() or datetime.timedelta()) for time in times]
-        times = np.array(utc, "datetime64[us]")
-    if times.dtype.kind == "M" and len(times):
-        _require("times", times, ~np.isnat(times), "a date and time")
+        times = _as_datetime64(times)
+    if np.issubdtype(times.dtype, np.datetime64) and len(times):
+        _require("times", times, valid=~np.isnat(times), expected="a date and time")
         times = times - times.min()
     seconds = _floats("times", times)
-    _require("times", times, is_amount(np.abs(seconds)), "a finite number")
-    return times if times.dtype.kind in "iu" and times.itemsize == 8 else seconds
+    _require("times", times, valid=is_amount(np.abs(seconds)), expected="a finite number")
+    if _holds_integers(times) and times.itemsize == np.dtype(np.int64).itemsize:
+        return times  # these can have more digits than a float, until the first is subtracted
+    return seconds
 
 
-def _classes(labels: np.ndarray) -> tuple[tuple[str, ...], np.ndarray]:
-    if labels.dtype.kind in "fO":
-        _require(
-            "classes", labels, np.array([x is not None and str(x) not in ("nan", "<NA>") for x in labels]), "a label"
-        )
-    names, codes = np.unique(labels.astype(str) if labels.dtype == object else labels, return_inverse=True)
+def _as_datetime64(times: np.ndarray) -> np.ndarray:
+    """`datetime` objects as NumPy's date-times, in UTC if they have zones."""
+    has_zone = [time.tzinfo is not None for time in times]
+    if any(has_zone) and not all(has_zone):
+        raise InputError("some times have a time zone and some don't: give one to all or to none")
+    in_utc = [time.replace(tzinfo=None) - (time.utcoffset() or datetime.timedelta()) for time in times]
+    return np.array(in_utc, "datetime64[us]")
+
+
+def _class_names_and_codes(labels: np.ndarray) -> tuple[tuple[str, ...], np.ndarray]:
+    """The different labels as text, and each job's index among them."""
+    if _holds_floats_or_objects(labels):
+        present = [label is not None and str(label) not in _MISSING_LABELS for label in labels]
+        _require("classes", labels, valid=np.array(present), expected="a label")
+    if labels.dtype == object:
+        labels = labels.astype(str)  # objects of different types can't be sorted
+    names, codes = np.unique(labels, return_inverse=True)
     check_class_count(len(names))
     return tuple(names.astype(str).tolist()), codes

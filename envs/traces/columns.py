@@ -1,165 +1,193 @@
-"""Which columns hold the times and the sizes, and what their names say about units."""
+"""Which columns of a table hold the times, the sizes, the holding rates and the classes."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from ..support.errors import InputError
-from .datetimes import has_date_and_clock, is_datetime
-from .numbers import is_number
-from .options import Options, option
-from .table import Table, quoted
+from .column_names import means_arrivals, means_gaps, means_labels, means_sizes, means_times, stem, words
+from .options import Options, spell_option
+from .table import MAX_QUOTED_CHARACTERS, Table, quoted
+from .values.date_shapes import is_date_alone, is_datetime, is_time_of_day_alone
+from .values.numbers import is_number
 
-_UNITS = {
-    "ns": "ns|nanos|nanoseconds",
-    "us": "us|\u03bcs|usecs?|micros|microseconds",
-    "ms": "ms|msecs?|millis|milliseconds",
-    "s": "s|secs?|seconds",
-    "min": "mins|minutes",
-    "h": "h|hours",
-    "d": "days",
-}
-_GAP = "(gaps?|interarrivals?|iat)(times?)?"
-_ARRIVAL = f"(job|request)?(arrivals?|arrived|submit|submitted|submission|received)(time|timestamp|date|at)?|{_GAP}"
-_TIME = "t|ts|(unix|epoch|event|start|date)?(times?|timestamp)|date|epoch|start|(created|started)(at)?"
-_SIZE = "(job)?(sizes?|work|durations?|(service|run|processing|execution|exec)(times?|demand)?)"
-_LABEL = "(.* )?(id|index|idx|no|nr|number|row|status|code|port|priority|class|holding|weight)|job|unnamed.*|"
+_COLUMN_NUMBER = re.compile("[1-9][0-9]{0,5}")  # from 1, with more digits than any table needs
+_MAX_LISTED_NAMES = 40  # in a message
 
 
 class Columns(NamedTuple):
-    """Places in a table. `time` has two where the date and the time of day are apart."""
+    """The places of the columns to read.
+
+    Attributes:
+        time: One place, or two where the date and the time of day are apart.
+        size: The place of the sizes.
+        holding: The place of the holding rates, if they are asked for.
+        job_class: The place of the classes, if they are asked for.
+    """
 
     time: tuple[int, ...]
     size: int
     holding: int | None
     job_class: int | None
 
+    @property
+    def by_role(self) -> dict[str, int]:
+        """The places other than the times', under the keys that a scenario file has for them."""
+        places = {"size": self.size, "holding": self.holding, "class": self.job_class}
+        return {role: place for role, place in places.items() if place is not None}
+
+    @property
+    def places(self) -> list[int]:
+        """All the places, with the times' first."""
+        return [*self.time, *self.by_role.values()]
+
 
 def choose_columns(table: Table, options: Options) -> Columns:
-    """The columns that the options name, and for time and size otherwise the only ones that fit."""
-    default_time, default_size = table.default_columns or (None, None)
-    time_name, size_name = options.time or default_time, options.size or default_size
-    size, holding, job_class = (
-        None if name is None else _place(table, key, name)
-        for key, name in (("size", size_name), ("holding", options.holding), ("class", options.job_class))
-    )
-    free = [place for place in range(len(table.names)) if place not in (size, holding, job_class)]
-    if time_name is None:
-        time = _find_time(table, free)
-    elif "+" in time_name and not _places(table, time_name):
-        time = tuple(_place(table, "time", name) for name in time_name.split("+", 1))
-    else:
-        time = (_place(table, "time", time_name),)
+    """The columns that the options or the format name, and for time and size otherwise the only ones that fit.
+
+    Raises:
+        InputError: If a name fits no column or several, or the times or the sizes can't be told.
+    """
+    time_name = options.time or table.default_time
+    size_name = options.size or table.default_size
+    size = None if size_name is None else _place_of(table, size_name, key="size")
+    holding = None if options.holding is None else _place_of(table, options.holding, key="holding")
+    job_class = None if options.job_class is None else _place_of(table, options.job_class, key="class")
+
+    unused = _without(range(len(table.names)), [size, holding, job_class])
+    time = _find_time(table, unused) if time_name is None else _time_places_of(table, time_name)
     if size is None:
-        size = _find_size(table, [place for place in free if place not in time])
+        size = _find_size(table, _without(unused, time))
     if size in time:
-        raise InputError(f"time and size are both the column {table.names[size]!r}. {_listing(table)}")
-    return Columns(time, size, holding, job_class)
+        raise InputError(f"time and size are both the column {table.names[size]!r}. {_list_columns(table)}")
+    return Columns(time=time, size=size, holding=holding, job_class=job_class)
 
 
-def unit_in(name: str) -> str | None:
-    """The unit of time that ends a name like `duration_ms` or `Time (min)`."""
-    words = _words(name)
-    if len(words) < 2 or "per" in words or "/" in name:
-        return None
-    if re.search(r"[(\[]min[)\]]", name.lower()):  # a bare "min" may be a minimum
-        return "min"
-    return next((unit for unit, spellings in _UNITS.items() if re.fullmatch(spellings, words[-1])), None)
+# Columns that are named
 
 
-def names_gaps(name: str) -> bool:
-    """Whether a name says that its column holds the gaps between arrivals."""
-    return re.fullmatch(_GAP, _stem(name)) is not None
+def _time_places_of(table: Table, name: str) -> tuple[int, ...]:
+    """The place of the named time column, or the two places of `date+clock` unless one column is called that."""
+    is_pair = "+" in name and not _places_matching(table, name)
+    names = name.split("+", 1) if is_pair else [name]
+    return tuple(_place_of(table, part, key="time") for part in names)
 
 
-def is_usual_name(name: str) -> bool:
-    """Whether a name is one that columns of times or sizes often have."""
-    return re.fullmatch(f"{_ARRIVAL}|{_TIME}|{_SIZE}", _stem(name)) is not None
-
-
-def _words(name: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
-    return re.findall(r"[^\W_]+", spaced.casefold())
-
-
-def _stem(name: str) -> str:
-    words = _words(name)
-    return "".join(words[:-1] if unit_in(name) or words[-1:] == ["utc"] else words)
-
-
-def _places(table: Table, name: str) -> list[int]:
-    spellings: tuple[Callable[[str], str], ...] = (str.strip, lambda text: "".join(_words(text)) or text)
-    for spelling in spellings:
-        if found := [place for place, own in enumerate(table.names) if spelling(own) == spelling(name)]:
-            return found
-    return [int(name) - 1] if re.fullmatch("[1-9][0-9]{0,5}", name) and int(name) <= len(table.names) else []
-
-
-def _place(table: Table, key: str, name: str) -> int:
-    found = _places(table, name)
-    if not found:
-        raise InputError(f"there is no column {name!r} for {key}. {_listing(table)}")
-    if len(found) > 1:
+def _place_of(table: Table, name: str, key: str) -> int:
+    """The place of the one column that the option `key` names."""
+    places = _places_matching(table, name)
+    if not places:
+        raise InputError(f"there is no column {name!r} for {key}. {_list_columns(table)}")
+    if len(places) > 1:
+        numbers = [str(place + 1) for place in places]
         raise InputError(
-            f"columns {' and '.join(str(place + 1) for place in found)} are each called {name!r}. "
-            f"Choose by number, like {option(key, str(found[0] + 1))}."
+            f"columns {' and '.join(numbers)} are each called {name!r}. "
+            f"Choose by number, like {spell_option(key, numbers[0])}."
         )
-    return found[0]
+    return places[0]
 
 
-def _mostly(table: Table, places: Iterable[int], test: Callable[[str], bool]) -> list[int]:
-    """The places where at least half of the sample's filled cells pass the test."""
-    cells = {place: [row[place].strip() for row in table.sample if row[place]] for place in places}
-    return [place for place, filled in cells.items() if filled and 2 * sum(map(test, filled)) >= len(filled)]
+def _places_matching(table: Table, name: str) -> list[int]:
+    """The columns with exactly this name, else those with it in another spelling, else the one with this number."""
+    exact = [place for place, own in enumerate(table.names) if own.strip() == name.strip()]
+    if exact:
+        return exact
+    loose = [place for place, own in enumerate(table.names) if _loose_spelling(own) == _loose_spelling(name)]
+    if loose:
+        return loose
+    if _COLUMN_NUMBER.fullmatch(name) and int(name) <= len(table.names):
+        return [int(name) - 1]
+    return []
 
 
-def _called(table: Table, places: Iterable[int], pattern: str) -> list[int]:
-    return [place for place in places if re.fullmatch(pattern, _stem(table.names[place]))]
+def _loose_spelling(name: str) -> str:
+    """A name without capitals, spaces and punctuation, unless that leaves nothing."""
+    return "".join(words(name)) or name
 
 
-def _find_time(table: Table, free: list[int]) -> tuple[int, ...]:
-    stamps, numeric = _mostly(table, free, is_datetime), _mostly(table, free, is_number)
-    dates = _mostly(table, stamps, lambda cell: has_date_and_clock(cell) == (True, False))
-    clocks = _mostly(table, stamps, lambda cell: has_date_and_clock(cell) == (False, True))
-    if len(stamps) == 2 and len(dates) == len(clocks) == 1:
-        return dates[0], clocks[0]
-    found = (
-        _called(table, [place for place in stamps + numeric if place not in dates], _ARRIVAL)
-        or [place for place in stamps if place not in dates + clocks]
-        or _called(table, free, f"{_TIME}|{_ARRIVAL}")
-        or stamps
-    )
-    if len(found) > 1:
-        found = [place for place in found if not names_gaps(table.names[place])] or found
-    if len(found) != 1:
-        raise _undecided(table, "time", "arrival times", found or numeric)
-    return (found[0],)
+# Columns that are found
 
 
-def _find_size(table: Table, free: list[int]) -> int:
-    numeric = _mostly(table, free, is_number)
-    times = _called(table, numeric, f"{_ARRIVAL}|timestamp")
-    labels = [place for place in numeric if re.fullmatch(_LABEL, " ".join(_words(table.names[place])))]
-    found = _called(table, numeric, _SIZE) or _called(table, free, "size|duration")
-    if table.names[0] == "1" and table.names[1:2] != ["2"]:  # the index that pandas and R save without a name
-        labels.append(0)
-    found = found or [place for place in numeric if place not in times + labels]
-    if len(found) != 1:
-        raise _undecided(table, "size", "job sizes", found)
-    return found[0]
+def _find_time(table: Table, unused: list[int]) -> tuple[int, ...]:
+    """The places of the arrival times among the `unused` columns, by their cells and their names."""
+    numeric = _where_most_cells(table, unused, is_number)
+    datetimes = _where_most_cells(table, unused, is_datetime)
+    dates = _where_most_cells(table, datetimes, is_date_alone)
+    times_of_day = _where_most_cells(table, datetimes, is_time_of_day_alone)
+    if len(datetimes) == 2 and len(dates) == 1 and len(times_of_day) == 1:
+        return dates[0], times_of_day[0]
+
+    # The strongest evidence that any column has decides.
+    called_arrivals = _where_name(table, _without(datetimes + numeric, dates), means_arrivals)
+    with_date_and_time = _without(datetimes, dates + times_of_day)
+    called_times = _where_name(table, unused, means_times)
+    candidates = called_arrivals or with_date_and_time or called_times or datetimes
+
+    # A file that has both the times and their gaps is read by the times.
+    gaps = _where_name(table, candidates, means_gaps)
+    candidates = _without(candidates, gaps) or gaps
+    if len(candidates) != 1:
+        raise _undecided(table, candidates or numeric, key="time", meaning="arrival times")
+    return (candidates[0],)
 
 
-def _undecided(table: Table, key: str, what: str, candidates: list[int]) -> InputError:
+def _find_size(table: Table, unused: list[int]) -> int:
+    """The place of the sizes among the `unused` columns, by their names, else as the only numbers left."""
+    numeric = _where_most_cells(table, unused, is_number)
+    called_sizes = _where_name(table, numeric, means_sizes)
+    # So plain a name counts whatever the cells are, and a message then says what is wrong with them.
+    plainly_called_sizes = _where_name(table, unused, lambda name: stem(name) in ("size", "duration"))
+    other_numbers = [place for place in numeric if not _holds_no_sizes(table, place)]
+    candidates = called_sizes or plainly_called_sizes or other_numbers
+    if len(candidates) != 1:
+        raise _undecided(table, candidates, key="size", meaning="job sizes")
+    return candidates[0]
+
+
+def _holds_no_sizes(table: Table, place: int) -> bool:
+    """Whether a column's name shows its numbers to be times, labels or row numbers."""
+    name = table.names[place]
+    # pandas and R save the row numbers first, without a name. Such a column is called by its number, as all are in a
+    # file without a header.
+    is_row_number = place == 0 and name == "1" and table.names[1:2] != ["2"]
+    return is_row_number or means_labels(name) or means_arrivals(name) or stem(name) == "timestamp"
+
+
+def _where_most_cells(table: Table, places: Iterable[int], test: Callable[[str], bool]) -> list[int]:
+    """The places where the sample has filled cells, and at least half of those pass the test."""
+    found = []
+    for place in places:
+        filled = [row[place].strip() for row in table.sample if row[place]]
+        if filled and sum(map(test, filled)) >= len(filled) / 2:
+            found.append(place)
+    return found
+
+
+def _where_name(table: Table, places: Iterable[int], test: Callable[[str], bool]) -> list[int]:
+    return [place for place in places if test(table.names[place])]
+
+
+def _without(places: Iterable[int], excluded: Iterable[int | None]) -> list[int]:
+    unwanted = set(excluded)
+    return [place for place in places if place not in unwanted]
+
+
+# Messages
+
+
+def _undecided(table: Table, candidates: list[int], key: str, meaning: str) -> InputError:
+    """The error that asks for the option `key`, because the candidates are several, none or too uncertain."""
     names = [table.names[place] for place in candidates]
-    problem = f"the {what} could be in {_joined(names, ' or ')}" if names else f"found no column of {what}"
-    example = names[0] if names and names[0].isprintable() else "NAME"
-    return InputError(f"{problem}. Name the column, like {option(key, example[:60])}. {_listing(table)}")
+    problem = f"the {meaning} could be in {_join_names(names, ' or ')}" if names else f"found no column of {meaning}"
+    example = names[0][:MAX_QUOTED_CHARACTERS] if names and names[0].isprintable() else "NAME"
+    return InputError(f"{problem}. Name the column, like {spell_option(key, example)}. {_list_columns(table)}")
 
 
-def _listing(table: Table) -> str:
-    return f"The columns are {_joined(table.names, ', ')}."
+def _list_columns(table: Table) -> str:
+    return f"The columns are {_join_names(table.names, ', ')}."
 
 
-def _joined(names: list[str], between: str) -> str:
-    return between.join(map(quoted, names[:40])) + (f" and {len(names) - 40:,} more" if len(names) > 40 else "")
+def _join_names(names: list[str], separator: str) -> str:
+    listed = separator.join(map(quoted, names[:_MAX_LISTED_NAMES]))
+    unlisted = len(names) - _MAX_LISTED_NAMES
+    return f"{listed} and {unlisted:,} more" if unlisted > 0 else listed

@@ -9,16 +9,35 @@ import numpy as np
 
 from ..support.errors import InputError
 
-MAX_VALUE = 1e30
-MAX_CLASSES = 1000
+_JOBS_PER_WINDOW = 100  # on average, in the windows of `dispersion`
+_FEWEST_WINDOWS = 5  # the variance of fewer counts says too little
 
-_GAPS_PER_WINDOW = 100
-_FEWEST_WINDOWS = 5
+_MICROSECONDS_PER_SECOND = 1e6
+# The digest rounds a time up from 549.5 ns past a microsecond. No whole number of nanoseconds lies on that boundary, as
+# one would on 500 ns, so a float's last bit can't decide the direction.
+_DIGEST_ROUNDING = 0.4505
+_DIGEST_CHARACTERS = 16
 
 
 @dataclass(frozen=True, eq=False)
 class TraceData:
-    """Jobs in order of arrival. `times` are seconds from the file's first job, and `classes` index `class_names`."""
+    """Jobs in order of arrival. Each array has one value for each job.
+
+    Attributes:
+        times: Arrival times, in seconds from the first job of the whole trace.
+        sizes: Seconds of work at speed 1. Some may be zero.
+        holding: Holding rates, or None if the trace has none.
+        classes: Indices into `class_names`, or None if the trace has no classes.
+        class_names: The classes' labels: whole numbers first, in rising order, and then the others, sorted as text.
+        skipped: How many bad rows of the file were left out.
+        notes: What reading chose or changed, in phrases to show to the user.
+
+    Example:
+        >>> from dispatchgym.envs.traces import Trace
+        >>> data = Trace.from_arrays(times=[0, 2, 4, 6], sizes=[1, 3, 1, 3]).data
+        >>> data.arrival_rate, data.size_scv, data.gap_scv
+        (0.5, 0.25, 0.0)
+    """
 
     times: np.ndarray
     sizes: np.ndarray
@@ -29,7 +48,14 @@ class TraceData:
     notes: tuple[str, ...] = ()
 
     def take(self, jobs: slice | np.ndarray) -> Self:
-        """Some of the jobs, with their times unchanged. A slice gives views."""
+        """Select some of the jobs.
+
+        Args:
+            jobs: A slice, which gives views of the arrays, or an array of indices or booleans, which gives copies.
+
+        Returns:
+            Those jobs, with their times unchanged, and the same `class_names`, `skipped` and `notes`.
+        """
         return replace(
             self,
             times=self.times[jobs],
@@ -40,75 +66,56 @@ class TraceData:
 
     @property
     def arrival_rate(self) -> float:
-        """Jobs a second, from the first arrival to the last."""
-        span = float(self.times[-1] - self.times[0])
-        if span == 0:
-            jobs = "has only one job" if len(self.times) == 1 else f"has all its {len(self.times):,} jobs at one time"
-            raise InputError(f"the trace {jobs}, so it has no arrival rate: check the time column, or use more of it")
-        return (len(self.times) - 1) / span
+        """Jobs a second, from the first arrival to the last: `(len(times) - 1) / (times[-1] - times[0])`.
+
+        Raises:
+            InputError: If all the jobs arrive at one time.
+        """
+        count = len(self.times)
+        duration = float(self.times[-1] - self.times[0])
+        if duration == 0:
+            cause = "has only one job" if count == 1 else f"has all its {count:,} jobs at one time"
+            raise InputError(f"the trace {cause}, so it has no arrival rate: check the time column, or use more of it")
+        return (count - 1) / duration
 
     @cached_property
     def size_scv(self) -> float:
-        """The sizes' variance over their squared mean: 1 for exponential sizes."""
-        return _scv(self.sizes)
+        """The sizes' squared coefficient of variation, `variance / mean**2`: 1 for exponential sizes."""
+        return _squared_coefficient_of_variation(self.sizes)
 
     @cached_property
     def gap_scv(self) -> float:
-        """The same for the gaps between arrivals: 1 for Poisson arrivals."""
-        return _scv(np.diff(self.times))
+        """The squared coefficient of variation of the gaps between arrivals: 1 for Poisson arrivals."""
+        return _squared_coefficient_of_variation(np.diff(self.times))
 
     @cached_property
     def dispersion(self) -> float | None:
-        """Variance over mean of the arrivals in windows of about 100 mean gaps: 1 for Poisson, None if too short."""
-        windows = len(self.times) // _GAPS_PER_WINDOW
+        """How bursty the arrivals are, as their index of dispersion for counts: 1 for Poisson arrivals.
+
+        The time from the first arrival to the last is cut into equal windows, one for every 100 jobs. The index is the
+        sample variance of the windows' numbers of arrivals, over their mean. It is None if there are fewer than 500
+        jobs, or if all arrive at one time.
+        """
+        windows = len(self.times) // _JOBS_PER_WINDOW
         if windows < _FEWEST_WINDOWS or self.times[0] == self.times[-1]:
             return None
-        starts = np.linspace(self.times[0], self.times[-1], windows, endpoint=False)
-        counts = np.diff(np.searchsorted(self.times, starts), append=len(self.times))
+        window_starts = np.linspace(self.times[0], self.times[-1], windows, endpoint=False)
+        first_jobs = np.searchsorted(self.times, window_starts)
+        counts = np.diff(first_jobs, append=len(self.times))
         return float(counts.var(ddof=1) / counts.mean())
 
     @cached_property
     def digest(self) -> str:
         """A hash of the times, to a microsecond, and the sizes, to seven digits, whatever the order of ties."""
         jobs = np.empty(len(self.times), np.complex128)  # complex numbers sort by one part, then the other
-        jobs.real = np.floor(self.times * 1e6 + 0.4505)  # no whole number of nanoseconds lies on this boundary
+        jobs.real = np.floor(self.times * _MICROSECONDS_PER_SECOND + _DIGEST_ROUNDING)
         jobs.imag = self.sizes.astype(np.float32)
         jobs.sort(kind="stable")
-        return sha256(jobs.data).hexdigest()[:16]
+        return sha256(jobs.data).hexdigest()[:_DIGEST_CHARACTERS]
 
 
-def arrange(raw: TraceData, ticks_per_second: float = 1.0) -> TraceData:
-    """Jobs as they were read, put in time order and timed from the first. Integer times are subtracted exactly."""
-    if not len(raw.times):
-        raise InputError("there are no jobs" + (f": all {raw.skipped:,} rows are bad" if raw.skipped else ""))
-    if not raw.sizes.any():
-        raise InputError("every size is zero, so there is no work to dispatch")
-    if early := np.count_nonzero(raw.times[1:] < raw.times[:-1]):
-        note = f"rows put in time order ({early:,} earlier than the row before)"
-        raw = replace(raw.take(np.argsort(raw.times, kind="stable")), notes=(*raw.notes, note))
-    data = replace(raw, times=(raw.times - raw.times[0]) / ticks_per_second, sizes=raw.sizes + 0.0)  # no -0.0
-    if data.classes is not None:
-        used = sorted(np.unique(data.classes), key=lambda code: _natural(raw.class_names[code]))
-        codes = np.zeros(len(raw.class_names), np.int64)
-        codes[used] = np.arange(len(used))
-        data = replace(data, classes=codes[data.classes], class_names=tuple(raw.class_names[code] for code in used))
-    return data
-
-
-def is_amount(values: np.ndarray) -> np.ndarray:
-    """Which values can be a size, a gap or a holding rate."""
-    return (values >= 0) & (values <= MAX_VALUE)
-
-
-def check_class_count(count: int) -> None:
-    """Refuse labels that are too many to be classes."""
-    if count > MAX_CLASSES:
-        raise InputError(f"there are more than the limit of {MAX_CLASSES:,} classes: are these the jobs' own names?")
-
-
-def _natural(name: str) -> tuple[int, str]:
-    return (len(name), name) if name.isdecimal() else (2**31, name)
-
-
-def _scv(values: np.ndarray) -> float:
-    return float((values / values.mean()).var()) if values.any() else 0.0
+def _squared_coefficient_of_variation(values: np.ndarray) -> float:
+    """`variance / mean**2`, or 0 if there is no value but zero."""
+    if not values.any():
+        return 0.0
+    return float((values / values.mean()).var())

@@ -1,24 +1,23 @@
 """How a trace file is to be read, and how messages name these options."""
 
 import codecs
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from ..support.errors import InputError
 from ..support.spec import Spec
+from .units import Unit
 
-Unit = Literal["ns", "us", "ms", "s", "min", "h", "d"]
 Format = Literal["csv", "jsonl", "swf", "access-log"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
-NANOSECONDS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9, "min": 60 * 10**9, "h": 3600 * 10**9, "d": 86400 * 10**9}
-
 
 def _known_encoding(name: str) -> str:
+    """Python's own name for a text encoding."""
     try:
-        "a".encode(name)
+        "a".encode(name)  # unlike `codecs.lookup`, this also refuses codecs that aren't for text, like "hex"
     except (LookupError, ValueError):
         raise InputError(f"unknown encoding {name!r}: give a name like cp1252, cp1251, gbk or shift_jis") from None
     return codecs.lookup(name).name
@@ -32,11 +31,15 @@ def _known_timezone(name: str) -> str:
     return name
 
 
-Column = Annotated[str, Field(min_length=1), BeforeValidator(lambda name: str(name) if type(name) is int else name)]
+def _column_number_as_text(column: Any) -> Any:
+    return str(column) if type(column) is int else column  # `isinstance` would let True and False through
+
+
+Column = Annotated[str, Field(min_length=1), BeforeValidator(_column_number_as_text)]
 
 
 class Options(Spec):
-    """The columns of a trace file and the way its values are written. What is None is found from the file."""
+    """The fields of a `Trace` that decide how its file is read. `Trace` explains each of them."""
 
     time: Column | None = None
     size: Column | None = None
@@ -53,10 +56,15 @@ class Options(Spec):
     skip_bad_rows: bool = False
 
 
-def option(key: str, value: str | None = None) -> str:
-    """An option as a scenario file and as the command line spell it. One without a value is a switch."""
+def spell_option(key: str, value: str | None = None) -> str:
+    """An option as a scenario file and as the command line spell it. One without a value is a switch.
+
+    Example:
+        >>> spell_option("date_order", "dmy")
+        'date_order = "dmy" / --date-order dmy'
+    """
     flag = "--" + key.replace("_", "-")
     if value is None:
         return f"{key} = true / {flag}"
-    word = f'"{value}"' if " " in value else value
-    return f'{key} = "{value}" / {flag} {word}'
+    shell_word = f'"{value}"' if " " in value else value
+    return f'{key} = "{value}" / {flag} {shell_word}'

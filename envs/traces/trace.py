@@ -22,10 +22,47 @@ def _path_as_text(path: Any) -> Any:
 
 
 class Trace(Options):
-    """Recorded jobs, from the file at `path` or from arrays.
+    """Recorded jobs, from a file or, with `from_arrays`, from memory.
 
-    `part` picks the jobs between two shares of their number, in time order. `load` asks the scenario to scale the
-    sizes. Once read, the arrays travel with every copy and pickle.
+    The file is read when its jobs are first needed. From then on they travel with every copy and pickle.
+
+    A column is given by its name, whatever the case, spaces and underscores, or by its number from 1. Where an option
+    is None, the file's names and values decide. If they leave a doubt, reading stops and names the option to set.
+
+    Attributes:
+        path: The file, which may be gzipped. None for a trace from arrays.
+        time: The column of arrival times, which are numbers or date-times. `"date+clock"` joins two columns.
+        size: The column of sizes, in seconds of work at speed 1.
+        holding: The column of holding rates. None reads none.
+        job_class: The column of job classes, called `class` in a scenario file. None reads none.
+        load: The load that a scenario scales the sizes to reach, over the whole trace. None leaves them as they are.
+        part: Two shares of the number of jobs, in time order, between which the jobs to use lie. `(0.7, 1)` is the
+            last 30%.
+        format: `"csv"` (with any usual separator), `"jsonl"`, `"swf"` or `"access-log"`.
+        unit: The unit of numeric times: `"ns"`, `"us"`, `"ms"`, `"s"`, `"min"`, `"h"` or `"d"`. By default it comes
+            from a name like `time_ms` or from the magnitude of Unix times, and is otherwise seconds.
+        size_unit: The unit of the sizes. By default it comes from a name like `duration_ms`, and is otherwise seconds.
+        gaps: Whether the times are gaps between arrivals. By default they are under a name like `interarrival`.
+        date_order: `"dmy"`, `"mdy"` or `"ymd"`, for dates like 01/02/24. By default, the order that fits every date.
+        decimal: The decimal mark, `"."` or `","`. By default it is found for each column.
+        encoding: The encoding of a file without a byte-order mark, like `"cp1251"`. By default UTF-8 or UTF-16, and
+            otherwise Windows-1252.
+        timezone: The zone of date-times that have none, like `"Europe/Helsinki"`. By default they are on a clock
+            without daylight saving.
+        skip_bad_rows: Whether to leave out and count the rows that can't be jobs, and not stop at the first.
+
+    Raises:
+        InputError: If a field is unknown or its value is invalid. Faults in the file show only when it is read.
+
+    Example:
+        >>> from dispatchgym.envs.traces import SAMPLE, Trace
+        >>> trace = Trace(path=SAMPLE, job_class="kind", part=(0.7, 1))
+        >>> len(trace.whole.times), len(trace.data.times)
+        (3000, 900)
+        >>> trace.data.class_names
+        ('batch', 'interactive')
+        >>> trace.data.notes
+        ("columns: time = 'time', size = 'size', class = 'kind'",)
     """
 
     path: Annotated[str, Field(min_length=1), BeforeValidator(_path_as_text)] | None = None
@@ -35,7 +72,8 @@ class Trace(Options):
     @field_validator("part")
     @classmethod
     def _check_part(cls, part: tuple[float, float]) -> tuple[float, float]:
-        if not 0 <= part[0] < part[1] <= 1:
+        start, stop = part
+        if not 0 <= start < stop <= 1:
             raise InputError(f"give two rising shares from 0 to 1, like [0, 0.7], not {list(part)}")
         return part
 
@@ -50,12 +88,39 @@ class Trace(Options):
         gaps: bool = False,
         load: float | None = None,
     ) -> Self:
-        """A trace of copies of the arrays. Times are seconds or date-times; with `gaps`, the wait before each job."""
-        return cls(load=load)._with_jobs(read_arrays(times, sizes, holding, classes, gaps))
+        """Make a trace of jobs in memory. Each array has one value for each job.
+
+        Args:
+            times: Arrival times in any order, as seconds, `timedelta64`, `datetime64` or `datetime` objects.
+            sizes: Seconds of work at speed 1, each 0 or more.
+            holding: Holding rates, each 0 or more.
+            classes: Class labels, as text or numbers.
+            gaps: Whether `times` holds the wait before each job instead.
+            load: The load that a scenario scales the sizes to reach. None leaves them as they are.
+
+        Returns:
+            A trace that holds copies of the arrays, in time order and timed from the first job.
+
+        Raises:
+            InputError: If the arrays are empty, aren't flat or differ in length, if a value is missing or out of
+                range, if every size is zero, or if there are over 1,000 classes.
+
+        Example:
+            >>> data = Trace.from_arrays(times=[12.5, 10.0, 10.5], sizes=[0.5, 1.0, 3.0]).data
+            >>> data.times.tolist(), data.sizes.tolist()
+            ([0.0, 0.5, 2.5], [1.0, 3.0, 0.5])
+        """
+        trace = cls(load=load)
+        trace._keep_jobs(read_arrays(times, sizes, holding=holding, classes=classes, gaps=gaps))
+        return trace
 
     @cached_property
     def whole(self) -> TraceData:
-        """All the jobs, whatever `part` is."""
+        """All the jobs, whatever `part` is. The first use reads the file.
+
+        Raises:
+            InputError: If there is no file, or it can't be read with these options.
+        """
         if self.path is None:
             raise InputError("the trace has no jobs: give its path, or build it with Trace.from_arrays")
         from .reader import read_file  # pyarrow is slow to import
@@ -65,13 +130,19 @@ class Trace(Options):
     @property
     def span(self) -> slice:
         """Where the jobs of `part` lie in `whole`. Parts that meet share no job and leave none out."""
-        start, stop = (round(share * len(self.whole.times)) for share in self.part)
-        return slice(start, stop)
+        count = len(self.whole.times)
+        start, stop = self.part
+        return slice(round(start * count), round(stop * count))
 
     @property
     def data(self) -> TraceData:
-        """The jobs of `part`, as views of `whole`."""
-        span, count = self.span, len(self.whole.times)
+        """The jobs of `part`, as views of `whole`. Their sizes aren't scaled to `load`: a scenario does that.
+
+        Raises:
+            InputError: If `whole` can't be read, or `part` is too narrow to hold a job.
+        """
+        span = self.span
+        count = len(self.whole.times)
         if span.start == span.stop:
             raise InputError(f"part = {list(self.part)} holds none of the trace's {count:,} jobs: widen it")
         return self.whole if span == slice(0, count) else self.whole.take(span)
@@ -82,32 +153,59 @@ class Trace(Options):
         return self.whole.digest
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some fields changed. It shares the jobs if only `load` and `part` differ."""
-        copy = super().replace(**{"job_class" if key == "class" else key: value for key, value in changes.items()})
-        if "whole" not in self.__dict__:
+        """Make a validated copy with some fields changed.
+
+        Args:
+            changes: New values by field name. `class` stands for `job_class`.
+
+        Returns:
+            The copy. It shares the jobs that were read if only `load` and `part` differ, and otherwise reads its own.
+
+        Raises:
+            InputError: If a change is invalid, or would need a file to be read again and there is none.
+        """
+        by_field_name = {"job_class" if key == "class" else key: value for key, value in changes.items()}
+        copy = super().replace(**by_field_name)
+        jobs = self._jobs_in_memory
+        if jobs is None:
             return copy
-        if all(getattr(copy, key) == getattr(self, key) for key in ("path", *Options.model_fields)):
-            return copy._with_jobs(self.whole)
-        if copy.path is None:
+        if copy._is_read_like(self):
+            copy._keep_jobs(jobs)
+        elif copy.path is None:
             raise InputError("only load and part can be changed in a trace that has no file")
         return copy
 
-    def _with_jobs(self, jobs: TraceData) -> Self:
-        self.__dict__["whole"] = jobs
-        return self
+    def _is_read_like(self, other: "Trace") -> bool:
+        """Whether both traces read the same file with the same options."""
+        return all(getattr(self, name) == getattr(other, name) for name in ("path", *Options.model_fields))
 
     @property
-    def _arrays(self) -> TraceData | None:
-        return self.__dict__.get("whole") if self.path is None else None
+    def _jobs_in_memory(self) -> TraceData | None:
+        """`whole`, or None if that would have to read the file."""
+        return self.__dict__.get("whole")
+
+    def _keep_jobs(self, jobs: TraceData) -> None:
+        """Set `whole`, in the place where `cached_property` keeps it and where pickles hold it."""
+        self.__dict__["whole"] = jobs
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Trace) or not super().__eq__(other):
             return False
-        ours, theirs = self.__dict__.get("whole"), other.__dict__.get("whole")  # a file may change between readings
-        if ours is None or theirs is None or ours is theirs:
-            return ours is theirs or self.path is not None
-        contents = ("times", "sizes", "holding", "classes", "class_names")
-        return all(np.array_equal(getattr(ours, name), getattr(theirs, name)) for name in contents)
+        ours = self._jobs_in_memory
+        theirs = other._jobs_in_memory
+        if ours is theirs:
+            return True
+        if ours is None or theirs is None:
+            return self.path is not None  # the one that has no jobs yet will read the same file
+        return _are_same_jobs(ours, theirs)  # equal fields aren't enough: a file may change between readings
 
     def __hash__(self) -> int:
-        return hash((super().__hash__(), self._arrays and self._arrays.digest))
+        # The jobs of a file don't count, since reading them must not change the hash.
+        jobs = self._jobs_in_memory
+        digest = jobs.digest if jobs is not None and self.path is None else None
+        return hash((super().__hash__(), digest))
+
+
+def _are_same_jobs(ours: TraceData, theirs: TraceData) -> bool:
+    contents = ("times", "sizes", "holding", "classes", "class_names")
+    return all(np.array_equal(getattr(ours, name), getattr(theirs, name)) for name in contents)

@@ -90,7 +90,7 @@ def test_a_file_that_unpacks_too_far_is_refused_early(save):
     file = TextFile(save(gzip.compress((b"1" * 1023 + b"\n") * 2**12) * 500), limit=2**40)
     with pytest.raises(InputError, match="200 times its size"):
         for block in file.blocks():
-            assert block.line < 100_000
+            assert block.first_line < 100_000
 
 
 @settings(max_examples=60, derandomize=True, deadline=None, database=None)

@@ -1,0 +1,58 @@
+"""The Standard Workload Format of the Parallel Workloads Archive."""
+
+import re
+from collections.abc import Sequence
+
+from ...support.textfiles import Block
+from .line_table import LineTable, UnreadableLine
+
+# In the order in which every line has them.
+_FIELDS = (
+    "job",
+    "submit_time",
+    "wait_time",
+    "run_time",
+    "processors",
+    "cpu_time",
+    "memory",
+    "requested_processors",
+    "requested_time",
+    "requested_memory",
+    "status",
+    "user",
+    "group",
+    "application",
+    "queue",
+    "partition",
+    "preceding_job",
+    "think_time",
+)
+_UNKNOWN_VALUES = ("-1", "-1.0", "-1.00")
+_NUMBER = re.compile(r"-?[\d.]+")
+
+
+class StandardWorkload(LineTable):
+    """18 numbers on each line, with -1 for what isn't known. A comment may also follow them."""
+
+    comment_start = ";"
+    default_time = "submit_time"
+    default_size = "run_time"
+
+    def __init__(self, head: Block) -> None:
+        """The format fixes the columns, so `head` has nothing to tell."""
+        self.names = list(_FIELDS)
+
+    @staticmethod
+    def recognises(line: str) -> bool:
+        fields = line.split()
+        return len(fields) == len(_FIELDS) and all(map(_NUMBER.fullmatch, fields))
+
+    def cells(self, line: str, places: Sequence[int]) -> list[str]:
+        content, _, _ = line.partition(self.comment_start)
+        fields = content.split()
+        if len(fields) != len(_FIELDS):
+            raise UnreadableLine(f"the Standard Workload Format has {len(_FIELDS)} fields, not {len(fields)}")
+        for place in places:
+            if fields[place] in _UNKNOWN_VALUES:
+                raise UnreadableLine("the value is unknown (-1)", column=self.names[place])
+        return [fields[place] for place in places]

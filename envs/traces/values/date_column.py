@@ -1,0 +1,163 @@
+"""A column of arrival times that holds date-times: the order of day and month, time zones and daylight saving."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...support.errors import InputError
+from ..options import DateOrder, Options, spell_option
+from ..table import join_batches, quoted
+from ..units import DAY, MINUTE, SECOND
+from .date_shapes import is_datetime, possible_date_orders
+from .datetimes import Timestamps, read_timestamps
+from .time_column import TimeColumn
+
+_CELLS_TO_FIND_A_DATE_IN = 1000  # the first date among them tells which orders to try
+_MAX_DISORDER = 5 * MINUTE  # a step back up to this is a row out of order, and a longer one a clock that was set back
+
+
+class DateColumn(TimeColumn):
+    """Date-times, or times of day alone. A tick is a nanosecond.
+
+    Dates like 01/02/24 are read in each order of day, month and year that is possible. An order is dropped once another
+    reads more of a batch's cells, as `dmy` does when 13/02/24 comes.
+    """
+
+    expected = "a date and time, like 2024-03-18 09:30:00"
+
+    def __init__(self, name: str, options: Options) -> None:
+        super().__init__(name, options)
+        if options.gaps:
+            raise _only_for_numbers(name, key="gaps")
+        if options.unit not in (None, "s"):
+            raise _only_for_numbers(name, key="unit")
+        self._ticks: dict[DateOrder, list[np.ndarray]] = {}  # for each order that is still possible, and each batch
+        self._has_dates = True  # or else only times of day; cells of the other kind are bad
+        self._first_line_with_zone: int | None = None
+        self._first_line_without_zone: int | None = None
+        self._first_ambiguous_cell = ""  # its line, column and text, for a message
+        self._met_repeated_hour = False
+
+    def read(self, cells: pa.Array, lines: np.ndarray) -> np.ndarray:
+        is_first_batch = not self._ticks
+        if is_first_batch:
+            self._ticks = {order: [] for order in self._orders_to_try(cells)}
+        stamps = read_timestamps(cells, list(self._ticks))
+        if is_first_batch:
+            self._has_dates = _mostly_have_dates(stamps)
+
+        valid = self._keep_best_orders(stamps)
+        ambiguous = valid & self._where_orders_differ(stamps)
+        if ambiguous.any() and not self._first_ambiguous_cell:
+            row = int(ambiguous.argmax())
+            self._first_ambiguous_cell = f"line {lines[row]}, column {self.name!r}: {quoted(cells[row].as_py())}"
+        self._check_zones(stamps.has_zone[valid], lines[valid])
+
+        ticks = None
+        for order, batches in self._ticks.items():
+            if ticks is None or ambiguous.any():  # orders that agree share one array
+                ticks, valid = self._in_utc(stamps, order, valid)
+            batches.append(ticks)
+        return valid
+
+    def finish(self, kept: np.ndarray) -> tuple[np.ndarray, float]:
+        ticks, *other_readings = (join_batches(batches)[kept] for batches in self._ticks.values())
+        # The order doesn't matter if it shifts all the times alike, as within one day.
+        if len(ticks) and any(np.ptp(other - ticks) > 0 for other in other_readings):
+            choices = " or ".join(spell_option("date_order", order) for order in self._ticks)
+            raise InputError(f"{self._first_ambiguous_cell} could have the day or the month first. Set {choices}.")
+        if not self._has_dates and (np.diff(ticks) < -DAY // 2).any():
+            raise InputError(f"column {self.name!r} has times of day that seem to pass midnight: add their dates")
+        if self._met_repeated_hour:
+            self.notes.append("times in the hour that the clocks repeat were placed by the order of the rows")
+        return ticks, SECOND
+
+    def _orders_to_try(self, cells: pa.Array) -> tuple[DateOrder, ...]:
+        if self.options.date_order:
+            return (self.options.date_order,)
+        first_date = next(filter(is_datetime, cells[:_CELLS_TO_FIND_A_DATE_IN].to_pylist()), "")
+        return possible_date_orders(first_date)
+
+    def _keep_best_orders(self, stamps: Timestamps) -> np.ndarray:
+        """Drop the orders that read fewer cells than another, and return which cells all the remaining ones read."""
+        is_right_kind = stamps.has_date == self._has_dates
+        valid = {order: reading.valid & is_right_kind for order, reading in stamps.by_order.items()}
+        counts = {order: np.count_nonzero(cells) for order, cells in valid.items()}
+        best = [order for order, count in counts.items() if count == max(counts.values())]
+        if len(best) == 1 and len(self._ticks) > 1:
+            self.notes.append(f"dates are in the order {best[0]}")
+        self._ticks = {order: self._ticks[order] for order in best}
+        return np.logical_and.reduce([valid[order] for order in best])
+
+    def _where_orders_differ(self, stamps: Timestamps) -> np.ndarray:
+        """Which cells the remaining orders don't all read as the same time."""
+        first, *others = (stamps.by_order[order].nanoseconds for order in self._ticks)
+        differ = np.zeros(len(first), bool)
+        for other in others:
+            differ |= other != first
+        return differ
+
+    def _check_zones(self, has_zone: np.ndarray, lines: np.ndarray) -> None:
+        """Refuse a file that has times with a zone and times without, unless an option gives the missing zone."""
+        if self._first_line_with_zone is None and has_zone.any():
+            self._first_line_with_zone = int(lines[has_zone.argmax()])
+        if self._first_line_without_zone is None and not has_zone.all():
+            self._first_line_without_zone = int(lines[has_zone.argmin()])
+        is_mixed = self._first_line_with_zone is not None and self._first_line_without_zone is not None
+        if is_mixed and self.options.timezone is None:
+            raise InputError(
+                f"column {self.name!r}: line {self._first_line_with_zone} has a time zone and "
+                f"line {self._first_line_without_zone} has none. "
+                f"Set the zone of the times without one, like {spell_option('timezone', 'UTC')}."
+            )
+
+    def _in_utc(self, stamps: Timestamps, order: DateOrder, valid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Apply the `timezone` option, if it is set, to the valid cells that have no zone.
+
+        Returns:
+            The batch's ticks in this `order`, and `valid` without the times that the clocks skip in spring.
+        """
+        ticks = stamps.by_order[order].nanoseconds
+        local_rows = np.flatnonzero(valid & ~stamps.has_zone)
+        if self.options.timezone is None or not len(local_rows):
+            return ticks, valid
+        earliest = _local_to_utc(ticks[local_rows], self.options.timezone, choice="earliest")
+        latest = _local_to_utc(ticks[local_rows], self.options.timezone, choice="latest")
+        ticks = ticks.copy()
+        ticks[local_rows] = earliest
+
+        is_skipped = latest - earliest == 1  # Arrow gives the nanoseconds on either side of the jump
+        if is_skipped.any():
+            valid = valid.copy()
+            valid[local_rows[is_skipped]] = False
+            self.expected = f"a date and time that exists in {self.options.timezone}"
+
+        # In autumn an hour comes twice. A time in it is of the second pass if the first would be a long step back.
+        is_repeated = latest - earliest > 1
+        for row, second_pass in zip(local_rows[is_repeated], latest[is_repeated], strict=True):
+            self._met_repeated_hour = True
+            previous = ticks[row - 1] if row > 0 else self._last_tick(order)
+            if previous is not None and ticks[row] < previous - _MAX_DISORDER:
+                ticks[row] = second_pass
+        return ticks, valid
+
+    def _last_tick(self, order: DateOrder) -> np.int64 | None:
+        """The time of the last row in the batches before this one."""
+        batches = self._ticks[order]
+        return batches[-1][-1] if batches else None
+
+
+def _only_for_numbers(name: str, key: str) -> InputError:
+    return InputError(f"column {name!r} holds date-times, but {key} is for numbers: leave it out")
+
+
+def _mostly_have_dates(stamps: Timestamps) -> bool:
+    """Whether the cells with a date are at least half as many as those that some order can read."""
+    readable = np.logical_or.reduce([reading.valid for reading in stamps.by_order.values()])
+    return bool(stamps.has_date.sum() >= readable.sum() / 2)
+
+
+def _local_to_utc(nanoseconds: np.ndarray, timezone: str, choice: str) -> np.ndarray:
+    """Times on a zone's clock in UTC. Where the clock jumps, `choice` takes the "earliest" or the "latest" instant."""
+    local = pa.array(nanoseconds, pa.timestamp("ns"))
+    return pc.assume_timezone(local, timezone, ambiguous=choice, nonexistent=choice).cast("int64").to_numpy()
