@@ -108,6 +108,8 @@ def _as_datetime64(times: np.ndarray) -> np.ndarray:
 
 def _class_names_and_codes(labels: np.ndarray) -> tuple[tuple[str, ...], np.ndarray]:
     """The different labels as text, and each job's index among them."""
+    if isinstance(labels.dtype, np.dtypes.StringDType):
+        labels = labels.astype(object)  # NumPy can't cast these strings of any length to `str` directly
     if _holds_floats_or_objects(labels):
         present = [label is not None and str(label) not in _MISSING_LABELS for label in labels]
         _require("classes", labels, valid=np.array(present), expected="a label")

@@ -28,6 +28,12 @@ def test_arrays_are_put_in_order_and_ties_keep_theirs():
     assert (data.classes.tolist(), data.class_names) == ([0, 0, 1, 1], ("2", "10"))
 
 
+@pytest.mark.parametrize("dtype", [str, object, np.dtypes.StringDType()], ids=["fixed", "object", "variable"])
+def test_kinds_of_text_arrays_as_classes(dtype):
+    data = Trace.from_arrays([0, 1, 2], [1, 1, 1], classes=np.array(["web", "batch", "web"], dtype)).data
+    assert (data.classes.tolist(), data.class_names) == ([1, 0, 1], ("batch", "web"))
+
+
 @pytest.mark.parametrize(
     ("times", "gaps"),
     [
