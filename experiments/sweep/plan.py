@@ -1,19 +1,14 @@
 """The sweep file: what it may say, and everything that can be checked before a cell runs."""
 
 import itertools
-import math
 import os
-from collections import Counter
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
 
-import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from ...agents.runs.settings import Settings
 from ...agents.selection import split
 from ...baselines.policy import NotApplicable
 from ...baselines.registry import BASELINES, make_policy
@@ -23,37 +18,34 @@ from ...envs.support.errors import InputError, unknown
 from ...envs.support.spec import Count, Index, Positive, Spec
 from ...envs.support.textfiles import read_toml
 from ..bench.contenders import EVERY
+from .lists import as_tuple, check_cell_count, check_list
+from .variants import Variant, expand_table
 
 FORMAT = 1
-MAX_CELLS = 1_000_000
-# The settings that name a baseline, and the other words that each takes.
-_NAMING = {"prior": ("best", "none"), "critic_init": ("none",), "shaping": ("none",)}
+_MAX_JOBS = 10**13  # as many as `benchmark` accepts
+_LOAD_DECIMALS = 9  # a computed load such as 0.7999999999999999 is listed as 0.8
 
+# The training settings that name a baseline, each with the words that it takes in place of one.
+_SETTINGS_NAMING_A_BASELINE = {
+    "prior": ("best", "none"),
+    "critic_init": ("none",),
+    "shaping": ("none",),
+}
 
-def _listed(value: Any) -> tuple[Any, ...]:
-    if isinstance(value, np.ndarray):
-        value = value.tolist()
-    return tuple(value) if isinstance(value, list | tuple | range) else (value,)
-
-
-_OneOrMore = BeforeValidator(_listed)
-
-
-class Variant(NamedTuple):
-    """One point of a `[train.LABEL]` table's grid. `varied` holds the settings that were given as lists."""
-
-    label: str
-    varied: dict[str, Any]
-    settings: Settings
-    scenarios: tuple[str, ...]
-
-    @property
-    def name(self) -> str:
-        return ":".join([self.label, *(f"{key}={value}" for key, value in self.varied.items())])
+_OneOrMore = BeforeValidator(as_tuple)
+_LoadedScenario = Annotated[Scenario, BeforeValidator(load_scenario)]
 
 
 class System(NamedTuple):
-    """A scenario at one load, with the variants that train on it. `measured` is the held-out part of its trace."""
+    """A scenario at one load.
+
+    Attributes:
+        load: The load that the plan asks for, or else the scenario's own.
+        scenario: The scenario at that load, as training is given it.
+        measured: The scenario that every policy is measured on. It differs from `scenario` only for a trace that
+            agents train on, of which it has just the held-out part.
+        variants: The agents to train on it.
+    """
 
     load: float
     scenario: Scenario
@@ -62,152 +54,182 @@ class System(NamedTuple):
 
 
 class Plan(Spec):
-    """A grid of scenario x load x policy x seed, and agents to train and measure on the same jobs."""
+    """A grid of scenario x load x policy x seed, and agents to train and measure on the same jobs.
+
+    A list of one may be given as its value. Making a plan checks its keys, values and names, and reads its traces.
+
+    Attributes:
+        format: The version of the file's layout.
+        scenarios: The scenarios, given as anything that `load_scenario` takes. Their names must differ.
+        loads: The loads to run every scenario at. Without any, each runs at its own.
+        policies: The names of baselines, with any parameters. "baselines" stands for all that apply and are quick.
+        seeds: The seeds of the measured jobs.
+        jobs: Measured jobs in each cell. By default a million, or the whole trace.
+        train: A table for each label of an agent. It takes the fields of `Settings`, `seeds` for the training seeds,
+            and `scenarios` to train on only some, by name. Settings that are given as lists make a grid.
+
+    Raises:
+        InputError: If any check fails, or the grid has over a million cells.
+    """
 
     format: int = FORMAT
-    scenarios: Annotated[tuple[Annotated[Scenario, BeforeValidator(load_scenario)], ...], _OneOrMore]
+    scenarios: Annotated[tuple[_LoadedScenario, ...], _OneOrMore]
     loads: Annotated[tuple[Positive, ...], _OneOrMore] = ()
     policies: Annotated[tuple[str, ...], _OneOrMore] = (EVERY,)
     seeds: Annotated[tuple[Index, ...], _OneOrMore] = (0,)
-    jobs: Annotated[Count, Field(le=10**13)] | None = None
+    jobs: Annotated[Count, Field(le=_MAX_JOBS)] | None = None
     train: dict[str, Any] = Field(default_factory=dict)
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        _check_list("scenarios", [scenario.name for scenario in self.scenarios])
-        _check_list("seeds", self.seeds)
-        _check_list("loads", self.loads or [None])
-        _check_list("policies", [*self.policies, *self.train])
-        size = len(self.scenarios) * len(self.loads or [None]) * len(self.seeds)
-        _check_size(size * (len(self.policies) + len(self.variants)))
-        scenarios = [system.measured for system in self.systems]
-        for policy in self.policies:
-            _check_policy("policy", policy, (EVERY,), scenarios)
-        for key, words in _NAMING.items():
-            for name in {getattr(variant.settings, key) for variant in self.variants}:
-                if name is not None:  # left to its default
-                    _check_policy(key, name, words, scenarios)
-        return self
 
     @cached_property
     def variants(self) -> tuple[Variant, ...]:
-        """Every agent to train, with its training seed among its settings."""
-        names, found = tuple(scenario.name for scenario in self.scenarios), []
+        """Every agent to train: one for each point of a training table's grid and each training seed."""
+        scenario_names = tuple(scenario.name for scenario in self.scenarios)
+        variants = []
         for label, table in self.train.items():
             try:
-                found += _variants(label, table, names)
+                variants += expand_table(label, table, scenario_names)
             except InputError as error:
                 raise InputError(f"train.{label}: {error}") from None
-        return tuple(found)
+        return tuple(variants)
 
     @cached_property
     def systems(self) -> tuple[System, ...]:
         """Every scenario at every load, with its trace read."""
-        found = []
-        for base, load in itertools.product(self.scenarios, self.loads or [None]):
+        systems = []
+        for scenario, load in itertools.product(self.scenarios, self.loads or [None]):
+            variants = tuple(variant for variant in self.variants if scenario.name in variant.scenarios)
             try:
-                found.append(_system(base, load, tuple(v for v in self.variants if base.name in v.scenarios)))
+                systems.append(_make_system(scenario, load, variants))
             except InputError as error:
-                raise InputError(f"{base.name}{f' at load {load:g}' if load else ''}: {error}") from None
-        return tuple(found)
+                place = scenario.name if load is None else f"{scenario.name} at load {load:g}"
+                raise InputError(f"{place}: {error}") from None
+        return tuple(systems)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_axes()
+        self._check_baseline_names()
+        return self
+
+    def _check_axes(self) -> None:
+        check_list("scenarios", [scenario.name for scenario in self.scenarios])
+        check_list("seeds", self.seeds)
+        if self.loads:
+            check_list("loads", self.loads)
+        check_list("policies", [*self.policies, *self.train])
+        cells_per_policy = len(self.scenarios) * max(len(self.loads), 1) * len(self.seeds)
+        check_cell_count(cells_per_policy * (len(self.policies) + len(self.variants)))
+
+    def _check_baseline_names(self) -> None:
+        scenarios = [system.measured for system in self.systems]
+        for policy in self.policies:
+            _check_baseline("policy", policy, other_words=(EVERY,), scenarios=scenarios)
+        for setting, other_words in _SETTINGS_NAMING_A_BASELINE.items():
+            names = dict.fromkeys(getattr(variant.settings, setting) for variant in self.variants)
+            for name in names:
+                if name is not None:  # None leaves the choice to training
+                    _check_baseline(setting, name, other_words=other_words, scenarios=scenarios)
 
 
 PlanLike = Plan | str | os.PathLike[str] | Mapping[str, Any]
 
 
 def load_plan(source: PlanLike) -> Plan:
-    """The plan in a TOML file, or in a mapping laid out like one."""
+    """Read and check a sweep's plan, without running any of it.
+
+    Args:
+        source: A TOML file, a mapping laid out like one, or a `Plan`, which is returned as it is. Paths in a file are
+            relative to the file, and those in a mapping to the working directory.
+
+    Returns:
+        The plan, with its scenarios loaded and their traces read.
+
+    Raises:
+        InputError: If the file can't be read, has another format, or fails any of `Plan`'s checks.
+
+    Example:
+        >>> training = {"ppo": {"prior": ["none", "lwl"]}}
+        >>> plan = load_plan({"scenarios": "fcfs-2", "loads": [0.5, 0.8], "train": training})
+        >>> [system.load for system in plan.systems]
+        [0.5, 0.8]
+        >>> [variant.name for variant in plan.variants]
+        ['ppo:prior=none', 'ppo:prior=lwl']
+    """
     if isinstance(source, Plan):
         return source
     if isinstance(source, Mapping):
-        return _from_mapping(source, Path())
+        return _plan_from_mapping(source, folder=Path())
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a sweep is a path, a mapping or a Plan, not {source!r}")
     fields = read_toml(source)
     try:
-        return _from_mapping(fields, Path(source).expanduser().parent)
+        return _plan_from_mapping(fields, folder=Path(source).expanduser().parent)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
 
-def _from_mapping(source: Mapping[str, Any], folder: Path) -> Plan:
+def _plan_from_mapping(source: Mapping[str, Any], folder: Path) -> Plan:
     fields = dict(source)
-    if str(version := fields.get("format", FORMAT)) != str(FORMAT):
+    version = fields.get("format", FORMAT)
+    if str(version) != str(FORMAT):
         raise InputError(f"the sweep has format {version!r}, and this release reads {FORMAT}: upgrade dispatchgym")
     if "scenarios" in fields:
-        fields["scenarios"] = [_located(entry, folder) for entry in _listed(fields["scenarios"])]
+        fields["scenarios"] = [_resolve_paths(entry, folder) for entry in as_tuple(fields["scenarios"])]
     return Plan(**fields)
 
 
-def _located(entry: Any, folder: Path) -> Any:
-    """A scenario whose paths no longer depend on the sweep file's folder."""
+def _resolve_paths(entry: Any, folder: Path) -> Any:
+    """An entry of `scenarios`, with the path of its file or of its trace taken as relative to `folder`."""
     if isinstance(entry, str) and entry not in SCENARIOS:
         path = folder / os.path.expanduser(entry)
-        return path if path.suffix or os.path.exists(path) else entry
-    if isinstance(entry, Mapping) and isinstance(trace := entry.get("trace"), Mapping) and "path" in trace:
-        return {**entry, "trace": {**trace, "path": os.path.abspath(folder / os.path.expanduser(str(trace["path"])))}}
+        if path.suffix or os.path.exists(path):
+            return path
+        return entry  # probably a misspelt built-in name, which `load_scenario` has a better message for
+    if isinstance(entry, Mapping):
+        trace = entry.get("trace")
+        if isinstance(trace, Mapping) and "path" in trace:
+            trace_path = os.path.abspath(folder / os.path.expanduser(str(trace["path"])))
+            return {**entry, "trace": {**trace, "path": trace_path}}
     return entry
 
 
-def _system(scenario: Scenario, load: float | None, variants: tuple[Variant, ...]) -> System:
+def _make_system(scenario: Scenario, load: float | None, variants: tuple[Variant, ...]) -> System:
     if scenario.trace is not None:
         _ = scenario.trace.data  # read before it is copied, so that all loads share the arrays
-    measured = scenario = scenario if load is None else scenario.with_load(load)
-    if variants and scenario.trace is not None:
-        seen = split(scenario)[1].trace
-        assert seen is not None
-        measured = scenario.replace(trace=scenario.trace.replace(part=(seen.part[1], scenario.trace.part[1])))
-    return System(load or round(scenario.load, 9), scenario, measured, variants)
+    if load is not None:
+        scenario = scenario.with_load(load)
+    measured = _held_out(scenario) if variants else scenario
+    if load is None:
+        load = round(scenario.load, _LOAD_DECIMALS)
+    return System(load=load, scenario=scenario, measured=measured, variants=variants)
 
 
-def _variants(label: str, table: Any, names: tuple[str, ...]) -> list[Variant]:
-    if not isinstance(table, Mapping):
-        raise InputError("settings go in a table with a label of your choice, like [train.ppo]")
-    if not label or ":" in label or label in BASELINES:
-        raise InputError("a label can't be empty, hold a colon or be a baseline's name: choose another")
-    keys = ["scenarios", "seeds", *Settings.model_fields]
-    for key, value in table.items():
-        if key not in keys:
-            raise unknown("key", key, keys)
-        _check_list(key, _listed(value))
-    if "seed" in table and "seeds" in table:
-        raise InputError("seed and seeds mean the same: remove one of the two")
-    axes = {key: _listed(value) for key, value in table.items()}
-    scenarios, seeds = axes.pop("scenarios", names), axes.pop("seeds", axes.pop("seed", (0,)))
-    for name in scenarios:
-        if name not in names:
-            raise unknown("scenario", name, names)
-    _check_size(len(seeds) * math.prod(map(len, axes.values())))
-    found = []
-    for *values, seed in itertools.product(*axes.values(), seeds):
-        settings = Settings(**dict(zip(axes, values, strict=True)), seed=seed)
-        varied = {key: getattr(settings, key) for key in axes if axes[key][0] is not table[key]}
-        found.append(Variant(label, varied, settings, scenarios))
-    return found
+def _held_out(scenario: Scenario) -> Scenario:
+    """The scenario, with any trace cut to the part that neither training nor selection sees."""
+    trace = scenario.trace
+    if trace is None:
+        return scenario
+    _, selection = split(scenario)
+    assert selection.trace is not None
+    _, selection_end = selection.trace.part
+    _, trace_end = trace.part
+    return scenario.replace(trace=trace.replace(part=(selection_end, trace_end)))
 
 
-def _check_list(key: str, values: Iterable[Any]) -> None:
-    counts = Counter(map(repr, values))
-    if not counts:
-        raise InputError(f"{key} is empty: give at least one")
-    for value, count in counts.items():
-        if count > 1:
-            raise InputError(
-                f"{key} has {value} twice: remove one" + ", or give it another name" * (key == "scenarios")
-            )
+def _check_baseline(what: str, name: str, *, other_words: tuple[str, ...], scenarios: list[Scenario]) -> None:
+    """Refuse a `name` that is neither one of the `other_words` nor a baseline with valid parameters.
 
-
-def _check_size(cells: int) -> None:
-    if cells > MAX_CELLS:
-        raise InputError(f"{cells:,} cells are more than the limit of {MAX_CELLS:,}: split the sweep")
-
-
-def _check_policy(what: str, name: str, words: tuple[str, ...], scenarios: list[Scenario]) -> None:
-    """Setting a policy up can be slow, so that is done only where there are parameters to check, and only once."""
-    base, _, parameters = name.partition(":")
-    if name not in words and base not in BASELINES:
-        raise unknown(what, base, [*words, *BASELINES])
-    for scenario in scenarios if parameters else ():
-        with suppress(NotApplicable):
+    Only setting a policy up checks its parameters. That can be slow, so it is done only where there are some, and only
+    on the first of the `scenarios` that the policy applies to.
+    """
+    baseline, _, parameters = name.partition(":")
+    if name not in other_words and baseline not in BASELINES:
+        raise unknown(what, baseline, [*other_words, *BASELINES])
+    if not parameters:
+        return
+    for scenario in scenarios:
+        try:
             make_policy(name, scenario)
-            return
+        except NotApplicable:
+            continue
+        return

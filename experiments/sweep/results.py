@@ -1,6 +1,9 @@
 """What a sweep found."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +17,22 @@ from .tasks import Status
 class Cell:
     """One policy on one scenario, load and seed of the jobs.
 
-    For an agent, `policy` is the `variant`'s label with the `varied` settings, as in "ppo:prior=none". `result` is
-    None if the policy failed or doesn't apply, and `note` then says why. Its `costs` pair with those of every cell
-    with the same scenario, load and seed, and its `vs_best` is against the best baseline among them.
-    `measured` is the scenario that was benchmarked: for a trace with agents, its held-out part.
+    Attributes:
+        scenario: The scenario's name.
+        load: The load that the plan asks for, or else the scenario's own.
+        policy: A baseline's name, or an agent's `variant` with its `varied` settings, as in "ppo:prior=none".
+        seed: The seed of the measured jobs.
+        measured: The scenario that was benchmarked. Of a trace that agents train on, it has only the held-out part.
+        variant: The label of an agent's training table. None for a baseline.
+        varied: An agent's values of the settings that its table gives as lists.
+        train_seed: An agent's training seed. None for a baseline.
+        status: "ok"; "unstable" if the policy's queues grow without bound; "not-applicable" if the policy or the
+            agent's settings don't suit the scenario; or "failed" after an error.
+        note: Why the policy failed or doesn't apply, or else the notes of its result.
+        covers: Which jobs were measured, in words.
+        result: The figures, or None if the policy failed or doesn't apply. Its `costs` pair with those of every cell
+            with the same scenario, load and seed, and its `vs_best` is against the best baseline among them.
+        run: An agent's training run. None for a baseline, or if training gave no agent.
     """
 
     scenario: str
@@ -37,11 +52,24 @@ class Cell:
 
 @dataclass(frozen=True)
 class Summary:
-    """A policy on a scenario and load, over all seeds. It has figures only if every one of its cells is "ok".
+    """A policy on one scenario and load, over all seeds: a row of summary.csv.
 
-    `interval` says what the half-width `ci95` is across: "training seeds" if there are several, or else "jobs".
-    `above_best` is the share by which the cost is above that of `best_baseline`, on the same jobs. Its interval
-    holds both the spread of the training seeds and the paired noise of the jobs.
+    The fields from `mean_cost` on are None unless `status` is "ok".
+
+    Attributes:
+        scenario: The scenario's name.
+        load: The load, as in its cells.
+        policy: The policy's name, as in its cells.
+        status: The worst status of its cells. From the worst: "failed", "not-applicable", "unstable" and "ok".
+        train_seeds: The number of training seeds, which is 0 for a baseline.
+        mean_cost: The mean of its cells' mean costs.
+        ci95: The half-width of the 95% interval of `mean_cost`, or None if there is only one sample.
+        interval: What that interval is across: "training seeds" if there are several, or else "jobs".
+        best_baseline: The baseline with the lowest `mean_cost` on this scenario and load, if any has one.
+        above_best: The share by which the cost is above the best baseline's, on the same jobs. None if there is no
+            such baseline, or it costs nothing.
+        above_best_ci95: The half-width of the 95% interval of `above_best`. It holds both the spread of the training
+            seeds and the paired noise of the jobs.
     """
 
     scenario: str
@@ -59,7 +87,15 @@ class Summary:
 
 @dataclass(frozen=True)
 class Sweep:
-    """The cells in the plan's order. Of the benchmarks and training runs, `reused` were found and `computed` run."""
+    """A finished sweep.
+
+    Attributes:
+        folder: Where its tables, cells and training runs are.
+        cells: The cells, in the plan's order.
+        summary: A row for each scenario, load and policy, in the same order.
+        computed: How many benchmarks and training runs were run this time.
+        reused: How many were found finished in the folder.
+    """
 
     folder: Path
     cells: tuple[Cell, ...]
@@ -69,8 +105,29 @@ class Sweep:
 
     @property
     def failed(self) -> list[Cell]:
+        """The cells that ended in an error. The next sweep in the same folder tries them again."""
         return self.select(status="failed")
 
     def select(self, **wanted: Any) -> list[Cell]:
-        """The cells with these values, as in `select(scenario="fcfs-2", variant="ppo")`."""
-        return [cell for cell in self.cells if all(getattr(cell, key) == value for key, value in wanted.items())]
+        """Pick cells by their fields, as in `select(scenario="fcfs-2", variant="ppo")`.
+
+        Args:
+            **wanted: Fields of `Cell`, each with the value that it must have.
+
+        Returns:
+            The cells that have all of these values, in the plan's order.
+        """
+
+        def matches(cell: Cell) -> bool:
+            return all(getattr(cell, name) == value for name, value in wanted.items())
+
+        return [cell for cell in self.cells if matches(cell)]
+
+
+def group_by(cells: Iterable[Cell], *fields: str) -> dict[Any, list[Cell]]:
+    """The cells, in their order, under their value of one field or their tuple of the values of several."""
+    key_of = attrgetter(*fields)
+    groups = defaultdict(list)
+    for cell in cells:
+        groups[key_of(cell)].append(cell)
+    return dict(groups)

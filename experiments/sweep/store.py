@@ -1,6 +1,14 @@
-"""The output folder: who may use it, and finished tasks that can be trusted after any crash."""
+"""The output folder: who may use it, and finished tasks that can be trusted after any crash.
 
-import hashlib
+    sweep.json      marks the folder as a sweep's, and gives its format
+    cells/KEY.json  a finished task: the fields of its `Outcome`, with checksums in place of the files' contents
+    runs/KEY/       the files of a finished training run
+    .sweep.lock     locked while a sweep runs
+    .scratch/       the temporary files of local workers
+
+The tables and the TensorBoard folder are derived from these: see `outputs`.
+"""
+
 import json
 import os
 import shutil
@@ -13,78 +21,112 @@ from filelock import FileLock, Timeout
 
 from ...envs.support.errors import InputError
 from ...envs.support.storage import write_atomic
-from .tasks import Outcome, content_key
+from .keys import checksum, content_key
+from .tasks import Outcome, RunFiles
 
 FORMAT = 1
-_MARK, _LOCK = "sweep.json", ".sweep.lock"
+_MARKER = "sweep.json"
+_FORMAT_FIELD = "dispatchgym_sweep"
+_LOCK = ".sweep.lock"
+# How the names of the lock and of a half-written marker begin. A sweep that is killed as it starts leaves no more.
+_LEFTOVER_PREFIX = ".sweep."
 
 
 class Store:
-    """A file for each finished task, with checksums of itself and of its run folder, which is written before it."""
+    """The outcomes of finished tasks, by their keys.
+
+    Attributes:
+        folder: The sweep's folder.
+        scratch: Where workers may keep temporary files. It is removed when a sweep starts, and when it ends.
+    """
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self.scratch = folder, folder / ".scratch"
+        self.folder = folder
+        self.scratch = folder / ".scratch"
 
     def run_folder(self, key: str) -> Path:
+        """Where the files of a training run are."""
         return self.folder / "runs" / key
 
     def save(self, key: str, outcome: Outcome) -> None:
-        shutil.rmtree(self.run_folder(key), ignore_errors=True)
+        """Store an outcome. The task's own file is written last, so a crash leaves the task unfinished."""
+        run_folder = self.run_folder(key)
+        shutil.rmtree(run_folder, ignore_errors=True)
         for name, content in outcome.files.items():
-            write_atomic(self.run_folder(key) / name, content)
-        fields = vars(outcome) | {"files": {name: _checksum(content) for name, content in outcome.files.items()}}
-        write_atomic(self._path(key), json.dumps({"checksum": content_key(key, fields), **fields}) + "\n")
+            write_atomic(run_folder / name, content)
+        fields = vars(outcome) | {"files": _checksums(outcome.files)}
+        # The checksum covers the key too, so that one task's file can't pass for another's.
+        record = {"checksum": content_key(key, fields), **fields}
+        write_atomic(self._task_file(key), json.dumps(record) + "\n")
 
     def load(self, key: str) -> Outcome | None:
-        """The outcome, or None if any part of it is missing or damaged."""
+        """The stored outcome, or None if any part of it is missing or damaged."""
         try:
-            fields = json.loads(self._path(key).read_bytes())
-            if fields.pop("checksum") != content_key(key, fields):
+            fields = json.loads(self._task_file(key).read_bytes())
+            stored_checksum = fields.pop("checksum")
+            if stored_checksum != content_key(key, fields):
                 return None
             files = {name: (self.run_folder(key) / name).read_bytes() for name in fields["files"]}
-        except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        except (OSError, ValueError, LookupError, TypeError, AttributeError):  # a damaged file may hold any JSON
             return None
-        intact = fields["files"] == {name: _checksum(content) for name, content in files.items()}
-        return replace(Outcome(**fields), files=files) if intact else None
+        if _checksums(files) != fields["files"]:
+            return None
+        return replace(Outcome(**fields), files=files)
 
-    def _path(self, key: str) -> Path:
+    def _task_file(self, key: str) -> Path:
         return self.folder / "cells" / f"{key}.json"
 
 
 @contextmanager
 def open_store(folder: Path) -> Iterator[Store]:
-    """Hold a folder that is new, empty or an earlier sweep's. The system frees the lock if the process is killed."""
-    store, lock = Store(folder), FileLock(folder / _LOCK)
-    try:
-        _check_own(folder)
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InputError(f"another sweep is running in {folder}: wait for it, or choose another --out") from None
-    except OSError as error:
-        raise InputError(f"can't write to {folder}: {error.strerror or error}. Choose another --out.") from None
+    """Hold a folder that is new, empty or an earlier sweep's.
+
+    Raises:
+        InputError: If it holds something else, can't be written, or is held by another sweep.
+    """
+    store = Store(folder)
+    lock = _claim(folder)
     try:
         shutil.rmtree(store.scratch, ignore_errors=True)
-        write_atomic(folder / _MARK, json.dumps({"dispatchgym_sweep": FORMAT}) + "\n")
+        write_atomic(folder / _MARKER, json.dumps({_FORMAT_FIELD: FORMAT}) + "\n")
         yield store
     finally:
         shutil.rmtree(store.scratch, ignore_errors=True)
         lock.release()
 
 
-def _check_own(folder: Path) -> None:
-    # A sweep that was killed as it began leaves only its lock and half a mark.
-    if not os.path.lexists(folder) or (folder.is_dir() and all(n.startswith(".sweep.") for n in os.listdir(folder))):
-        return
+def _claim(folder: Path) -> FileLock:
+    """Make the folder if need be, and lock it. The system frees the lock if the process is killed."""
+    lock = FileLock(folder / _LOCK)
     try:
-        version = json.loads((folder / _MARK).read_bytes())["dispatchgym_sweep"]
+        if not _is_unused(folder):
+            _check_marker(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"another sweep is running in {folder}: wait for it, or choose another --out") from None
+    except OSError as error:
+        raise InputError(f"can't write to {folder}: {error.strerror or error}. Choose another --out.") from None
+    return lock
+
+
+def _is_unused(folder: Path) -> bool:
+    if not os.path.lexists(folder):
+        return True
+    return folder.is_dir() and all(name.startswith(_LEFTOVER_PREFIX) for name in os.listdir(folder))
+
+
+def _check_marker(folder: Path) -> None:
+    """Refuse a folder that isn't a sweep's, or has another format."""
+    try:
+        version = json.loads((folder / _MARKER).read_bytes())[_FORMAT_FIELD]
     except (OSError, ValueError, LookupError, TypeError):
         raise InputError(
-            f"{folder} exists and has no sweep's {_MARK}, so it is left alone: choose another --out"
+            f"{folder} exists and has no sweep's {_MARKER}, so it is left alone: choose another --out"
         ) from None
     if version != FORMAT:
         raise InputError(f"{folder} has format {version!r}, and this release reads {FORMAT}: upgrade dispatchgym")
 
 
-def _checksum(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:20]
+def _checksums(files: RunFiles) -> dict[str, str]:
+    return {name: checksum(content) for name, content in files.items()}

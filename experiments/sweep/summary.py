@@ -1,84 +1,164 @@
-"""Comparing cells with the best baseline, and intervals across training seeds."""
+"""Comparing cells with the best baseline, and summing each policy up over its seeds."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ..bench.statistics import half_width, paired_share
-from .results import Cell, Summary
+from ..bench.results import Result
+from ..bench.statistics import half_width, paired_difference, paired_share
+from .results import Cell, Summary, group_by
+from .tasks import Status
+
+_WORST_STATUS_FIRST: tuple[Status, ...] = ("failed", "not-applicable", "unstable", "ok")
 
 
-def grouped(cells: Iterable[Cell], *keys: str) -> dict[tuple[Any, ...], list[Cell]]:
-    groups = defaultdict(list)
-    for cell in cells:
-        groups[tuple(getattr(cell, key) for key in keys)].append(cell)
-    return groups
+class _PolicyCosts(NamedTuple):
+    """The costs of a policy on one scenario and load, where all of its cells are "ok".
+
+    Attributes:
+        policy: Its name.
+        is_baseline: False for an agent.
+        mean: The mean of its cells' mean costs.
+        samples: Mean costs, with a row for each training seed (one for a baseline) and a column for each sample of the
+            jobs. A column stands for the same jobs in every row, and for every policy.
+    """
+
+    policy: str
+    is_baseline: bool
+    mean: float
+    samples: np.ndarray
+
+    @property
+    def has_several_training_seeds(self) -> bool:
+        return len(self.samples) > 1
+
+    @property
+    def by_training_seed(self) -> np.ndarray:
+        return self.samples.mean(axis=1)
+
+    @property
+    def by_jobs(self) -> np.ndarray:
+        return self.samples.mean(axis=0)
 
 
-def compared(cells: list[Cell]) -> tuple[Cell, ...]:
+def compare_with_best_baseline(cells: list[Cell]) -> tuple[Cell, ...]:
     """The cells, each with its paired difference from the best baseline on the same jobs."""
-    baselines = [cell for cell in cells if cell.variant is None]
-    best = {
-        place: min(
-            (c.result for c in group if c.result and c.result.stable), key=lambda r: r.mean_cost or 0.0, default=None
-        )
-        for place, group in grouped(baselines, "scenario", "load", "seed").items()
-    }
+    same_jobs = group_by(cells, "scenario", "load", "seed")
+    best_results = {jobs: _best_baseline_result(group) for jobs, group in same_jobs.items()}
+    return tuple(_with_difference(cell, best_results[cell.scenario, cell.load, cell.seed]) for cell in cells)
 
-    def against_best(cell: Cell) -> Cell:
-        own, other = cell.result, best.get((cell.scenario, cell.load, cell.seed))
-        if own is None or other is None or own.mean_cost is None or other.mean_cost is None:
-            return cell
-        width = half_width(np.subtract(own.costs, other.costs))
-        return replace(cell, result=replace(own, vs_best=own.mean_cost - other.mean_cost, vs_best_ci95=width))
 
-    return tuple(map(against_best, cells))
+def _best_baseline_result(cells: list[Cell]) -> Result | None:
+    results = [_result_of(cell) for cell in cells if cell.variant is None and cell.status == "ok"]
+    return min(results, key=_mean_cost_of, default=None)
+
+
+def _with_difference(cell: Cell, best: Result | None) -> Cell:
+    if best is None or cell.status != "ok":
+        return cell
+    result = _result_of(cell)
+    compared = replace(
+        result,
+        # Samples may differ in their numbers of jobs, so this isn't quite the mean of the paired differences.
+        vs_best=_mean_cost_of(result) - _mean_cost_of(best),
+        vs_best_ci95=paired_difference(result.costs, best.costs).ci95,
+    )
+    return replace(cell, result=compared)
 
 
 def summarise(cells: Iterable[Cell]) -> tuple[Summary, ...]:
     """A row for each scenario, load and policy."""
-    rows: list[Summary] = []
-    for system in grouped(cells, "scenario", "load").values():
-        policies = {policy: group for (policy,), group in grouped(system, "policy").items()}
-        costs = {name: _costs(group) for name, group in policies.items() if all(c.status == "ok" for c in group)}
-        baselines = [name for name in costs if policies[name][0].variant is None]
-        best = min(baselines, key=lambda name: _mean(policies[name]), default=None)
-        for name, group in policies.items():
-            statuses = {cell.status for cell in group}
-            worst: Any = next(each for each in ("failed", "not-applicable", "unstable", "ok") if each in statuses)
-            row = Summary(group[0].scenario, group[0].load, name, worst, len({c.train_seed for c in group} - {None}))
-            if name in costs:
-                row = _with_figures(row, group, costs[name])
-                if best is not None:
-                    row = _against(row, costs[name], best, costs[best][0], _mean(policies[best]))
-            rows.append(row)
+    rows = []
+    for system_cells in group_by(cells, "scenario", "load").values():
+        rows += _summarise_system(system_cells)
     return tuple(rows)
 
 
-def _mean(cells: list[Cell]) -> float:
-    return float(np.mean([cell.result.mean_cost or 0.0 for cell in cells if cell.result]))
+def _summarise_system(system_cells: list[Cell]) -> list[Summary]:
+    """A row for each policy on one scenario and load."""
+    cells_by_policy = group_by(system_cells, "policy")
+    rows = {policy: _row_without_figures(cells) for policy, cells in cells_by_policy.items()}
+    measured = [_policy_costs(cells) for policy, cells in cells_by_policy.items() if rows[policy].status == "ok"]
+    baselines = [costs for costs in measured if costs.is_baseline]
+    best = min(baselines, key=lambda costs: costs.mean, default=None)
+    for costs in measured:
+        row = _with_mean_cost(rows[costs.policy], costs)
+        if best is not None:
+            row = _with_share_above_best(row, costs, best)
+        rows[costs.policy] = row
+    return list(rows.values())
 
 
-def _costs(cells: list[Cell]) -> np.ndarray:
-    """[training seed, sample]. Seeds of the jobs add samples, except for a trace, whose jobs they all share."""
-    costs = np.array([[c.result.costs for c in run if c.result] for run in grouped(cells, "train_seed").values()])
-    return costs.reshape(len(costs), -1) if cells[0].measured.trace is None else costs.mean(axis=1)
+def _row_without_figures(cells: list[Cell]) -> Summary:
+    first = cells[0]
+    worst_status = min((cell.status for cell in cells), key=_WORST_STATUS_FIRST.index)
+    train_seeds = {cell.train_seed for cell in cells if cell.train_seed is not None}
+    return Summary(
+        scenario=first.scenario,
+        load=first.load,
+        policy=first.policy,
+        status=worst_status,
+        train_seeds=len(train_seeds),
+    )
 
 
-def _with_figures(row: Summary, cells: list[Cell], costs: np.ndarray) -> Summary:
-    samples, across = (costs.mean(axis=1), "training seeds") if len(costs) > 1 else (costs[0], "jobs")
-    return replace(row, mean_cost=_mean(cells), ci95=half_width(samples), interval=across)
+def _policy_costs(cells: list[Cell]) -> _PolicyCosts:
+    first = cells[0]
+    mean = float(np.mean([_mean_cost_of(_result_of(cell)) for cell in cells]))
+    samples = np.array([_job_samples(run_cells) for run_cells in group_by(cells, "train_seed").values()])
+    return _PolicyCosts(policy=first.policy, is_baseline=first.variant is None, mean=mean, samples=samples)
 
 
-def _against(row: Summary, costs: np.ndarray, best: str, best_costs: np.ndarray, best_mean: float) -> Summary:
-    if not best_mean or row.mean_cost is None:
-        return replace(row, best_baseline=best)
-    width = paired_share(costs.mean(axis=0), best_costs)[1]
-    if len(costs) > 1:  # all training seeds share the jobs, so their spread doesn't show the jobs' luck
-        width = math.hypot(width or 0.0, (row.ci95 or 0.0) / best_mean)
-    share = (row.mean_cost - best_mean) / abs(best_mean)
-    return replace(row, best_baseline=best, above_best=share, above_best_ci95=width)
+def _job_samples(cells: list[Cell]) -> np.ndarray:
+    """The mean cost on each sample of the jobs, for cells that differ only in the seed of the jobs.
+
+    Each seed adds samples of its own. A trace has the same jobs under every seed, so there the seeds are averaged.
+    """
+    costs_by_seed = np.array([_result_of(cell).costs for cell in cells])
+    if cells[0].measured.trace is not None:
+        return costs_by_seed.mean(axis=0)
+    return costs_by_seed.ravel()
+
+
+def _with_mean_cost(row: Summary, costs: _PolicyCosts) -> Summary:
+    if costs.has_several_training_seeds:
+        return replace(row, mean_cost=costs.mean, ci95=half_width(costs.by_training_seed), interval="training seeds")
+    return replace(row, mean_cost=costs.mean, ci95=half_width(costs.by_jobs), interval="jobs")
+
+
+def _with_share_above_best(row: Summary, costs: _PolicyCosts, best: _PolicyCosts) -> Summary:
+    """Add the comparison with the best baseline to a row that has its `ci95`.
+
+        above_best = (costs.mean - best.mean) / |best.mean|
+
+    Its half-width is that of the paired share across the jobs, `jobs_ci95`. Several training seeds add their spread.
+    They all meet the same jobs, so that spread holds none of the jobs' noise, and the two add in quadrature:
+
+        above_best_ci95 = sqrt(jobs_ci95^2 + (row.ci95 / best.mean)^2)
+    """
+    row = replace(row, best_baseline=best.policy)
+    if best.mean == 0:
+        return row
+    above_best = (costs.mean - best.mean) / abs(best.mean)
+    jobs_ci95 = paired_share(costs.by_jobs, best.by_jobs).ci95
+    if not costs.has_several_training_seeds:
+        return replace(row, above_best=above_best, above_best_ci95=jobs_ci95)
+    assert row.ci95 is not None
+    if jobs_ci95 is None:  # the jobs are a single sample, which shows no noise
+        jobs_ci95 = 0.0
+    return replace(row, above_best=above_best, above_best_ci95=math.hypot(jobs_ci95, row.ci95 / best.mean))
+
+
+def _result_of(cell: Cell) -> Result:
+    """The result of a cell that is "ok"."""
+    assert cell.result is not None
+    return cell.result
+
+
+def _mean_cost_of(result: Result) -> float:
+    """The mean cost of a stable policy."""
+    assert result.mean_cost is not None
+    return result.mean_cost

@@ -1,117 +1,129 @@
 """The pieces of work that go to workers. They touch no file of the caller's, and answer in plain data."""
 
-import hashlib
-import json
 import tempfile
 import threading
 from collections.abc import Callable, Mapping
+from concurrent.futures import Future
 from dataclasses import dataclass, field
-from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
-
 from ...agents.runs.run import load_run
 from ...agents.runs.settings import Settings
-from ...baselines.policy import NotApplicable
+from ...baselines.policy import NotApplicable, Policy
 from ...envs.scenario import Scenario
 from ...envs.support.errors import InputError
-from ...envs.traces.data import TraceData
 from ..bench.benchmark import benchmark
 
 Status = Literal["ok", "unstable", "not-applicable", "failed"]
+# A sweep's scenarios by their keys. A worker is sent them once, since a trace may be large.
 Scenarios = Mapping[str, Scenario]
+# The contents of files, by their paths within a run folder.
+RunFiles = Mapping[str, bytes]
+# Called now and then during a task, with any arguments. It raises to end the task.
+CancelCheck = Callable[..., None]
 
 # Stable-Baselines3 draws from global generators, so two runs in one process would change each other's results.
-_training = threading.Lock()
+_training_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a task found: a `Result` as plain data and the jobs it covers, or the files of a run folder, or a reason."""
+    """What a task found. The fields are stored under their names, so they are part of a sweep folder's format.
+
+    Attributes:
+        status: How the task ended.
+        note: Why it failed or doesn't apply, or else the notes of a benchmark's result.
+        covers: Which jobs a benchmark measured, in words.
+        result: A benchmark's `Result`, as plain data.
+        files: The whole folder of a training run.
+    """
 
     status: Status
     note: str = ""
     covers: str = ""
     result: dict[str, Any] | None = None
-    files: Mapping[str, bytes] = field(default_factory=dict, repr=False)
+    files: RunFiles = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True)
-class Measure:
-    """Benchmark one policy: a baseline by name, or an agent by the files of its run that a policy is made from."""
+class BenchmarkTask:
+    """Measure one policy.
 
-    scenario: str
-    policy: str | Mapping[str, bytes]
+    Attributes:
+        scenario_key: Which of the worker's scenarios to measure it on.
+        policy: A baseline's name, or those files of an agent's run that its policy is made from.
+        seed: The seed of the jobs.
+        jobs: How many jobs to measure, or None for `benchmark`'s default.
+    """
+
+    scenario_key: str
+    policy: str | RunFiles
     seed: int
     jobs: int | None
 
-    def run(self, scenario: Scenario, check: Callable[..., None]) -> Outcome:
-        policy: Any = self.policy
-        with tempfile.TemporaryDirectory(prefix="dispatchgym-") as folder:
-            if not isinstance(policy, str):
-                for name, content in policy.items():
-                    Path(folder, name).write_bytes(content)
-                policy = load_run(folder).policy(scenario)
-        found = benchmark(scenario, [policy], jobs=self.jobs, seed=self.seed, workers=1, progress=check)
-        result = found.results[0]
+    def run(self, scenario: Scenario, check_cancelled: CancelCheck) -> Outcome:
+        policy = self.policy if isinstance(self.policy, str) else _load_agent(self.policy, scenario)
+        measured = benchmark(scenario, [policy], jobs=self.jobs, seed=self.seed, workers=1, progress=check_cancelled)
+        (result,) = measured.results
         # The gap depends on what this worker has solved before, and a policy alone has no best to compare with.
         figures = result.to_dict() | {"gap": None, "vs_best": None, "vs_best_ci95": None}
-        return Outcome("ok" if result.stable else "unstable", "; ".join(result.notes), found.covers, figures)
+        return Outcome(
+            status="ok" if result.stable else "unstable",
+            note="; ".join(result.notes),
+            covers=measured.covers,
+            result=figures,
+        )
 
 
 @dataclass(frozen=True)
-class Train:
-    """Train one agent."""
+class TrainingTask:
+    """Train one agent.
 
-    scenario: str
+    Attributes:
+        scenario_key: Which of the worker's scenarios to train it on.
+        settings: How to train it.
+    """
+
+    scenario_key: str
     settings: Settings
 
-    def run(self, scenario: Scenario, check: Callable[..., None]) -> Outcome:
+    def run(self, scenario: Scenario, check_cancelled: CancelCheck) -> Outcome:
         from ...agents.training import train  # torch is slow to import
 
-        with _training, tempfile.TemporaryDirectory(prefix="dispatchgym-") as folder:
-            train(scenario, folder, progress=check, **self.settings.model_dump())
-            paths = sorted(path for path in Path(folder).rglob("*") if path.is_file())
-            return Outcome("ok", files={path.relative_to(folder).as_posix(): path.read_bytes() for path in paths})
+        with _training_lock, tempfile.TemporaryDirectory(prefix="dispatchgym-") as folder:
+            train(scenario, folder, progress=check_cancelled, **self.settings.model_dump())
+            return Outcome("ok", files=_read_files(Path(folder)))
 
 
-Task = Measure | Train
+Task = BenchmarkTask | TrainingTask
+# Hands a task to the workers, local or on a cluster.
+Submit = Callable[[Task], Future[Outcome]]
 
 
-def perform(task: Task, scenarios: Scenarios, check: Callable[..., None] = lambda *progress: None) -> Outcome:
-    """Run a task, whatever goes wrong in it. `check` is called now and then, and may raise to end it."""
+def perform(task: Task, scenarios: Scenarios, check_cancelled: CancelCheck = lambda *progress: None) -> Outcome:
+    """Run a task. An error in it isn't raised, but becomes its outcome."""
     try:
-        return task.run(scenarios[task.scenario], check)
+        return task.run(scenarios[task.scenario_key], check_cancelled)
     except NotApplicable as error:
-        return Outcome("not-applicable", str(error))
+        return Outcome("not-applicable", note=str(error))
     except Exception as error:
-        return failure(error)
+        return failed_outcome(error)
 
 
-def failure(error: BaseException) -> Outcome:
-    return Outcome("failed", str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
+def failed_outcome(error: BaseException) -> Outcome:
+    """The outcome of a task that raised. An `InputError` explains itself, and any other is noted with its type."""
+    note = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return Outcome("failed", note=note)
 
 
-def content_key(*content: Any) -> str:
-    """A hash of plain data and of the release, whose results may differ from another's."""
-    return hashlib.sha256(json.dumps([release(), *content], sort_keys=True).encode()).hexdigest()[:20]
+def _load_agent(files: RunFiles, scenario: Scenario) -> Policy:
+    with tempfile.TemporaryDirectory(prefix="dispatchgym-") as folder:
+        for name, content in files.items():
+            Path(folder, name).write_bytes(content)
+        return load_run(folder).policy(scenario)
 
 
-def scenario_key(scenario: Scenario, hashed: dict[TraceData, str]) -> str:
-    """A trace counts by its exact jobs, wherever its file is. `hashed` remembers the traces seen so far."""
-    fields = scenario.to_dict()
-    if scenario.trace is not None:
-        if (jobs := scenario.trace.whole) not in hashed:
-            arrays = (jobs.times, jobs.sizes, jobs.holding, jobs.classes)
-            sums = [None if a is None else hashlib.sha256(np.ascontiguousarray(a).data).hexdigest() for a in arrays]
-            hashed[jobs] = content_key(sums, jobs.class_names)
-        fields["trace"] = [hashed[jobs], scenario.trace.load, scenario.trace.part]
-    return content_key(fields)
-
-
-@cache
-def release() -> str:
-    return version("dispatchgym")
+def _read_files(folder: Path) -> RunFiles:
+    paths = sorted(path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}

@@ -18,7 +18,7 @@ from dispatchgym.envs import InputError, Trace
 from dispatchgym.envs.traces.sample import SAMPLE
 from dispatchgym.experiments import Result, benchmark
 from dispatchgym.experiments.cli import app
-from dispatchgym.experiments.sweep import Cell, load_plan, runner, sweep, tasks
+from dispatchgym.experiments.sweep import Cell, grid, load_plan, runner, sweep, tasks
 from dispatchgym.experiments.sweep.outputs import _file_name
 from dispatchgym.experiments.sweep.summary import summarise
 
@@ -97,7 +97,7 @@ def test_cells_equal_a_benchmark_of_their_own(tmp_path):
 
 
 def test_only_a_named_policy_is_recorded_as_not_applicable(tmp_path, monkeypatch):
-    monkeypatch.setattr(runner, "BASELINES", {name: runner.BASELINES[name] for name in ("jsq", "lwl", "a")})
+    monkeypatch.setattr(grid, "BASELINES", {name: grid.BASELINES[name] for name in ("jsq", "lwl", "a")})
     blind = {"name": "counts", "information": "number", "servers": [{"count": 2}]}
     blind |= {"arrivals": {"load": 0.5}, "sizes": {"kind": "exponential", "mean": 1}}
     found = sweep({"scenarios": ["fcfs-2", blind], "policies": ["baselines", "lwl"], "jobs": 2000}, tmp_path)

@@ -1,0 +1,134 @@
+"""Laying a plan out as cells, requesting the tasks that each needs, and filling in their outcomes."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from ...agents.runs.run import RECORD, WEIGHTS, load_run
+from ...agents.selection import split
+from ...baselines.registry import BASELINES
+from ...envs.scenario import Scenario
+from ..bench.contenders import EVERY
+from ..bench.results import Result
+from .keys import KeyedSystem, agent_key, benchmark_key, training_key
+from .plan import Plan, System
+from .results import Cell
+from .task_queue import TaskQueue
+from .tasks import BenchmarkTask, Outcome, RunFiles, TrainingTask
+from .variants import Variant
+
+# Hears of each cell as it is finished or found, with the number done and the number in all.
+Progress = Callable[[Cell, int, int], None]
+
+
+class Grid:
+    """A sweep's cells, in the plan's order. They are added empty, and filled in as the queue runs.
+
+    A baseline's cell needs one benchmark. An agent's cells need one training run between them, and each its own
+    benchmark after that.
+    """
+
+    def __init__(self, plan: Plan, queue: TaskQueue, progress: Progress) -> None:
+        self._plan = plan
+        self._queue = queue
+        self._progress = progress
+        self._cells: list[Cell] = []
+        self._finished_count = 0
+
+    def add_system(self, keyed: KeyedSystem) -> None:
+        """Add the cells of one scenario and load: first the baselines', then the agents'."""
+        for name in self._baseline_names(keyed.system.measured):
+            self._add_baseline(keyed, name)
+        for variant in keyed.system.variants:
+            self._add_agent(keyed, variant)
+
+    def reported_cells(self) -> list[Cell]:
+        """The cells, without those of baselines that don't apply and that the plan doesn't name."""
+        return [cell for cell in self._cells if cell.status != "not-applicable" or self._is_named(cell)]
+
+    def _is_named(self, cell: Cell) -> bool:
+        return cell.variant is not None or cell.policy in self._plan.policies
+
+    def _baseline_names(self, scenario: Scenario) -> list[str]:
+        """The plan's policies, each once, with "baselines" written out.
+
+        Some may not apply. Finding that out means setting them up, which is left to the workers.
+        """
+        names = []
+        for policy in self._plan.policies:
+            if policy == EVERY:
+                names += [name for name, baseline in BASELINES.items() if baseline.usual(scenario)]
+            else:
+                names.append(policy)
+        return list(dict.fromkeys(names))
+
+    def _add_baseline(self, keyed: KeyedSystem, name: str) -> None:
+        for index in self._add_cells(keyed.system, name):
+            self._request_benchmark(index, keyed.measured_key, policy=name, policy_key=name)
+
+    def _add_agent(self, keyed: KeyedSystem, variant: Variant) -> None:
+        indices = self._add_cells(
+            keyed.system,
+            variant.name,
+            variant=variant.label,
+            varied=variant.varied,
+            train_seed=variant.settings.seed,
+        )
+        training_scenario, _ = split(keyed.system.scenario)
+        run_key = training_key(keyed.scenario_key, variant.settings.filled(training_scenario))
+        task = TrainingTask(keyed.scenario_key, variant.settings)
+        when_trained = partial(self._measure_agent, indices=indices, measured_key=keyed.measured_key, run_key=run_key)
+        self._queue.request(run_key, task, when_trained)
+
+    def _add_cells(self, system: System, policy: str, **agent_fields: Any) -> range:
+        """Add an empty cell for each seed of the jobs, and return their indices."""
+        first = len(self._cells)
+        for seed in self._plan.seeds:
+            cell = Cell(
+                scenario=system.scenario.name,
+                load=system.load,
+                policy=policy,
+                seed=seed,
+                measured=system.measured,
+                **agent_fields,
+            )
+            self._cells.append(cell)
+        return range(first, len(self._cells))
+
+    def _measure_agent(self, training: Outcome, *, indices: range, measured_key: str, run_key: str) -> None:
+        """Request a trained agent's benchmarks. If training gave no agent, its cells end as the training did."""
+        if training.status != "ok":
+            for index in indices:
+                self._finish_cell(index, training)
+            return
+        run = load_run(self._queue.store.run_folder(run_key))
+        weights_file = WEIGHTS["best"]
+        policy_files = {name: training.files[name] for name in (RECORD, weights_file)}
+        policy_key = agent_key(run_key, training.files[weights_file])
+        for index in indices:
+            self._cells[index] = replace(self._cells[index], run=run)
+            self._request_benchmark(index, measured_key, policy=policy_files, policy_key=policy_key)
+
+    def _request_benchmark(self, index: int, measured_key: str, *, policy: str | RunFiles, policy_key: str) -> None:
+        seed = self._cells[index].seed
+        key = benchmark_key(measured_key, policy_key, seed=seed, jobs=self._plan.jobs)
+        task = BenchmarkTask(measured_key, policy, seed=seed, jobs=self._plan.jobs)
+        self._queue.request(key, task, partial(self._finish_cell, index))
+
+    def _finish_cell(self, index: int, outcome: Outcome) -> None:
+        cell = replace(self._cells[index], status=outcome.status, note=outcome.note, covers=outcome.covers)
+        if outcome.result is not None:
+            cell = replace(cell, result=_restore_result(outcome.result, cell.policy))
+        self._cells[index] = cell
+        self._finished_count += 1
+        self._progress(cell, self._finished_count, len(self._cells))
+
+
+def _restore_result(figures: Mapping[str, Any], policy: str) -> Result:
+    """A `Result` under the name `policy`, from plain data in which JSON may have turned its tuples into lists."""
+    fields: dict[str, Any] = {}
+    for name, value in figures.items():
+        fields[name] = tuple(value) if isinstance(value, list) else value
+    fields["policy"] = policy
+    return Result(**fields)

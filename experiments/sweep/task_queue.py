@@ -1,0 +1,111 @@
+"""Getting the outcomes of tasks: from the store if they were finished earlier, and otherwise from the workers."""
+
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from functools import partial
+from queue import SimpleQueue
+
+from ...envs.support.errors import InputError
+from .store import Store
+from .tasks import Outcome, Submit, Task, TrainingTask, failed_outcome
+
+Callback = Callable[[Outcome], None]
+
+
+@dataclass
+class _Request:
+    """A task, and all who wait for its outcome."""
+
+    key: str
+    task: Task
+    callbacks: list[Callback] = field(default_factory=list)
+
+    def deliver(self, outcome: Outcome) -> None:
+        for callback in self.callbacks:
+            callback(outcome)
+
+
+class TaskQueue:
+    """The tasks whose outcomes are still wanted. One that is requested again while it waits or runs, runs once.
+
+    Callbacks are called in the thread that calls `run`, and may request more tasks.
+
+    Attributes:
+        store: Where outcomes are looked for and saved.
+        computed: How many outcomes have come from the workers.
+        reused: How many were found in the store.
+    """
+
+    def __init__(self, store: Store, submit: Submit) -> None:
+        self.store = store
+        self.computed = 0
+        self.reused = 0
+        self._submit = submit
+        self._waiting: dict[str, _Request] = {}
+        self._running: dict[str, _Request] = {}
+        # The keys and futures of the tasks that have ended. Other threads put them here.
+        self._ended: SimpleQueue[tuple[str, Future[Outcome]]] = SimpleQueue()
+
+    def request(self, key: str, task: Task, callback: Callback) -> None:
+        """Have `run` call `callback` with the outcome of `task`, which is stored under `key`."""
+        if key in self._running:
+            self._running[key].callbacks.append(callback)
+        else:
+            request = self._waiting.setdefault(key, _Request(key, task))
+            request.callbacks.append(callback)
+
+    def run(self) -> None:
+        """Go on until every request has had its outcome."""
+        while self._waiting or self._running:
+            if self._waiting:
+                self._start_waiting()
+            else:
+                self._collect_one()
+
+    def _start_waiting(self) -> None:
+        requests = self._waiting.values()
+        self._waiting = {}
+        trainings = [request for request in requests if isinstance(request.task, TrainingTask)]
+        benchmarks = [request for request in requests if not isinstance(request.task, TrainingTask)]
+        # Training goes first, so that the short tasks fill the gaps at the end.
+        for request in trainings + benchmarks:
+            self._reuse_or_submit(request)
+
+    def _reuse_or_submit(self, request: _Request) -> None:
+        stored = self.store.load(request.key)
+        if stored is not None:
+            self.reused += 1
+            request.deliver(stored)
+        else:
+            self._running[request.key] = request
+            future = self._submit(request.task)
+            future.add_done_callback(partial(self._note_end, request.key))
+
+    def _note_end(self, key: str, future: Future[Outcome]) -> None:
+        self._ended.put((key, future))
+
+    def _collect_one(self) -> None:
+        """Wait for the next task to end. A failure isn't stored, so that the next sweep tries the task again."""
+        key, future = self._ended.get()
+        outcome = _outcome_of(future)
+        if outcome.status != "failed":
+            self.store.save(key, outcome)
+        self.computed += 1
+        self._running.pop(key).deliver(outcome)
+
+
+def _outcome_of(future: Future[Outcome]) -> Outcome:
+    """The outcome of a task that has ended.
+
+    A task's own errors arrive as its outcome, so an exception here is about the workers. An `InputError` says that they
+    can't run any task, and stops the sweep. Any other fails only this task.
+    """
+    if future.cancelled():
+        raise InputError("the Dask scheduler was lost, or cancelled the work: run the sweep again to resume")
+    error = future.exception()
+    if isinstance(error, InputError):
+        raise error
+    if error is not None:
+        return failed_outcome(error)
+    return future.result()
