@@ -6,25 +6,29 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from ...agents.runs.run import Record
 from ..bench.statistics import half_width
-from ..outputs.tables import with_interval
-from ..sweep import Cell, sweep
-from .study import Study, chosen_scenarios, cost_of, from_the_papers, markdown_table, publish, require_complete
+from ..outputs.tables import number, with_interval
+from ..sweep import Cell, Sweep, sweep
+from .learning_curves import plot_learning_curves, steps_to_reach
+from .study import Study, best_of_the_papers, chosen_scenarios, cost_of, markdown_table, require_complete, write_study
 
-SCENARIOS = ("fcfs-2", "fcfs-priorities", "lcfs-2", "fcfs-heavy-tail")
-VARIANTS = {
-    "none": {"prior": "none"},
-    "critic-fpi-rnd": {"prior": "none", "critic_init": "fpi-rnd"},
-    "critic-fpi-rr": {"prior": "none", "critic_init": "fpi-rr"},
-    "shaping": {"prior": "none", "shaping": "fpi-rnd"},
+DEFAULT_SCENARIOS = ("fcfs-2", "fcfs-priorities", "lcfs-2", "fcfs-heavy-tail")
+
+# The training settings that use no value function, and what each variant changes in them.
+_NO_VALUE_FUNCTION = {"prior": "none", "critic_init": "none", "shaping": "none"}
+VARIANTS: dict[str, dict[str, str]] = {
+    "none": {},
+    "critic-fpi-rnd": {"critic_init": "fpi-rnd"},
+    "critic-fpi-rr": {"critic_init": "fpi-rr"},
+    "shaping": {"shaping": "fpi-rnd"},
     "prior": {"prior": "best"},
     "prior-and-critic": {"prior": "best", "critic_init": "fpi-rnd"},
 }
+
 _FIRST_SEED = 100  # the result sets a default, so it keeps clear of the leaderboard's training seeds and jobs
-_EVALUATIONS = 8
+_EVALUATIONS = 8  # during each run: they are the points of its learning curve
 
 
 def run_ablation(
@@ -36,83 +40,97 @@ def run_ablation(
     jobs: int = 400_000,
     **running: Any,
 ) -> Study:
-    """Train each variant with each seed, and write the table and the learning curves to `out`.
+    """Train agents with and without each use of the value functions, and compare how well and how fast they learn.
 
-    `running` goes to `sweep`, so a second call resumes the first.
+    The uses are the critic's initial values, reward shaping, and a prior on the actions. A second call with the same
+    `out` resumes the first.
+
+    Args:
+        out: The folder for the sweep, the tables in ablation.md, and the learning curves in ablation.png.
+        scenarios: The names of built-in scenarios. By default fcfs-2, fcfs-priorities, lcfs-2 and fcfs-heavy-tail.
+        seeds: How many agents to train for each variant and scenario.
+        steps: Training steps for each agent.
+        jobs: Measured jobs for each agent and baseline.
+        **running: `scheduler`, `workers` and `progress`, which go to `sweep`.
+
+    Returns:
+        The tables as Markdown, the sweep, and the paths of the Markdown file and the figure.
+
+    Raises:
+        InputError: If a scenario isn't built in, a cell failed, or `sweep` raises it.
     """
-    common = {"seeds": list(range(_FIRST_SEED, _FIRST_SEED + seeds)), "steps": steps, "evaluations": _EVALUATIONS}
-    plain = {"critic_init": "none", "shaping": "none"}
+    names = chosen_scenarios(scenarios, default=DEFAULT_SCENARIOS)
+    shared_settings = {
+        "seeds": list(range(_FIRST_SEED, _FIRST_SEED + seeds)),
+        "steps": steps,
+        "evaluations": _EVALUATIONS,
+        **_NO_VALUE_FUNCTION,
+    }
     plan = {
-        "scenarios": chosen_scenarios(scenarios, SCENARIOS),
+        "scenarios": names,
         "seeds": _FIRST_SEED,
         "jobs": jobs,
-        "train": {name: common | plain | settings for name, settings in VARIANTS.items()},
+        "train": {variant: shared_settings | changes for variant, changes in VARIANTS.items()},
     }
-    found = sweep(plan, out, **running)
-    require_complete(found)
-    names = list(dict.fromkeys(cell.scenario for cell in found.cells))
-    runs = {(name, each): found.select(scenario=name, variant=each) for name in names for each in VARIANTS}
-    rivals = [min((c for c in found.select(scenario=name) if from_the_papers(c.policy)), key=cost_of) for name in names]
-    costs = [[each, *(_final_cost(runs[name, each]) for name in names)] for each in VARIANTS]
-    costs.append(["papers' best", *(f"{with_interval(cost_of(cell), None)} `{cell.policy}`" for cell in rivals)])
-    reached = [[each, *(_reached(runs[name, each]) for name in names)] for each in VARIANTS]
-    markdown = "\n\n".join(
-        [
-            f"Final mean cost on fresh jobs, with a 95% interval across {seeds} training seeds:",
-            markdown_table(["Variant", *names], costs),
-            "Steps until an evaluation matches the papers' best policy: the median, and how many seeds got there.",
-            markdown_table(["Variant", *names], reached),
-        ]
-    )
-    return publish(found, "ablation", markdown, {"ablation": _plot(names, runs)})
+    finished = sweep(plan, out, **running)
+    require_complete(finished)
+    paragraphs = [
+        f"Final mean cost on fresh jobs, with a 95% interval across {seeds} training seeds:",
+        _final_cost_table(finished, names),
+        "Steps until an evaluation matches the papers' best policy: the median, and how many seeds got there.",
+        _steps_table(finished, names),
+    ]
+    figure = plot_learning_curves({name: _records_by_variant(finished, name) for name in names})
+    return write_study(finished, "ablation", "\n\n".join(paragraphs), {"ablation": figure})
 
 
-def _target(record: Record) -> float:
-    return min(cost for name, cost in record.baselines.items() if cost is not None and from_the_papers(name))
-
-
-def steps_to_reach(record: Record) -> float:
-    """The first evaluated step at which the agent costs no more than the papers' best policy; else infinity."""
-    target = _target(record) * (1 + 1e-6)
-    return next((e.step for e in record.evaluations if e.mean_cost is not None and e.mean_cost <= target), math.inf)
-
-
-def _reached(cells: list[Cell]) -> str:
-    steps = [steps_to_reach(cell.run.record) for cell in cells if cell.run]
-    if not steps:
-        return "n/a"
-    median = float(np.median(steps))
-    return f"{'never' if math.isinf(median) else f'{median:,.0f}'} ({np.isfinite(steps).sum()}/{len(steps)})"
+def _final_cost_table(finished: Sweep, scenarios: list[str]) -> str:
+    rows = []
+    for variant in VARIANTS:
+        entries = [_final_cost(finished.select(scenario=name, variant=variant)) for name in scenarios]
+        rows.append([variant, *entries])
+    papers_best = [best_of_the_papers(finished.select(scenario=name)) for name in scenarios]
+    entries = [f"{number(cost_of(cell))} `{cell.policy}`" for cell in papers_best]
+    rows.append(["papers' best", *entries])
+    return markdown_table(["Variant", *scenarios], rows)
 
 
 def _final_cost(cells: list[Cell]) -> str:
-    costs = [cost_of(cell) for cell in cells if cell.run]
-    stable = [cost for cost in costs if math.isfinite(cost)]
-    figure = with_interval(float(np.mean(stable)), half_width(stable)) if stable else "-"
-    return "n/a" if not costs else figure + f" ({len(costs) - len(stable)} unstable)" * (len(stable) < len(costs))
+    """The mean cost of a variant's stable agents with its interval, and how many others were unstable."""
+    costs = [cost_of(cell) for cell in cells if cell.run is not None]
+    if not costs:
+        return "n/a"
+    stable_costs = [cost for cost in costs if math.isfinite(cost)]
+    text = with_interval(float(np.mean(stable_costs)), half_width(stable_costs)) if stable_costs else "-"
+    unstable_count = len(costs) - len(stable_costs)
+    if unstable_count > 0:
+        text += f" ({unstable_count} unstable)"
+    return text
 
 
-def _plot(names: list[str], runs: dict[tuple[str, str], list[Cell]]) -> Figure:
-    columns = min(len(names), 2)
-    rows = math.ceil(len(names) / columns)
-    figure = Figure(figsize=(9, 0.9 + 2.8 * rows), layout="constrained")
-    lines = {}
-    for k, name in enumerate(names):
-        axes = figure.add_subplot(rows, columns, k + 1)
-        for colour, variant in enumerate(VARIANTS):
-            records = [cell.run.record for cell in runs[name, variant] if cell.run]
-            if records:
-                # An unstable agent is drawn far above the chart.
-                curves = [[(e.mean_cost or math.inf) / _target(r) for e in r.evaluations] for r in records]
-                low, middle, high = np.quantile(np.minimum(curves, 1e3), [0.25, 0.5, 0.75], axis=0)
-                steps = [evaluation.step / 1000 for evaluation in records[0].evaluations]
-                (lines[variant],) = axes.plot(steps, middle, color=f"C{colour}")
-                axes.fill_between(steps, low, high, color=f"C{colour}", alpha=0.15, linewidth=0)
-        drawn = np.array([line.get_ydata() for line in axes.lines], dtype=float)
-        axes.set_ylim(min(drawn.min(), 1.0) - 0.03, float(np.clip(1.3 * drawn[:, -1].max() - 0.3, 1.15, 4)))
-        axes.axhline(1, color="0.3", linewidth=1, linestyle="--")
-        axes.set_title(name)
-    figure.supxlabel("thousands of steps", fontsize="medium")
-    figure.supylabel("cost over the papers' best (median and quartiles)", fontsize="medium")
-    figure.legend(lines.values(), lines.keys(), loc="outside upper center", ncols=6, frameon=False, fontsize="small")
-    return figure
+def _steps_table(finished: Sweep, scenarios: list[str]) -> str:
+    columns = [_records_by_variant(finished, name) for name in scenarios]
+    rows = []
+    for variant in VARIANTS:
+        entries = [_median_steps(records_by_variant[variant]) for records_by_variant in columns]
+        rows.append([variant, *entries])
+    return markdown_table(["Variant", *scenarios], rows)
+
+
+def _median_steps(records: list[Record]) -> str:
+    """The median steps until a variant matched the papers' best policy, and how many of its seeds ever did."""
+    if not records:
+        return "n/a"
+    steps = [steps_to_reach(record) for record in records]
+    median = float(np.median(steps))
+    median_text = "never" if math.isinf(median) else f"{median:,.0f}"
+    reached_count = np.count_nonzero(np.isfinite(steps))
+    return f"{median_text} ({reached_count}/{len(steps)})"
+
+
+def _records_by_variant(finished: Sweep, scenario: str) -> dict[str, list[Record]]:
+    records = {}
+    for variant in VARIANTS:
+        cells = finished.select(scenario=scenario, variant=variant)
+        records[variant] = [cell.run.record for cell in cells if cell.run is not None]
+    return records

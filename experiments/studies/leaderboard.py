@@ -1,9 +1,9 @@
 """The default agent on the built-in scenarios, against the papers' best policy, the later ones and the optimum."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -11,72 +11,27 @@ from ...agents.maps import decision_map, has_map
 from ...baselines.optimal import lower_bound
 from ...baselines.replication import episodic
 from ...envs.catalog import SCENARIOS, load_scenario
-from ..bench.statistics import paired_share
 from ..outputs.tables import number, percent, with_interval
 from ..sweep import Cell, sweep
-from .study import Study, chosen_scenarios, cost_of, from_the_papers, markdown_table, publish, require_complete
+from .leaderboard_plot import plot_standings
+from .standings import LATER_POLICIES, Standing, cost_difference, standings_by_scenario
+from .study import Study, chosen_scenarios, cost_of, markdown_table, require_complete, write_study
 
-LATER = ("card", "dice", "guardrails")
 # Beside the usual baselines: the papers' slower or more special policies, so that the agent meets the best of them.
-_SPECIAL = (
+_SPECIAL_POLICIES = (
     "threshold",
     "krishnan",
     "fpi-sita:small=slowest",
     "fpi-sita-rr",
     "fpi-layered-rr",
-    *(f"fpi-rr-star:continuation={reading}" for reading in ("tangent", "chord", "flat")),
+    "fpi-rr-star:continuation=tangent",
+    "fpi-rr-star:continuation=chord",
+    "fpi-rr-star:continuation=flat",
 )
-_BLIND = tuple(f"caa:d={d}" for d in (10, 15, 20))
-
-
-class Difference(NamedTuple):
-    """How far one cost is above another on the same jobs, as a share, with a 95% half-width."""
-
-    share: float
-    width: float
-
-    def __str__(self) -> str:
-        return percent(self.share, self.width)
-
-
-def difference(cell: Cell, reference: Cell | None) -> Difference | None:
-    if reference is None or not (cell.result and cell.result.stable and reference.result and reference.result.stable):
-        return None
-    share, width = paired_share(cell.result.costs, reference.result.costs)
-    return Difference(share, float("inf") if width is None else width)
-
-
-class Standing(NamedTuple):
-    """One scenario: its agents from the best to the worst, and its stable baselines by name."""
-
-    agents: list[Cell]
-    baselines: dict[str, Cell]
-
-    @property
-    def agent(self) -> Cell:
-        """The median agent; of an even number, the worse of the middle two."""
-        return self.agents[len(self.agents) // 2]
-
-    @property
-    def rival(self) -> Cell:
-        return min((cell for name, cell in self.baselines.items() if from_the_papers(name)), key=cost_of)
-
-    @property
-    def verdict(self) -> str:
-        lead = difference(self.agent, self.rival)
-        if lead is None or lead.share - lead.width > 0:
-            return "worse"
-        return "better" if lead.share + lead.width < 0 else "no difference"
-
-
-def standings(cells: Sequence[Cell]) -> dict[str, Standing]:
-    found = {name: Standing([], {}) for name in dict.fromkeys(cell.scenario for cell in cells)}
-    for cell in sorted(cells, key=cost_of):
-        if cell.train_seed is not None:
-            found[cell.scenario].agents.append(cell)
-        elif cell.status == "ok":
-            found[cell.scenario].baselines[cell.policy] = cell
-    return found
+# More settings of CAA. They run in a sweep of their own, on only the scenarios where the dispatcher sees no state.
+_BLIND_POLICIES = ("caa:d=10", "caa:d=15", "caa:d=20")
+# The baselines whose decisions are drawn beside the agent's, where they apply.
+_MAPPED_BASELINES = ("fpi-rr", "optimal")
 
 
 def run_leaderboard(
@@ -88,99 +43,136 @@ def run_leaderboard(
     jobs: int = 4_000_000,
     **running: Any,
 ) -> Study:
-    """Train the default agent with each seed, measure it on fresh jobs, and write the tables and figures to `out`.
+    """Train the default agent on built-in scenarios, and rank it among the baselines on fresh jobs.
 
-    `running` goes to `sweep`, so a second call resumes the first.
+    The agent of the median training seed is compared with the best policy of the five papers, with the later
+    policies, and with the optimum or a lower bound. A second call with the same `out` resumes the first.
+
+    Args:
+        out: The folder for the sweep, leaderboard.md, leaderboard.png, and a map-SCENARIO.png for each scenario whose
+            decisions can be drawn.
+        scenarios: The names of built-in scenarios. By default all of them.
+        seeds: How many agents to train on each scenario, with training seeds from 0 up.
+        steps: Training steps for each agent. By default as many as `train` chooses.
+        jobs: Measured jobs for each policy.
+        **running: `scheduler`, `workers` and `progress`, which go to `sweep`.
+
+    Returns:
+        The tables as Markdown, the sweep, and the paths of the Markdown file and the figures.
+
+    Raises:
+        InputError: If a scenario isn't built in, a cell failed, or `sweep` raises it.
     """
-    names = chosen_scenarios(scenarios, SCENARIOS)
-    training = {"seeds": list(range(seeds))} | ({} if steps is None else {"steps": steps})
-    plan = {"policies": ["baselines", *_SPECIAL, *LATER, "optimal"], "jobs": jobs, "train": {"agent": training}}
-    found = sweep(plan | {"scenarios": names}, out, **running)
-    require_complete(found)
-    cells = list(found.cells)
-    if blind := [name for name in names if load_scenario(name).information == "none"]:
-        deeper = sweep({"scenarios": blind, "policies": _BLIND, "jobs": jobs}, Path(out, "blind"), **running)
-        require_complete(deeper)
-        cells += deeper.cells
-    table = standings(cells)
-    figures = {"leaderboard": _plot(table)}
-    for name, standing in table.items():
-        if has_map(scenario := standing.agent.measured) and standing.agent.run is not None:
-            others: dict[str, Any] = {
-                policy: policy for policy in ("fpi-rr", "optimal") if policy in standing.baselines
-            }
-            figures[f"map-{name}"] = decision_map(scenario, {"agent": standing.agent.run.policy(), **others})
-    return publish(found, "leaderboard", _markdown(table), figures)
-
-
-def _markdown(table: dict[str, Standing]) -> str:
-    main, later, runs = [], [], []
-    for name, standing in table.items():
-        agent, rival = standing.agent, standing.rival
-        cost = with_interval(agent.result.mean_cost, agent.result.ci95) if agent.result else "-"
-        lead = str(difference(agent, rival) or "unstable")
-        main.append(
-            [name, cost, f"`{rival.policy}` {number(cost_of(rival))}", lead, standing.verdict, _floor(standing)]
-        )
-        if standing.baselines.keys() & set(LATER):
-            later.append([name, *(_against(standing, policy) for policy in LATER)])
-        records = [cell.run.record for cell in standing.agents if cell.run]
-        costs = ", ".join(number(cost_of(cell)) for cell in standing.agents)
-        seconds = max(record.evaluations[-1].seconds for record in records)
-        runs.append([name, f"`{records[0].prior}`", f"{records[0].evaluations[-1].step:,}", f"{seconds:.0f}", costs])
-    verdicts = [standing.verdict for standing in table.values()]
-    return "\n\n".join(
-        [
-            f"The agent is better than the papers' best policy on {verdicts.count('better')} of {len(table)} "
-            f"scenarios, and worse on {verdicts.count('worse')}.",
-            markdown_table(
-                ["Scenario", "Agent", "Papers' best", "Agent against it", "Verdict", "Optimum or bound"], main
-            ),
-            "Each later policy's cost, and the agent against it:",
-            markdown_table(["Scenario", "CARD", "Dice", "Guardrails"], later),
-            markdown_table(["Scenario", "Prior", "Steps", "Longest training, CPU s", "Each seed's cost"], runs),
-        ]
-    )
-
-
-def _against(standing: Standing, policy: str) -> str:
-    cell = standing.baselines.get(policy)
-    return "-" if cell is None else f"{number(cost_of(cell))} ({difference(standing.agent, cell) or 'unstable'})"
-
-
-def _floor(standing: Standing) -> str:
-    scenario = standing.agent.measured
-    if "optimal" in standing.baselines:
-        return _against(standing, "optimal")
-    bound = None if episodic(scenario) else lower_bound(scenario)
-    return "-" if bound is None else f"bound {number(bound.mean_cost)}"
-
-
-def _plot(table: dict[str, Standing]) -> Figure:
-    figure = Figure(figsize=(8, 1.4 + 0.32 * len(table)), layout="constrained")
-    axes = figure.subplots()
-    marks: dict[str, tuple[dict[str, Any], list[tuple[float, int, float]]]] = {
-        "agent, with its paired 95% interval": ({"fmt": "o", "color": "#0072b2", "zorder": 3, "capsize": 3}, []),
-        "best of CARD, Dice and Guardrails": ({"fmt": "^", "color": "#e69f00"}, []),
-        "optimum": ({"fmt": "|", "color": "black", "markersize": 14, "markeredgewidth": 2}, []),
+    names = chosen_scenarios(scenarios, default=SCENARIOS)
+    training: dict[str, Any] = {"seeds": list(range(seeds))}
+    if steps is not None:
+        training["steps"] = steps
+    plan = {
+        "scenarios": names,
+        "policies": ["baselines", *_SPECIAL_POLICIES, *LATER_POLICIES, "optimal"],
+        "jobs": jobs,
+        "train": {"agent": training},
     }
-    for row, standing in enumerate(table.values()):
-        later = min((cell for name, cell in standing.baselines.items() if name in LATER), key=cost_of, default=None)
-        for (_, points), cell in zip(
-            marks.values(), (standing.agent, later, standing.baselines.get("optimal")), strict=True
-        ):
-            lead = cell and difference(cell, standing.rival)
-            if lead and (cell is standing.agent or lead.share < 0.05):
-                points.append((100 * lead.share, row, 100 * lead.width * (cell is standing.agent)))
-    for label, (style, points) in marks.items():
-        if points:
-            shares, rows, widths = zip(*points, strict=True)
-            axes.errorbar(shares, rows, xerr=widths if any(widths) else None, label=label, **style)
-    axes.axvline(0, color="0.4", linewidth=1)
-    axes.set_yticks(range(len(table)), list(table))
-    axes.set_ylim(len(table) - 0.5, -0.5)
-    axes.set_xlabel("mean cost against the best policy of the five papers, % (lower is better)")
-    axes.grid(color="0.92")
-    axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize="small")
-    return figure
+    finished = sweep(plan, out, **running)
+    require_complete(finished)
+    blind_cells = _sweep_blind_policies(names, Path(out, "blind"), jobs, running)
+    standings = standings_by_scenario(finished.cells + blind_cells)
+    figures = {"leaderboard": plot_standings(standings), **_decision_maps(standings)}
+    return write_study(finished, "leaderboard", _markdown(standings), figures)
+
+
+def _sweep_blind_policies(names: list[str], out: Path, jobs: int, running: Mapping[str, Any]) -> tuple[Cell, ...]:
+    blind_names = [name for name in names if load_scenario(name).information == "none"]
+    if not blind_names:
+        return ()
+    finished = sweep({"scenarios": blind_names, "policies": _BLIND_POLICIES, "jobs": jobs}, out, **running)
+    require_complete(finished)
+    return finished.cells
+
+
+def _decision_maps(standings: Mapping[str, Standing]) -> dict[str, Figure]:
+    """The median agent's decisions beside the baselines', for each scenario that has such a map."""
+    figures = {}
+    for name, standing in standings.items():
+        agent = standing.median_agent
+        if not has_map(agent.measured) or agent.run is None:
+            continue
+        policies: dict[str, Any] = {"agent": agent.run.policy()}
+        for baseline in _MAPPED_BASELINES:
+            if baseline in standing.baselines:
+                policies[baseline] = baseline
+        figures[f"map-{name}"] = decision_map(agent.measured, policies)
+    return figures
+
+
+def _markdown(standings: Mapping[str, Standing]) -> str:
+    verdicts = [standing.verdict for standing in standings.values()]
+    headline = (
+        f"The agent is better than the papers' best policy on {verdicts.count('better')} of {len(standings)} "
+        f"scenarios, and worse on {verdicts.count('worse')}."
+    )
+    paragraphs = [
+        headline,
+        _verdict_table(standings),
+        "Each later policy's cost, and the agent against it:",
+        _later_policy_table(standings),
+        _training_table(standings),
+    ]
+    return "\n\n".join(paragraphs)
+
+
+def _verdict_table(standings: Mapping[str, Standing]) -> str:
+    rows = []
+    for name, standing in standings.items():
+        result = standing.median_agent.result
+        agent_cost = "-" if result is None else with_interval(result.mean_cost, result.ci95)
+        best = standing.papers_best
+        best_cost = f"`{best.policy}` {number(cost_of(best))}"
+        difference = _agent_against(standing, best)
+        rows.append([name, agent_cost, best_cost, difference, standing.verdict, _optimum_or_bound(standing)])
+    headers = ["Scenario", "Agent", "Papers' best", "Agent against it", "Verdict", "Optimum or bound"]
+    return markdown_table(headers, rows)
+
+
+def _later_policy_table(standings: Mapping[str, Standing]) -> str:
+    rows = []
+    for name, standing in standings.items():
+        if standing.later_best is not None:
+            entries = [_cost_and_difference(standing, standing.baselines.get(policy)) for policy in LATER_POLICIES]
+            rows.append([name, *entries])
+    return markdown_table(["Scenario", *LATER_POLICIES.values()], rows)
+
+
+def _training_table(standings: Mapping[str, Standing]) -> str:
+    rows = []
+    for name, standing in standings.items():
+        records = [cell.run.record for cell in standing.agents if cell.run is not None]
+        prior = records[0].prior
+        steps = records[0].evaluations[-1].step
+        longest_seconds = max(record.evaluations[-1].seconds for record in records)
+        costs = ", ".join(number(cost_of(cell)) for cell in standing.agents)
+        rows.append([name, f"`{prior}`", f"{steps:,}", f"{longest_seconds:.0f}", costs])
+    return markdown_table(["Scenario", "Prior", "Steps", "Longest training, CPU s", "Each seed's cost"], rows)
+
+
+def _agent_against(standing: Standing, baseline: Cell) -> str:
+    """How far the median agent's cost is above a baseline's, as a percentage with its interval."""
+    difference = cost_difference(standing.median_agent, baseline)
+    return "unstable" if difference is None else percent(difference.share, difference.ci95)
+
+
+def _cost_and_difference(standing: Standing, baseline: Cell | None) -> str:
+    """A baseline's cost, with the median agent against it in brackets."""
+    if baseline is None:
+        return "-"
+    return f"{number(cost_of(baseline))} ({_agent_against(standing, baseline)})"
+
+
+def _optimum_or_bound(standing: Standing) -> str:
+    if standing.optimum is not None:
+        return _cost_and_difference(standing, standing.optimum)
+    scenario = standing.median_agent.measured
+    if episodic(scenario):  # the bounds are on the long-run mean, which episodes don't measure
+        return "-"
+    bound = lower_bound(scenario)
+    return "-" if bound is None else f"bound {number(bound.mean_cost)}"

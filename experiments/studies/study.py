@@ -1,6 +1,7 @@
 """What the leaderboard and the ablation share: they are sweeps over built-in scenarios, summed up in Markdown."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,7 +17,13 @@ from ..sweep import Cell, Sweep
 
 @dataclass(frozen=True)
 class Study:
-    """A study's summary and the sweep that it was drawn from."""
+    """A finished study.
+
+    Attributes:
+        markdown: Its tables, with the sentences that go with them.
+        sweep: The sweep that they were drawn from.
+        files: The Markdown file and the figures, which are in the sweep's folder.
+    """
 
     markdown: str
     sweep: Sweep
@@ -24,36 +31,52 @@ class Study:
 
 
 def chosen_scenarios(names: Sequence[str] | None, default: Iterable[str]) -> list[str]:
-    for name in names or ():
+    """The built-in scenarios in `names`, each once, or the `default` ones if it has none."""
+    if not names:
+        return list(default)
+    for name in names:
         if name not in SCENARIOS:
             raise unknown("built-in scenario", name, SCENARIOS)
-    return list(dict.fromkeys(names or default))
+    return list(dict.fromkeys(names))
 
 
-def from_the_papers(policy: str) -> bool:
-    """Whether a baseline, perhaps with parameters, is from the five papers that the package implements."""
-    entry = BASELINES.get(policy.partition(":")[0])
-    return entry is not None and entry.source in FIVE_PAPERS
+def is_from_the_papers(policy: str) -> bool:
+    """Whether a policy is a baseline, perhaps with parameters, from the five papers that the package implements."""
+    name, _, _ = policy.partition(":")
+    return name in BASELINES and BASELINES[name].source in FIVE_PAPERS
 
 
 def cost_of(cell: Cell) -> float:
-    """The mean cost, which is infinite for a policy that is unstable."""
-    return float("inf") if cell.result is None or cell.result.mean_cost is None else cell.result.mean_cost
+    """The mean cost, or infinity for a policy that has none because it is unstable or doesn't apply."""
+    if cell.result is None or cell.result.mean_cost is None:
+        return math.inf
+    return cell.result.mean_cost
 
 
-def require_complete(found: Sweep) -> None:
-    for cell in found.failed:
+def best_of_the_papers(cells: Iterable[Cell]) -> Cell:
+    """The cell with the lowest cost among those whose policy is from the five papers."""
+    return min((cell for cell in cells if is_from_the_papers(cell.policy)), key=cost_of)
+
+
+def require_complete(sweep: Sweep) -> None:
+    """Raise an `InputError` that names the first failed cell, if there is one."""
+    if sweep.failed:
+        cell = sweep.failed[0]
         raise InputError(f"{cell.policy} failed on {cell.scenario}: {cell.note}. Run the same command to try it again.")
 
 
 def markdown_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "\n".join("| " + " | ".join(row) + " |" for row in (headers, ["---"] * len(headers), *rows))
+    """A table in Markdown, without a final line end."""
+    rule = ["---"] * len(headers)
+    lines = [f"| {' | '.join(row)} |" for row in (headers, rule, *rows)]
+    return "\n".join(lines)
 
 
-def publish(found: Sweep, name: str, markdown: str, figures: dict[str, Figure]) -> Study:
-    """Write the summary and the figures into the sweep's folder."""
-    files = {found.folder / f"{name}.md": (markdown + "\n").encode()}
-    files |= {found.folder / f"{stem}.png": encode(figure, "png") for stem, figure in figures.items()}
-    for path, content in files.items():
+def write_study(sweep: Sweep, name: str, markdown: str, figures: Mapping[str, Figure]) -> Study:
+    """Write the `markdown` to NAME.md in the sweep's folder, and each figure beside it as a PNG under its key."""
+    contents = {sweep.folder / f"{name}.md": (markdown + "\n").encode()}
+    for stem, figure in figures.items():
+        contents[sweep.folder / f"{stem}.png"] = encode(figure, "png")
+    for path, content in contents.items():
         write_atomic(path, content)
-    return Study(markdown, found, tuple(files))
+    return Study(markdown=markdown, sweep=sweep, files=tuple(contents))

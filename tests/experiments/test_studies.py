@@ -9,8 +9,9 @@ from dispatchgym.agents import Settings
 from dispatchgym.agents.runs.run import Record
 from dispatchgym.envs import InputError, load_scenario
 from dispatchgym.experiments import Result, run_ablation, run_leaderboard
-from dispatchgym.experiments.studies.ablation import VARIANTS, steps_to_reach
-from dispatchgym.experiments.studies.leaderboard import standings
+from dispatchgym.experiments.studies.ablation import VARIANTS
+from dispatchgym.experiments.studies.learning_curves import steps_to_reach
+from dispatchgym.experiments.studies.standings import standings_by_scenario
 from dispatchgym.experiments.sweep import Cell
 
 LUCK = np.array([-0.5, 0.5, -0.3, 0.3])
@@ -26,12 +27,11 @@ def cell(policy, cost, train_seed=None):
 @pytest.mark.parametrize(("median", "verdict"), [(2.6, "better"), (2.695, "no difference"), (2.8, "worse")])
 def test_the_median_seed_is_paired_with_the_best_policy_of_the_papers(median, verdict):
     baselines = [cell("lwl", 2.78), cell("fpi-sita:small=slowest", 2.7), cell("dice", 2.4), cell("optimal", 2.3)]
-    standing = standings([*baselines, cell("agent", 2.0, 0), cell("agent", 9.0, 1), cell("agent", median, 2)])["fcfs-2"]
-    assert (standing.agent.train_seed, standing.rival.policy, standing.verdict) == (
-        2,
-        "fpi-sita:small=slowest",
-        verdict,
-    )
+    agents = [cell("agent", 2.0, 0), cell("agent", 9.0, 1), cell("agent", median, 2)]
+    standing = standings_by_scenario(baselines + agents)["fcfs-2"]
+    assert standing.median_agent.train_seed == 2
+    assert standing.papers_best.policy == "fpi-sita:small=slowest"
+    assert standing.verdict == verdict
 
 
 @pytest.mark.parametrize(("costs", "steps"), [([None, 3.0, 2.7, 2.0], 20), ([2.7, 3.0], 0), ([3.0, 2.71], math.inf)])
