@@ -1,4 +1,4 @@
-"""The speed targets, measured on one core beside Ciw, SimPy and CartPole."""
+"""The speed targets, measured on one core beside Ciw, SimPy and CartPole. docs/speed.md gives the method."""
 
 from .report import Agreement, Report, Row
 from .suite import GROUPS, measure_speed

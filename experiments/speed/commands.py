@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -16,7 +16,11 @@ from ...envs.support.storage import atomic
 from .report import Row
 from .timing import repeats, scaled
 
-# A process's peak memory starts from that of the one that started it, so a small one stands in between.
+# The arguments of one `dispatchgym` command.
+Command = tuple[str, ...]
+
+# Runs a command, and prints its seconds and its peak memory. A process's peak starts from that of the process that
+# started it, so this small one stands between ours and the command's.
 _LAUNCHER = """
 import resource, subprocess, sys, time
 command = [sys.executable, "-c", "from dispatchgym.experiments.cli import main; main()", *sys.argv[1:]]
@@ -25,82 +29,149 @@ status = subprocess.call(command, stdout=subprocess.DEVNULL)
 print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 sys.exit(status)
 """
-_SMALL = ("bench", "fcfs-2", "--policies", "jsq,lwl", "--jobs", "100000")
-_CHUNK = 1_000_000
+_BYTES_PER_MAXRSS_UNIT = 1 if sys.platform == "darwin" else 1024
+_ERROR_CHARACTERS = 500  # how much to show of the end of a failed command's messages
+
+_SMALL_BENCH = ("bench", "fcfs-2", "--policies", "jsq,lwl", "--jobs", "100000")
+_TINY_TRACE_ROWS = 1000  # so few that the command's usage is all start-up
+_ROWS_PER_WRITE = 1_000_000  # bounds the memory that writing a trace takes
+_MEAN_GAP_MICROSECONDS = 1e5  # between the arrivals of a written trace
 
 
 class Usage(NamedTuple):
+    """What a command took.
+
+    Attributes:
+        seconds: Its time by the clock.
+        megabytes: Its peak resident memory.
+    """
+
     seconds: float
     megabytes: float
 
 
-def usage(*arguments: str, **environment: str) -> Usage:
-    """What one `dispatchgym` command takes by the clock, and in resident memory."""
-    command = [sys.executable, "-c", _LAUNCHER, *arguments]
-    done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
-    if done.returncode:
-        raise InputError(f"`dispatchgym {' '.join(arguments)}` failed: {done.stderr.strip()[-500:]}")
-    seconds, peak = map(float, done.stdout.split())
-    return Usage(seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
+def measure_memory(effort: float) -> Iterator[Row]:
+    """Whether a benchmark's peak memory stays flat as its jobs grow."""
+    run_command(_SMALL_BENCH)  # compiles
+    few_jobs = scaled(10_000_000, effort)
+    many_jobs = 10 * few_jobs
+    peak_with_few = _bench_megabytes(few_jobs)
+    peak_with_many = _bench_megabytes(many_jobs)
+    yield Row(
+        work="Peak memory, ten times the jobs",
+        measured=peak_with_many / peak_with_few,
+        unit="x",
+        bound="at most",
+        target=1.1,
+        basis={f"MB at {many_jobs:,}": peak_with_many, f"MB at {few_jobs:,}": peak_with_few},
+    )
 
 
-def _medians(commands: list[tuple[str, ...]], count: int) -> list[Usage]:
-    rounds = [[usage(*command) for command in commands] for _ in range(count)]
-    return [Usage(*map(median, zip(*runs, strict=True))) for runs in zip(*rounds, strict=True)]
+def measure_start_up(effort: float) -> Iterator[Row]:
+    """The time of `--help`, and of a small benchmark with and without its compiled code in the cache."""
+    run_command(_SMALL_BENCH)  # compiles
+    help_usage, compiled_usage = _median_usages([("--help",), _SMALL_BENCH], repeats(5, effort))
+    yield _limit_row("--help", help_usage.seconds, unit="s", limit=0.5)
+    yield _limit_row("A small bench, once compiled", compiled_usage.seconds, unit="s", limit=3)
+    with tempfile.TemporaryDirectory(prefix="dispatchgym-") as empty_cache:
+        first_usage = run_command(_SMALL_BENCH, DISPATCHGYM_CACHE=empty_cache)
+    yield _limit_row("A small bench, the first time", first_usage.seconds, unit="s", limit=30)
 
 
-def memory(effort: float) -> Iterator[Row]:
-    usage(*_SMALL)  # compiles
-    counts = [scaled(10_000_000, effort), 10 * scaled(10_000_000, effort)]
-    few, many = (usage("bench", "fcfs-2", "--policies", "jsq", "--jobs", str(jobs)).megabytes for jobs in counts)
-    basis = {f"MB at {counts[1]:,}": many, f"MB at {counts[0]:,}": few}
-    yield Row("Peak memory, ten times the jobs", many / few, "x", "at most", 1.1, basis)
-
-
-def start(effort: float) -> Iterator[Row]:
-    usage(*_SMALL)
-    helping, small = _medians([("--help",), _SMALL], repeats(5, effort))
-    yield Row("--help", helping.seconds, "s", "at most", 0.5, {})
-    yield Row("A small bench, once compiled", small.seconds, "s", "at most", 3, {})
-    with tempfile.TemporaryDirectory(prefix="dispatchgym-") as empty:
-        yield Row(
-            "A small bench, the first time", usage(*_SMALL, DISPATCHGYM_CACHE=empty).seconds, "s", "at most", 30, {}
-        )
-
-
-def trace(effort: float) -> Iterator[Row]:
-    """Growth is the cost of a row in the long trace over that in the short one, net of what 1,000 rows take."""
-    short = scaled(1_000_000, effort, 2000)
-    counts = (1000, short, 10 * short)
+def measure_long_trace(effort: float) -> Iterator[Row]:
+    """The time and peak memory of reading and replaying a long CSV file, and whether they grow in proportion to it."""
+    short_rows = scaled(1_000_000, effort, least=2 * _TINY_TRACE_ROWS)
+    long_rows = 10 * short_rows
+    lengths = (_TINY_TRACE_ROWS, short_rows, long_rows)
     with tempfile.TemporaryDirectory(prefix="dispatchgym-") as folder:
-        paths = [write_trace(Path(folder, f"{rows}.csv"), rows) for rows in counts]
-        commands: list[tuple[str, ...]] = [
-            ("bench", str(path), "--servers", "4", "--load", "0.8", "--policies", "lwl") for path in paths
-        ]
-        usage(*commands[0])
-        found = _medians(commands, repeats(3, effort))
-    for what, unit, values, limit in (
-        ("time", "s", [each.seconds for each in found], 30),
-        ("peak memory", "MB", [each.megabytes for each in found], 2000),
-    ):
-        yield Row(f"A CSV of {counts[2]:,} rows: {what}", values[2], unit, "at most", limit, {})
-        small, large = ((values[k] - values[0]) / (counts[k] - counts[0]) for k in (1, 2))
-        basis = {f"{unit} at {rows:,}": value for rows, value in zip(counts, values, strict=True)}
-        growth = large / small if min(small, large) > 0 else None
-        yield Row(f"A CSV ten times as long: {what} a row", growth, "x", "at most", 1.5, basis)
+        replays: dict[int, Command] = {}
+        for rows in lengths:
+            path = Path(folder, f"{rows}.csv")
+            _write_trace(path, rows)
+            replays[rows] = ("bench", str(path), "--servers", "4", "--load", "0.8", "--policies", "lwl")
+        run_command(replays[_TINY_TRACE_ROWS])  # compiles
+        usages = _median_usages(list(replays.values()), repeats(3, effort))
+    seconds = {rows: usage.seconds for rows, usage in zip(lengths, usages, strict=True)}
+    megabytes = {rows: usage.megabytes for rows, usage in zip(lengths, usages, strict=True)}
+    yield _limit_row(f"A CSV of {long_rows:,} rows: time", seconds[long_rows], unit="s", limit=30)
+    yield _growth_row("time", seconds, unit="s")
+    yield _limit_row(f"A CSV of {long_rows:,} rows: peak memory", megabytes[long_rows], unit="MB", limit=2000)
+    yield _growth_row("peak memory", megabytes, unit="MB")
 
 
-def write_trace(path: Path, rows: int) -> Path:
-    """A request log of date-times and lognormal sizes."""
-    import pyarrow as pa
+def run_command(command: Command, **environment: str) -> Usage:
+    """Run one `dispatchgym` command in a new process, with some more `environment` variables, and return its usage."""
+    launcher = [sys.executable, "-c", _LAUNCHER, *command]
+    finished = subprocess.run(launcher, env=os.environ | environment, capture_output=True, text=True)
+    if finished.returncode != 0:
+        raise InputError(f"`dispatchgym {' '.join(command)}` failed: {finished.stderr.strip()[-_ERROR_CHARACTERS:]}")
+    seconds, maxrss = map(float, finished.stdout.split())
+    return Usage(seconds=seconds, megabytes=maxrss * _BYTES_PER_MAXRSS_UNIT / 1e6)
+
+
+def _bench_megabytes(jobs: int) -> float:
+    return run_command(("bench", "fcfs-2", "--policies", "jsq", "--jobs", str(jobs))).megabytes
+
+
+def _median_usages(commands: Sequence[Command], rounds: int) -> list[Usage]:
+    """Each command's median time and median peak memory. The commands take turns, as the trials of a rate do."""
+    usages: dict[Command, list[Usage]] = {command: [] for command in commands}
+    for _ in range(rounds):
+        for command in commands:
+            usages[command].append(run_command(command))
+    return [_median_usage(usages[command]) for command in commands]
+
+
+def _median_usage(usages: list[Usage]) -> Usage:
+    return Usage(
+        seconds=median(usage.seconds for usage in usages),
+        megabytes=median(usage.megabytes for usage in usages),
+    )
+
+
+def _limit_row(work: str, measured: float, *, unit: str, limit: float) -> Row:
+    return Row(work=work, measured=measured, unit=unit, bound="at most", target=limit, basis={})
+
+
+def _growth_row(resource: str, used: Mapping[int, float], *, unit: str) -> Row:
+    """How much more of a resource a row takes in the long trace than in the short one, net of start-up.
+
+    `used` gives the amount for the number of rows of the tiny, the short and the long trace.
+
+        per_row(rows) = (used[rows] - used[tiny]) / (rows - tiny)
+        growth = per_row(long) / per_row(short)
+
+    So 1 is linear growth. There is no figure if noise has left either cost at 0 or below.
+    """
+    tiny, short, long = sorted(used)
+
+    def per_row(rows: int) -> float:
+        return (used[rows] - used[tiny]) / (rows - tiny)
+
+    is_measurable = per_row(short) > 0 and per_row(long) > 0
+    return Row(
+        work=f"A CSV ten times as long: {resource} a row",
+        measured=per_row(long) / per_row(short) if is_measurable else None,
+        unit="x",
+        bound="at most",
+        target=1.5,
+        basis={f"{unit} at {rows:,}": amount for rows, amount in used.items()},
+    )
+
+
+def _write_trace(path: Path, rows: int) -> None:
+    """Write a request log of date-times with Poisson arrivals, and lognormal sizes."""
+    import pyarrow as pa  # slow to import
     from pyarrow import csv
 
-    rng, now = np.random.default_rng(0), np.datetime64("2024-01-01", "us")
+    rng = np.random.default_rng(0)
+    last_time = np.datetime64("2024-01-01", "us")
     schema = pa.schema({"time": pa.timestamp("us"), "size": pa.float64()})
     with atomic(path) as partial, csv.CSVWriter(str(partial), schema) as writer:
-        for done in range(0, rows, _CHUNK):
-            count = min(_CHUNK, rows - done)
-            times = now + np.cumsum(rng.exponential(1e5, count)).astype("timedelta64[us]")
-            writer.write_table(pa.table([times, rng.lognormal(size=count).round(4)], schema=schema))
-            now = times[-1]
-    return path
+        for written in range(0, rows, _ROWS_PER_WRITE):
+            count = min(_ROWS_PER_WRITE, rows - written)
+            gaps = rng.exponential(_MEAN_GAP_MICROSECONDS, count)
+            times = last_time + np.cumsum(gaps).astype("timedelta64[us]")
+            sizes = rng.lognormal(size=count).round(4)
+            writer.write_table(pa.table([times, sizes], schema=schema))
+            last_time = times[-1]

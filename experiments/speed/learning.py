@@ -3,6 +3,8 @@
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
@@ -10,84 +12,109 @@ import numpy as np
 from ...agents.runs.settings import Settings
 from ...envs.catalog import load_scenario
 from .report import Row
-from .timing import Side, interleaved, ratio, repeats, scaled
+from .timing import median_rates, ratio_row, repeats, scaled
 
-_IDS = {"ours": "dispatchgym/fcfs-2-v0", "CartPole": "CartPole-v1"}  # both have two actions
-_COPIES = 1024
-
-
-def _single(name: str, steps: int) -> Side:
-    def side(seed: int) -> float:
-        actions = np.random.default_rng(seed).integers(2, size=steps).tolist()
-        with gym.make(name) as env:
-            env.reset(seed=seed)
-            env.step(0)  # the first step is checked, and loads the compiled code
-            began = time.thread_time()
-            for action in actions:
-                _, _, terminated, truncated, _ = env.step(action)
-                if terminated or truncated:
-                    env.reset()
-            seconds = time.thread_time() - began
-        return steps / seconds
-
-    return side
+_SCENARIO = "fcfs-2"
+_ENV_IDS = {"ours": f"dispatchgym/{_SCENARIO}-v0", "CartPole": "CartPole-v1"}
+_ACTIONS = 2  # in both environments
+_COPIES = 1024  # in a vector environment
+_STOCK_PPO_STEPS = 3 * 2048  # three of its rollouts, each with its update
 
 
-def _native(name: str, steps: int) -> Side:
-    def side(seed: int) -> float:
-        actions = np.random.default_rng(seed).integers(2, size=(steps, _COPIES))
-        envs = gym.make_vec(name, _COPIES, vectorization_mode="vector_entry_point")
-        envs.reset(seed=seed)
-        envs.step(actions[0])
+def measure_env(effort: float) -> Iterator[Row]:
+    """One environment from `gym.make`, with its usual wrappers, under random actions."""
+    steps = scaled(60_000, effort)
+    trials = {name: partial(_env_rate, env_id, steps) for name, env_id in _ENV_IDS.items()}
+    rates = median_rates(trials, repeats(5, effort))
+    yield ratio_row(f"gym.make env, {_SCENARIO}", rates, subject="ours", reference="CartPole", unit="steps", target=1)
+
+
+def measure_vector_env(effort: float) -> Iterator[Row]:
+    """The native vector environment under random actions, where the step of every copy counts."""
+    steps = scaled(4000, effort, least=20)
+    trials = {name: partial(_vector_env_rate, env_id, steps) for name, env_id in _ENV_IDS.items()}
+    rates = median_rates(trials, repeats(5, effort))
+    work = f"{_COPIES:,} native envs, {_SCENARIO}"
+    yield ratio_row(work, rates, subject="ours", reference="CartPole", unit="steps", target=0.6)
+
+
+def measure_training(effort: float) -> Iterator[Row]:
+    """A fifth of the default training run, against Stable-Baselines3's default PPO on one environment."""
+    default_steps, _ = _default_steps_and_evaluations()
+    trials = {
+        "ours": partial(_our_training_rate, scaled(default_steps // 5, effort)),
+        "stock PPO": partial(_stock_ppo_rate, scaled(_STOCK_PPO_STEPS, effort)),
+    }
+    with _one_torch_thread():
+        _our_training_rate(steps=1, seed=0)  # compiles
+        rates = median_rates(trials, repeats(3, effort))
+    work = f"Default training, {_SCENARIO}"
+    yield ratio_row(work, rates, subject="ours", reference="stock PPO", unit="steps", target=25)
+
+
+def _env_rate(env_id: str, steps: int, seed: int) -> float:
+    actions = np.random.default_rng(seed).integers(_ACTIONS, size=steps).tolist()
+    with gym.make(env_id) as env:
+        env.reset(seed=seed)
+        env.step(0)  # the first step is checked, and loads the compiled code
         began = time.thread_time()
-        for row in actions:
-            envs.step(row)
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
         seconds = time.thread_time() - began
-        envs.close()
-        return actions.size / seconds
-
-    return side
+    return steps / seconds
 
 
-def env(effort: float) -> Iterator[Row]:
-    sides = {side: _single(name, scaled(60_000, effort)) for side, name in _IDS.items()}
-    yield ratio("gym.make env, fcfs-2", interleaved(sides, repeats(5, effort)), "ours", "CartPole", "steps", 1)
+def _vector_env_rate(env_id: str, steps: int, seed: int) -> float:
+    actions = np.random.default_rng(seed).integers(_ACTIONS, size=(steps, _COPIES))
+    envs = gym.make_vec(env_id, _COPIES, vectorization_mode="vector_entry_point")
+    envs.reset(seed=seed)
+    envs.step(actions[0])  # loads the compiled code
+    began = time.thread_time()
+    for step_actions in actions:
+        envs.step(step_actions)
+    seconds = time.thread_time() - began
+    envs.close()
+    return actions.size / seconds
 
 
-def vector(effort: float) -> Iterator[Row]:
-    sides = {side: _native(name, scaled(4000, effort, 20)) for side, name in _IDS.items()}
-    rates = interleaved(sides, repeats(5, effort))
-    yield ratio(f"{_COPIES:,} native envs, fcfs-2", rates, "ours", "CartPole", "steps", 0.6)
+def _default_steps_and_evaluations() -> tuple[int, int]:
+    defaults = Settings().filled(load_scenario(_SCENARIO))
+    assert defaults.steps is not None
+    return defaults.steps, defaults.evaluations
 
 
-def training(effort: float) -> Iterator[Row]:
-    """A fifth of the default run, with as many steps between evaluations. Those and the checkpoints are in its time."""
-    import torch
+def _our_training_rate(steps: int, seed: int) -> float:
+    """The run has as many steps between evaluations as the default one. They and the checkpoints are in its time."""
+    from ...agents.training import train  # torch is slow to import
+
+    default_steps, default_evaluations = _default_steps_and_evaluations()
+    evaluations = max(round(default_evaluations * steps / default_steps), 1)
+    with tempfile.TemporaryDirectory(prefix="dispatchgym-") as folder:
+        run = train(_SCENARIO, folder, steps=steps, seed=seed, evaluations=evaluations)
+    last_evaluation = run.record.evaluations[-1]
+    return last_evaluation.step / last_evaluation.seconds
+
+
+def _stock_ppo_rate(steps: int, seed: int) -> float:
     from stable_baselines3 import PPO
 
-    from ...agents.training import train
+    model = PPO("MlpPolicy", gym.make(_ENV_IDS["ours"]), seed=seed, device="cpu")
+    began = time.thread_time()
+    model.learn(steps)
+    seconds = time.thread_time() - began
+    return model.num_timesteps / seconds
 
-    usual = Settings().filled(load_scenario("fcfs-2"))
-    assert usual.steps is not None
-    steps = scaled(usual.steps // 5, effort)
 
-    def ours(seed: int, steps: int = steps) -> float:
-        evaluations = max(round(usual.evaluations * steps / (usual.steps or steps)), 1)
-        with tempfile.TemporaryDirectory(prefix="dispatchgym-") as folder:
-            last = train("fcfs-2", folder, steps=steps, seed=seed, evaluations=evaluations).record.evaluations[-1]
-        return last.step / last.seconds
-
-    def stock(seed: int) -> float:
-        model = PPO("MlpPolicy", gym.make(_IDS["ours"]), seed=seed, device="cpu")
-        began = time.thread_time()
-        model.learn(scaled(6144, effort))
-        return model.num_timesteps / (time.thread_time() - began)
+@contextmanager
+def _one_torch_thread() -> Iterator[None]:
+    """Keep all of torch's work in the calling thread, whose CPU time is what is measured."""
+    import torch
 
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        ours(0, steps=1)  # compiles
-        rates = interleaved({"ours": ours, "stock PPO": stock}, repeats(3, effort))
+        yield
     finally:
         torch.set_num_threads(threads)
-    yield ratio("Default training, fcfs-2", rates, "ours", "stock PPO", "steps", 25)

@@ -12,31 +12,39 @@ _PACKAGES = ("dispatchgym", "numba", "numpy", "gymnasium", "stable-baselines3", 
 
 
 @contextmanager
-def one_core() -> Iterator[int | None]:
+def pinned_to_one_core() -> Iterator[int | None]:
     """Keep this thread, and whatever it starts, on one core. Yields the core, or None if the system can't do that."""
     if not hasattr(os, "sched_setaffinity"):
         yield None
         return
-    cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {max(cores)})
+    allowed_cores = os.sched_getaffinity(0)
+    core = max(allowed_cores)
+    os.sched_setaffinity(0, {core})
     try:
-        yield max(cores)
+        yield core
     finally:
-        os.sched_setaffinity(0, cores)
+        os.sched_setaffinity(0, allowed_cores)
 
 
-def hardware(core: int | None) -> dict[str, str]:
-    processor = platform.processor() or platform.machine()
-    with suppress(OSError):
-        if named := re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()):
-            processor = named[1]
-    cores = f"{os.cpu_count()}, " + ("not pinned" if core is None else f"pinned to core {core}")
-    return {"processor": processor, "cores": cores, "system": platform.platform()}
+def describe_hardware(pinned_core: int | None) -> dict[str, str]:
+    """The processor, its cores and the operating system, in words."""
+    pinning = "not pinned" if pinned_core is None else f"pinned to core {pinned_core}"
+    return {"processor": _processor_name(), "cores": f"{os.cpu_count()}, {pinning}", "system": platform.platform()}
 
 
-def versions() -> dict[str, str]:
-    found = {"python": platform.python_version()}
-    for name in _PACKAGES:
+def installed_versions() -> dict[str, str]:
+    """The versions of Python and of the installed packages that the figures depend on."""
+    versions = {"python": platform.python_version()}
+    for package in _PACKAGES:
         with suppress(PackageNotFoundError):
-            found[name] = version(name)
-    return found
+            versions[package] = version(package)
+    return versions
+
+
+def _processor_name() -> str:
+    """The model's name as Linux gives it, or else what Python knows, which may be just the architecture."""
+    with suppress(OSError):
+        model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+        if model:
+            return model[1]
+    return platform.processor() or platform.machine()

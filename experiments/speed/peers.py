@@ -3,60 +3,80 @@
 Each model starts empty, and returns the sojourn times of about `jobs` jobs in the order in which they left.
 """
 
+import math
 import random
-from collections.abc import Iterator
+from collections.abc import Generator
 from typing import Any
 
 import ciw
 import simpy
 
+_SimPyProcess = Generator[simpy.Event, Any, None]
+
+_CIW_FIRST_SERVER = 2  # Ciw numbers its nodes from 1, and the first is the dispatcher
+
 
 def simpy_fcfs(servers: int, load: float, jobs: int, seed: int) -> list[float]:
     """A process for each job and a resource for each server, with the queue lengths kept in a plain list."""
-    env, draw = simpy.Environment(), random.Random(seed).expovariate
-    resources, present = [simpy.Resource(env) for _ in range(servers)], [0] * servers
+    env = simpy.Environment()
+    exponential = random.Random(seed).expovariate
+    resources = [simpy.Resource(env) for _ in range(servers)]
+    queue_lengths = [0] * servers
     sojourns = []
 
-    def job(server: int) -> Any:
+    def job(server: int) -> _SimPyProcess:
         arrival = env.now
         with resources[server].request() as turn:
             yield turn
-            yield env.timeout(draw(1.0))
-        present[server] -= 1
+            yield env.timeout(exponential(1.0))
+        queue_lengths[server] -= 1
         sojourns.append(env.now - arrival)
 
-    def source() -> Iterator[simpy.Event]:
+    def arrivals() -> _SimPyProcess:
         for _ in range(jobs):
-            yield env.timeout(draw(load * servers))
-            server = present.index(min(present))
-            present[server] += 1
+            yield env.timeout(exponential(load * servers))
+            server = queue_lengths.index(min(queue_lengths))
+            queue_lengths[server] += 1
             env.process(job(server))
 
-    arrivals: Any = source()
-    env.process(arrivals)
+    env.process(arrivals())
     env.run()
     return sojourns
 
 
 def ciw_fcfs(servers: int, load: float, jobs: int, seed: int) -> list[float]:
-    return _ciw(servers, load, jobs, seed, ciw.Node, 1)
+    """A node for each server, which serves one job at a time."""
+    network = _ciw_network(servers, load, jobs_in_service=1)
+    return _ciw_sojourns(network, server_classes=[ciw.Node] * servers, jobs=jobs, seed=seed)
 
 
 def ciw_ps(servers: int, load: float, jobs: int, seed: int) -> list[float]:
-    return _ciw(servers, load, jobs, seed, ciw.PSNode, float("inf"))
+    """A processor-sharing node for each server, which serves all of its jobs at once."""
+    network = _ciw_network(servers, load, jobs_in_service=math.inf)
+    return _ciw_sojourns(network, server_classes=[ciw.PSNode] * servers, jobs=jobs, seed=seed)
 
 
-def _ciw(servers: int, load: float, jobs: int, seed: int, node: type, places: float) -> list[float]:
-    """A dispatching node that takes no time, with Ciw's own router that counts the jobs in service too."""
-    router = ciw.routing.LoadBalancing(destinations=list(range(2, servers + 2)), tie_break="order")
-    network = ciw.create_network(
-        arrival_distributions=[ciw.dists.Exponential(load * servers), *[None] * servers],
-        service_distributions=[ciw.dists.Deterministic(0.0), *[ciw.dists.Exponential(1.0)] * servers],
-        number_of_servers=[float("inf"), *[places] * servers],
-        routing=ciw.routing.NetworkRouting(routers=[router, *(ciw.routing.Leave() for _ in range(servers))]),
+def _ciw_network(servers: int, load: float, *, jobs_in_service: float) -> Any:
+    """A dispatching node that takes no time, followed by a node for each server, which is the order of every list.
+
+    The dispatcher has Ciw's own router, which counts the jobs in service too.
+    """
+    server_nodes = list(range(_CIW_FIRST_SERVER, _CIW_FIRST_SERVER + servers))
+    shortest_queue = ciw.routing.LoadBalancing(destinations=server_nodes, tie_break="order")
+    exits = [ciw.routing.Leave() for _ in range(servers)]
+    return ciw.create_network(
+        arrival_distributions=[ciw.dists.Exponential(load * servers)] + [None] * servers,
+        service_distributions=[ciw.dists.Deterministic(0.0)] + [ciw.dists.Exponential(1.0)] * servers,
+        number_of_servers=[math.inf] + [jobs_in_service] * servers,
+        routing=ciw.routing.NetworkRouting(routers=[shortest_queue, *exits]),
     )
+
+
+def _ciw_sojourns(network: Any, *, server_classes: list[type], jobs: int, seed: int) -> list[float]:
     ciw.seed(seed)
-    simulation = ciw.Simulation(network, node_class=[ciw.Node, *[node] * servers])
+    simulation = ciw.Simulation(network, node_class=[ciw.Node, *server_classes])
     simulation.simulate_until_max_customers(jobs, method="Finish")
-    records = (job.data_records[-1] for job in simulation.nodes[-1].all_individuals)
-    return [record.exit_date - record.arrival_date for record in records]
+    exit_node = simulation.nodes[-1]
+    # A job has a record for each node that it visited, and the last is its server's.
+    server_records = (job.data_records[-1] for job in exit_node.all_individuals)
+    return [record.exit_date - record.arrival_date for record in server_records]

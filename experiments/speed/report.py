@@ -5,16 +5,26 @@ from dataclasses import dataclass
 from typing import Literal
 
 from rich.console import Group, RenderableType
+from rich.table import Table
 
 from ..outputs.tables import grid, number, plain, with_interval
 
 FORMAT = 1
-LEVEL = 0.99  # of the intervals by which two models are compared
+AGREEMENT_LEVEL = 0.99  # of the intervals by which two models are compared
 
 
 @dataclass(frozen=True)
 class Row:
-    """A figure, None if it was too small to measure, and its target. `basis` holds the medians that it comes from."""
+    """A measured figure and its target.
+
+    Attributes:
+        work: What was measured, in words.
+        measured: The figure, or None if it was too small to measure.
+        unit: The unit of the figure and of the target, such as "s" or "x SimPy".
+        bound: Whether the figure is to be "at least" or "at most" the target.
+        target: The target, which is set for an effort of 1.
+        basis: For a ratio, the measurements that it comes from, under their labels.
+    """
 
     work: str
     measured: float | None
@@ -25,14 +35,26 @@ class Row:
 
     @property
     def met(self) -> bool:
+        """Whether the figure was measured, and meets its target."""
         if self.measured is None:
             return False
-        return self.measured >= self.target if self.bound == "at least" else self.measured <= self.target
+        if self.bound == "at least":
+            return self.measured >= self.target
+        return self.measured <= self.target
 
 
 @dataclass(frozen=True)
 class Agreement:
-    """The mean sojourn time in our model and in a peer's, each with its interval's half-width."""
+    """A check that a peer's model does the same work as ours, by their mean sojourn times.
+
+    Attributes:
+        work: The system that both simulate, in words.
+        peer: The other simulator's name.
+        ours: Our mean sojourn time.
+        ours_width: The half-width of its 99% interval.
+        theirs: The peer's mean sojourn time.
+        theirs_width: The half-width of its 99% interval.
+    """
 
     work: str
     peer: str
@@ -43,12 +65,21 @@ class Agreement:
 
     @property
     def agrees(self) -> bool:
+        """Whether the two intervals overlap."""
         return abs(self.ours - self.theirs) <= self.ours_width + self.theirs_width
 
 
 @dataclass(frozen=True)
 class Report:
-    """One run of `dispatchgym speed`."""
+    """One run of `dispatchgym speed`.
+
+    Attributes:
+        rows: The figures, in the order in which they were measured.
+        agreements: A check for each comparison with a peer.
+        effort: The factor by which the work was scaled.
+        machine: The "processor", "cores" and "system", in words.
+        versions: The versions of Python and of the packages that the figures depend on.
+    """
 
     rows: tuple[Row, ...]
     agreements: tuple[Agreement, ...]
@@ -57,30 +88,50 @@ class Report:
     versions: dict[str, str]
 
     def to_json(self) -> str:
-        rows = [vars(row) | {"met": row.met} for row in self.rows]
-        agreements = [vars(each) | {"agrees": each.agrees} for each in self.agreements]
-        fields = {"format": FORMAT} | vars(self) | {"rows": rows, "agreements": agreements}
-        return json.dumps(fields, indent=2, allow_nan=False)
+        """The report as a JSON document with a "format", each row with its "met" and each check with its "agrees"."""
+        document = {
+            "format": FORMAT,
+            "rows": [vars(row) | {"met": row.met} for row in self.rows],
+            "agreements": [vars(agreement) | {"agrees": agreement.agrees} for agreement in self.agreements],
+            "effort": self.effort,
+            "machine": self.machine,
+            "versions": self.versions,
+        }
+        return json.dumps(document, indent=2, allow_nan=False)
 
     def table(self) -> RenderableType:
-        targets = grid("work", "from", "measured", "target", "", left=2)
+        """The report for a Rich console: the targets, any checks against the peers, and notes on the machine."""
+        parts: list[RenderableType] = [self._target_table(), ""]
+        if self.agreements:
+            parts += [self._agreement_table(), ""]
+        parts.append(plain("\n".join(self._notes()), "dim"))
+        return Group(*parts)
+
+    def _target_table(self) -> Table:
+        table = grid("work", "from", "measured", "target", "", left=2)
         for row in self.rows:
-            targets.add_row(
-                row.work,
-                "; ".join(f"{name}: {number(value, 3)}" for name, value in row.basis.items()),
-                f"{number(row.measured, 3)} {row.unit}",
-                f"{row.bound} {round(row.target, 2):,g}",
-                plain("met") if row.met else plain("missed", "bold"),
-            )
-        means = grid(f"mean sojourn time, {LEVEL:.0%} intervals", "peer", "ours", "theirs", "", left=2)
-        for each in self.agreements:
-            figures = with_interval(each.ours, each.ours_width), with_interval(each.theirs, each.theirs_width)
-            means.add_row(each.work, each.peer, *figures, "agree" if each.agrees else "DIFFER")
+            basis = "; ".join(f"{label}: {number(value, digits=3)}" for label, value in row.basis.items())
+            measured = f"{number(row.measured, digits=3)} {row.unit}"
+            target = f"{row.bound} {round(row.target, 2):,g}"
+            verdict = plain("met") if row.met else plain("missed", "bold")
+            table.add_row(row.work, basis, measured, target, verdict)
+        return table
+
+    def _agreement_table(self) -> Table:
+        table = grid(f"mean sojourn time, {AGREEMENT_LEVEL:.0%} intervals", "peer", "ours", "theirs", "", left=2)
+        for agreement in self.agreements:
+            ours = with_interval(agreement.ours, agreement.ours_width)
+            theirs = with_interval(agreement.theirs, agreement.theirs_width)
+            verdict = "agree" if agreement.agrees else "DIFFER"
+            table.add_row(agreement.work, agreement.peer, ours, theirs, verdict)
+        return table
+
+    def _notes(self) -> list[str]:
         notes = [
             "; ".join(f"{name}: {value}" for name, value in self.machine.items()),
-            ", ".join(f"{name} {value}" for name, value in self.versions.items()),
+            ", ".join(f"{name} {version}" for name, version in self.versions.items()),
             "Rates are in CPU time, and seconds by the clock. Our rates include drawing the jobs and the statistics.",
-            *[f"At effort {self.effort:g} the work is smaller than the targets are set for."] * (self.effort < 1),
         ]
-        tables: list[RenderableType] = [targets, "", means] if self.agreements else [targets]
-        return Group(*tables, "", plain("\n".join(notes), "dim"))
+        if self.effort < 1:
+            notes.append(f"At effort {self.effort:g} the work is smaller than the targets are set for.")
+        return notes

@@ -1,8 +1,8 @@
 """Jobs a second in the compiled loop: against the peers, and against itself on harder work."""
 
 import time
-from collections.abc import Callable, Iterator
-from typing import get_args
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, get_args
 
 import numpy as np
 
@@ -12,93 +12,162 @@ from ...envs.catalog import load_scenario
 from ...envs.scenario import Discipline, Scenario
 from ..bench.benchmark import benchmark
 from ..bench.statistics import half_width
-from .report import LEVEL, Agreement, Row
-from .timing import Side, interleaved, ratio, repeats, scaled
+from .report import AGREEMENT_LEVEL, Agreement, Row
+from .timing import Trial, median_rates, ratio_row, repeats, scaled
 
-_SERVERS, _LOAD, _BATCHES = 10, 0.8, 10
+# The system that is measured, wherever a row says nothing else.
+_SERVERS = 10
+_LOAD = 0.8
+
+_BATCHES = 10  # into which a peer's run is cut, for the interval of its mean
+# With fewer jobs than these, the two means would say little about whether the models agree.
+_LEAST_PEER_JOBS = 5000
+_LEAST_AGREEMENT_JOBS = 20_000
 
 
-def equal_servers(count: int = _SERVERS, discipline: str = "fcfs", load: float = _LOAD) -> Scenario:
-    servers = [{"count": count, "discipline": discipline}]
-    return load_scenario({"servers": servers, "arrivals": {"load": load}, "sizes": {"kind": "exponential", "mean": 1}})
+class _Peer(NamedTuple):
+    """Another simulator's model of the same system.
+
+    Attributes:
+        name: The simulator's name.
+        model: One of the functions in `peers`.
+        jobs: How many jobs it simulates in each trial, at an effort of 1.
+        target: How many times as fast as it we are to be.
+    """
+
+    name: str
+    model: Callable[..., list[float]]
+    jobs: int
+    target: float
+
+
+def measure_fcfs(effort: float) -> Iterator[Row | Agreement]:
+    """JSQ on FCFS servers, against SimPy and Ciw."""
+    from .peers import ciw_fcfs, simpy_fcfs  # SimPy and Ciw are optional
+
+    peers = [
+        _Peer("SimPy", simpy_fcfs, jobs=60_000, target=100),
+        _Peer("Ciw", ciw_fcfs, jobs=15_000, target=500),
+    ]
+    return _compare_with_peers("fcfs", peers, effort)
+
+
+def measure_ps(effort: float) -> Iterator[Row | Agreement]:
+    """JSQ on processor-sharing servers, against Ciw."""
+    from .peers import ciw_ps  # SimPy and Ciw are optional
+
+    return _compare_with_peers("ps", [_Peer("Ciw", ciw_ps, jobs=15_000, target=400)], effort)
+
+
+def measure_fpi(effort: float) -> Iterator[Row]:
+    """FPI-RR, which evaluates value functions for every job, against plain LWL."""
+    scenario = load_scenario("fcfs-2")
+    jobs = scaled(4_000_000, effort)
+    trials = {
+        "FPI-RR": _our_trial(scenario, "fpi-rr", jobs),
+        "LWL": _our_trial(scenario, "lwl", jobs),
+    }
+    rates = median_rates(trials, repeats(5, effort))
+    yield ratio_row("FPI-RR, 2 FCFS servers", rates, subject="FPI-RR", reference="LWL", unit="jobs", target=1 / 3)
+
+
+def measure_many_servers(effort: float) -> Iterator[Row]:
+    """Two policies that look at few servers, on 1,000 servers against 10."""
+    jobs = scaled(3_000_000, effort)
+    for policy, label in {"rnd": "RND", "power-of-d": "Power-of-d"}.items():
+        trials = {
+            "1,000 servers": _our_trial(_equal_servers(count=1000), policy, jobs),
+            "10 servers": _our_trial(_equal_servers(count=10), policy, jobs),
+        }
+        rates = median_rates(trials, repeats(5, effort))
+        work = f"{label}, 1,000 servers"
+        yield ratio_row(work, rates, subject="1,000 servers", reference="10 servers", unit="jobs", target=1 / 3)
+
+
+def measure_high_load(effort: float) -> Iterator[Row]:
+    """JSQ under every discipline, with the long queues of load 0.99 against the short ones of load 0.8."""
+    jobs = scaled(3_000_000, effort)
+    for discipline in get_args(Discipline):
+        trials = {
+            "load 0.99": _our_trial(_equal_servers(discipline=discipline, load=0.99), "jsq", jobs),
+            "load 0.8": _our_trial(_equal_servers(discipline=discipline, load=0.8), "jsq", jobs),
+        }
+        rates = median_rates(trials, repeats(3, effort))
+        work = f"JSQ, {_SERVERS} {discipline.upper()} servers, load 0.99"
+        yield ratio_row(work, rates, subject="load 0.99", reference="load 0.8", unit="jobs", target=0.5)
 
 
 def batch_means(sojourns: list[float]) -> list[float]:
     """The means of consecutive stretches, without the first, in which the system fills."""
-    return [float(part.mean()) for part in np.array_split(np.array(sojourns), _BATCHES + 1)[1:]]
+    _, *batches = np.array_split(np.array(sojourns), _BATCHES + 1)
+    return [float(batch.mean()) for batch in batches]
 
 
-def _ours(scenario: Scenario, name: str, jobs: int) -> Side:
-    """The loop of `bench`, with no warm-up: every job is drawn, dispatched and counted in the statistics."""
-    policy = make_policy(name, scenario)
+def _compare_with_peers(discipline: str, peers: list[_Peer], effort: float) -> Iterator[Row | Agreement]:
+    """For each peer, our speed under JSQ against its speed, and then our mean sojourn time against its mean."""
+    scenario = _equal_servers(discipline=discipline)
+    our_trial = _our_trial(scenario, "jsq", scaled(5_000_000, effort))
+    peer_trials = {peer.name: _PeerTrial(peer, effort) for peer in peers}
+    rates = median_rates({"ours": our_trial, **peer_trials}, repeats(5, effort))
 
-    def side(seed: int) -> float:
-        replica = replicate(scenario, policy, seed, jobs, warm_up=0, percentiles=True)
-        return replica.simulated / replica.seconds
+    # Our timed runs have no warm-up, so our mean comes from a benchmark, whose cost here is the sojourn time.
+    agreement_jobs = scaled(2_000_000, effort, least=_LEAST_AGREEMENT_JOBS)
+    (result,) = benchmark(scenario, ["jsq"], jobs=agreement_jobs, workers=1).results
+    our_mean, our_width = _mean_and_half_width(result.costs)
 
-    return side
-
-
-def _peer(model: Callable[[int, float, int, int], list[float]], jobs: int, means: list[float]) -> Side:
-    def side(seed: int) -> float:
-        began = time.thread_time()
-        sojourns = model(_SERVERS, _LOAD, jobs, seed)
-        seconds = time.thread_time() - began
-        means.extend(batch_means(sojourns))
-        return len(sojourns) / seconds
-
-    return side
-
-
-def _beside(
-    discipline: str, effort: float, peers: dict[str, tuple[Callable[..., list[float]], int, float]]
-) -> Iterator[Row | Agreement]:
-    """JSQ against each peer's model, which comes with its number of jobs and our target."""
-    work, scenario = f"JSQ, {_SERVERS} {discipline.upper()} servers", equal_servers(discipline=discipline)
-    means: dict[str, list[float]] = {name: [] for name in peers}
-    sides = {name: _peer(model, scaled(jobs, effort, 5000), means[name]) for name, (model, jobs, _) in peers.items()}
-    rates = interleaved({"ours": _ours(scenario, "jsq", scaled(5_000_000, effort))} | sides, repeats(5, effort))
-    costs = benchmark(scenario, ["jsq"], jobs=scaled(2_000_000, effort, 20_000), workers=1).results[0].costs
-    ours = float(np.mean(costs)), half_width(costs, LEVEL) or 0.0
-    for name, (_, _, target) in peers.items():
-        yield ratio(work, rates, "ours", name, "jobs", target)
-        yield Agreement(work, name, *ours, float(np.mean(means[name])), half_width(means[name], LEVEL) or 0.0)
-
-
-def fcfs(effort: float) -> Iterator[Row | Agreement]:
-    from .peers import ciw_fcfs, simpy_fcfs
-
-    return _beside("fcfs", effort, {"SimPy": (simpy_fcfs, 60_000, 100), "Ciw": (ciw_fcfs, 15_000, 500)})
-
-
-def ps(effort: float) -> Iterator[Row | Agreement]:
-    from .peers import ciw_ps
-
-    return _beside("ps", effort, {"Ciw": (ciw_ps, 15_000, 400)})
-
-
-def fpi(effort: float) -> Iterator[Row]:
-    scenario, jobs = load_scenario("fcfs-2"), scaled(4_000_000, effort)
-    sides = {name.upper(): _ours(scenario, name, jobs) for name in ("fpi-rr", "lwl")}
-    yield ratio("FPI-RR, 2 FCFS servers", interleaved(sides, repeats(5, effort)), "FPI-RR", "LWL", "jobs", 1 / 3)
-
-
-def servers(effort: float) -> Iterator[Row]:
-    for name, shown in (("rnd", "RND"), ("power-of-d", "Power-of-d")):
-        sides = {f"{n:,} servers": _ours(equal_servers(n), name, scaled(3_000_000, effort)) for n in (1000, 10)}
-        yield ratio(
-            f"{shown}, 1,000 servers",
-            interleaved(sides, repeats(5, effort)),
-            "1,000 servers",
-            "10 servers",
-            "jobs",
-            1 / 3,
+    work = f"JSQ, {_SERVERS} {discipline.upper()} servers"
+    for peer in peers:
+        yield ratio_row(work, rates, subject="ours", reference=peer.name, unit="jobs", target=peer.target)
+        their_mean, their_width = _mean_and_half_width(peer_trials[peer.name].mean_sojourns)
+        yield Agreement(
+            work=work,
+            peer=peer.name,
+            ours=our_mean,
+            ours_width=our_width,
+            theirs=their_mean,
+            theirs_width=their_width,
         )
 
 
-def load(effort: float) -> Iterator[Row]:
-    jobs = scaled(3_000_000, effort)
-    for discipline in get_args(Discipline):
-        sides = {f"load {x}": _ours(equal_servers(discipline=discipline, load=x), "jsq", jobs) for x in (0.99, 0.8)}
-        work = f"JSQ, {_SERVERS} {discipline.upper()} servers, load 0.99"
-        yield ratio(work, interleaved(sides, repeats(3, effort)), "load 0.99", "load 0.8", "jobs", 0.5)
+def _equal_servers(*, count: int = _SERVERS, discipline: str = "fcfs", load: float = _LOAD) -> Scenario:
+    """The system that the peers model: equal servers, Poisson arrivals and Exp(1) sizes."""
+    return load_scenario(
+        {
+            "servers": [{"count": count, "discipline": discipline}],
+            "arrivals": {"load": load},
+            "sizes": {"kind": "exponential", "mean": 1},
+        }
+    )
+
+
+def _our_trial(scenario: Scenario, policy_name: str, jobs: int) -> Trial:
+    """The loop of `bench`, with no warm-up: every job is drawn, dispatched and counted in the statistics."""
+    policy = make_policy(policy_name, scenario)
+
+    def trial(seed: int) -> float:
+        replica = replicate(scenario, policy, seed, jobs, warm_up=0, percentiles=True)
+        return replica.simulated / replica.seconds
+
+    return trial
+
+
+class _PeerTrial:
+    """A `Trial` of a peer's model, which also keeps the batch means of all its runs in `mean_sojourns`."""
+
+    def __init__(self, peer: _Peer, effort: float) -> None:
+        self._model = peer.model
+        self._jobs = scaled(peer.jobs, effort, least=_LEAST_PEER_JOBS)
+        self.mean_sojourns: list[float] = []
+
+    def __call__(self, seed: int) -> float:
+        began = time.thread_time()
+        sojourns = self._model(servers=_SERVERS, load=_LOAD, jobs=self._jobs, seed=seed)
+        seconds = time.thread_time() - began
+        self.mean_sojourns += batch_means(sojourns)
+        return len(sojourns) / seconds
+
+
+def _mean_and_half_width(samples: Sequence[float]) -> tuple[float, float]:
+    width = half_width(samples, AGREEMENT_LEVEL)
+    assert width is not None  # there are always several replications or batches
+    return float(np.mean(samples)), width

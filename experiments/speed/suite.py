@@ -9,26 +9,30 @@ from pydantic import Field
 from ...envs.support.errors import InputError, unknown
 from ...envs.support.spec import Positive, Spec
 from . import commands, learning, simulation
-from .machine import hardware, one_core, versions
+from .machine import describe_hardware, installed_versions, pinned_to_one_core
 from .report import Agreement, Report, Row
 
+# Each group takes the effort, and gives its rows and any checks that a peer simulates the same system.
 GROUPS: Mapping[str, Callable[[float], Iterable[Row | Agreement]]] = {
-    "fcfs": simulation.fcfs,
-    "ps": simulation.ps,
-    "fpi": simulation.fpi,
-    "env": learning.env,
-    "vector": learning.vector,
-    "servers": simulation.servers,
-    "load": simulation.load,
-    "training": learning.training,
-    "memory": commands.memory,
-    "start": commands.start,
-    "trace": commands.trace,
+    "fcfs": simulation.measure_fcfs,
+    "ps": simulation.measure_ps,
+    "fpi": simulation.measure_fpi,
+    "env": learning.measure_env,
+    "vector": learning.measure_vector_env,
+    "servers": simulation.measure_many_servers,
+    "load": simulation.measure_high_load,
+    "training": learning.measure_training,
+    "memory": commands.measure_memory,
+    "start": commands.measure_start_up,
+    "trace": commands.measure_long_trace,
 }
-_WITH_PEERS = {"fcfs", "ps"}
+_GROUPS_WITH_PEERS = {"fcfs", "ps"}
+_PEER_PACKAGES = ("ciw", "simpy")
 
 
-class _Request(Spec):
+class _Arguments(Spec):
+    """The valid values of `measure_speed`'s arguments. Making one checks them."""
+
     effort: Annotated[Positive, Field(le=10)]
 
 
@@ -37,19 +41,46 @@ def measure_speed(
     effort: float = 1.0,
     progress: Callable[[str, int, int], None] = lambda group, done, total: None,
 ) -> Report:
-    """Measure the `GROUPS` named in `only`, or all. `effort` scales the work; the targets are set for 1."""
-    _Request(effort=effort)
+    """Measure the speed targets, pinned to one core where the system allows it. All of them take a few minutes.
+
+    Args:
+        only: The names of the `GROUPS` to measure. By default all.
+        effort: A factor on the amount of work, above 0 and at most 10. The targets are set for 1.
+        progress: Called before each group with its name, the number of groups done, and the number in all.
+
+    Returns:
+        Each figure beside its target, with the machine and the versions that it was measured on.
+
+    Raises:
+        InputError: If a group is unknown, `effort` is out of range, "fcfs" or "ps" is asked for without Ciw and SimPy
+            installed, or a command that is being timed fails.
+
+    Example:
+        >>> (row,) = measure_speed(["env"], effort=0.01).rows
+        >>> row.work, row.bound, row.target, row.unit
+        ('gym.make env, fcfs-2', 'at least', 1, 'x CartPole')
+    """
+    _Arguments(effort=effort)
     names = list(dict.fromkeys(only or GROUPS))
+    _check_groups(names)
+    findings: list[Row | Agreement] = []
+    with pinned_to_one_core() as core:
+        for done, name in enumerate(names):
+            progress(name, done, len(names))
+            findings += GROUPS[name](effort)
+    return Report(
+        rows=tuple(finding for finding in findings if isinstance(finding, Row)),
+        agreements=tuple(finding for finding in findings if isinstance(finding, Agreement)),
+        effort=effort,
+        machine=describe_hardware(core),
+        versions=installed_versions(),
+    )
+
+
+def _check_groups(names: list[str]) -> None:
     for name in names:
         if name not in GROUPS:
             raise unknown("group", name, GROUPS)
-    if _WITH_PEERS & set(names) and not (find_spec("ciw") and find_spec("simpy")):
+    needs_peers = any(name in _GROUPS_WITH_PEERS for name in names)
+    if needs_peers and not all(find_spec(package) for package in _PEER_PACKAGES):
         raise InputError("fcfs and ps compare with Ciw and SimPy: pip install ciw simpy, or name others with --only")
-    found: list[Row | Agreement] = []
-    with one_core() as core:
-        for done, name in enumerate(names):
-            progress(name, done, len(names))
-            found += GROUPS[name](effort)
-    rows = tuple(each for each in found if isinstance(each, Row))
-    agreements = tuple(each for each in found if isinstance(each, Agreement))
-    return Report(rows, agreements, effort, hardware(core), versions())

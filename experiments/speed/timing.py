@@ -1,30 +1,45 @@
-"""Repeats and medians."""
+"""How much work to time and how often, and comparing the rates that come of it."""
 
 from collections.abc import Callable, Mapping
 from statistics import median
 
 from .report import Row
 
-# Does its work once with the given seed, and returns its rate.
-Side = Callable[[int], float]
+# Does its work once with the given seed, and returns its rate: jobs or steps for each second of CPU time.
+Trial = Callable[[int], float]
+
+_SMOKE_TEST_EFFORT = 0.1  # below this, a run only shows that the measurements work
 
 
 def repeats(usual: int, effort: float) -> int:
-    """Less effort means less work in each repeat, and only a smoke test does without repeats."""
-    return usual if effort >= 0.1 else 1
+    """How often to repeat a trial. Less effort means less work in each, and only a smoke test does without repeats."""
+    return usual if effort >= _SMOKE_TEST_EFFORT else 1
 
 
-def scaled(amount: int, effort: float, least: int = 1000) -> int:
+def scaled(amount: int, effort: float, *, least: int = 1000) -> int:
+    """The jobs, steps or rows to use, where `amount` is the number for an effort of 1."""
     return max(round(amount * effort), least)
 
 
-def interleaved(sides: Mapping[str, Side], count: int) -> dict[str, float]:
-    """Each side's median. The sides take turns, so that a slow spell of the machine falls on all of them."""
-    rounds = [{name: side(seed) for name, side in sides.items()} for seed in range(count)]
-    return {name: median(each[name] for each in rounds) for name in sides}
+def median_rates(trials: Mapping[str, Trial], rounds: int) -> dict[str, float]:
+    """Each trial's median rate. The trials take turns, so that a slow spell of the machine falls on all of them."""
+    rates: dict[str, list[float]] = {name: [] for name in trials}
+    for seed in range(rounds):
+        for name, trial in trials.items():
+            rates[name].append(trial(seed))
+    return {name: median(rates[name]) for name in trials}
 
 
-def ratio(work: str, rates: Mapping[str, float], first: str, second: str, unit: str, target: float) -> Row:
-    """The row for a rate that is to be at least `target` times another."""
-    basis = {f"{name} {unit}/s": rates[name] for name in (first, second)}
-    return Row(work, rates[first] / rates[second], f"x {second}", "at least", target, basis)
+def ratio_row(work: str, rates: Mapping[str, float], *, subject: str, reference: str, unit: str, target: float) -> Row:
+    """The row which asks that `rates[subject]` be at least `target` times `rates[reference]`.
+
+    `unit` is what the rates count, such as "jobs".
+    """
+    return Row(
+        work=work,
+        measured=rates[subject] / rates[reference],
+        unit=f"x {reference}",
+        bound="at least",
+        target=target,
+        basis={f"{name} {unit}/s": rates[name] for name in (subject, reference)},
+    )

@@ -14,7 +14,7 @@ from dispatchgym.experiments.cli import app
 from dispatchgym.experiments.commands.speed import _ONLY
 from dispatchgym.experiments.speed import GROUPS, Agreement, Row, commands, measure_speed, peers
 from dispatchgym.experiments.speed.simulation import batch_means
-from dispatchgym.experiments.speed.timing import interleaved, ratio
+from dispatchgym.experiments.speed.timing import median_rates, ratio_row
 
 
 def jsq_sojourn(load, most=25):
@@ -37,15 +37,15 @@ def test_a_peer_agrees_with_theory(model):
     assert abs(np.mean(means) - jsq_sojourn(0.5)) < half_width(means, 0.99) < 0.15  # a random split gives 0.57 more
 
 
-def test_sides_take_turns_and_the_median_counts():
+def test_trials_take_turns_and_the_median_counts():
     calls = []
 
-    def side(name, rates):
+    def trial(name, rates):
         return lambda seed: calls.append(name) or rates[seed]
 
-    rates = interleaved({"a": side("a", [1, 60, 50]), "b": side("b", [10, 900, 5])}, 3)
+    rates = median_rates({"a": trial("a", [1, 60, 50]), "b": trial("b", [10, 900, 5])}, 3)
     assert calls == ["a", "b"] * 3
-    row = ratio("work", rates, "a", "b", "jobs", 6)
+    row = ratio_row("work", rates, subject="a", reference="b", unit="jobs", target=6)
     assert (row.measured, row.basis, row.met) == (5, {"a jobs/s": 50, "b jobs/s": 10}, False)
 
 
@@ -76,17 +76,18 @@ def test_the_work_is_pinned_and_then_released(monkeypatch):
 
 
 def test_growth_is_net_of_start_up(monkeypatch):
-    def usage(command, path, *options):
+    def run_command(command):
+        _, path, *_ = command
         rows = len(Trace(path=path).whole.sizes)
         return commands.Usage(2 + rows / 1000, 100 + rows**2 / 1e6)
 
-    monkeypatch.setattr(commands, "usage", usage)
-    assert [row.measured for row in commands.trace(0.002)] == pytest.approx([22, 1, 500, 7])
+    monkeypatch.setattr(commands, "run_command", run_command)
+    assert [row.measured for row in commands.measure_long_trace(0.002)] == pytest.approx([22, 1, 500, 7])
 
 
 def test_peak_memory_is_the_commands_own():
     ballast = np.ones(25_000_000)
-    assert 5 < commands.usage("--help").megabytes < ballast.nbytes / 1e6
+    assert 5 < commands.run_command(("--help",)).megabytes < ballast.nbytes / 1e6
 
 
 def test_bad_requests_are_named(monkeypatch):
