@@ -1,6 +1,8 @@
-"""Stable-Baselines3 agents: a native `VecEnv`, a network shared by all servers, critic initialisation and training.
+"""Learning agents: training into run folders, a network shared by all servers, and the parts for your own model.
 
-Torch is imported only when a name that needs it is used. Loading and running a trained agent doesn't.
+`train` trains an agent and `load_run` opens one. `DispatchVecEnv`, `SharedPolicy`, `SharedQPolicy` and
+`initialise_critic` serve any Stable-Baselines3 program. Torch is imported only when a name that needs it is used.
+Loading and running a trained agent doesn't.
 """
 
 import lazy_loader

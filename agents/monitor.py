@@ -3,66 +3,94 @@
 import json
 import math
 import re
-from collections.abc import Iterator
+import textwrap
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
 
-from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from torch.utils.tensorboard import SummaryWriter
 
 from ..baselines.policy import Policy
 from ..envs.scenario import Scenario
 from ..envs.support.errors import InputError
-from .maps import decision_map, has_map, references
-from .runs.run import TENSORBOARD, Evaluation, Run
+from .maps import decision_map, has_map, reference_policies
+from .runs.record import Evaluation, Record
+from .runs.run import TENSORBOARD, Run
 
-COST, GAP = "eval/mean_cost", "eval/gap_to_best_baseline"
-_LINES = 6
+_COST_TAG = "eval/mean_cost"
+_GAP_TAG = "eval/gap_to_best_baseline"
+# A line for every baseline would bury the agent's curve. So the chart has the best few, and those that readers expect.
+_BEST_LINES = 6
+_FAMILIAR_BASELINES = ("lwl", "jsq", "fpi-rnd", "fpi-rr", "d")
+_DIGITS = 9  # baselines whose relative costs agree to this many digits share a line
 
 
 class Monitor:
-    """Each baseline is a TensorBoard run of its own with the agent's tag, which puts them on one chart."""
+    """Writes a run's TensorBoard files, starting with its settings and the baselines' lines.
+
+    Each baseline is a TensorBoard run of its own with the agent's tag, which puts them all on one chart. Every method
+    raises `InputError` if the files can't be written.
+    """
 
     def __init__(self, run: Run) -> None:
-        record, self.folder = run.record, run.folder / TENSORBOARD
-        costs = {name: cost for name, cost in record.baselines.items() if cost is not None}
-        self.best = min(costs.values(), default=math.nan)
-        with self._writing():
-            output = TensorBoardOutputFormat(str(self.folder / "agent"))
-            self.writer, self.logger = output.writer, Logger(None, [output])
-            described = {"settings": record.settings.model_dump(), "prior": record.prior, "scenario": record.scenario}
-            self.writer.add_text("settings", "    " + json.dumps(described, indent=2).replace("\n", "\n    "))
-            distinct = {round(cost / (abs(self.best) or 1.0), 9): name for name, cost in reversed(costs.items())}
-            shown = [distinct[key] for key in sorted(distinct)[:_LINES]]
-            for name in dict.fromkeys([*shown, *(costs.keys() & {"lwl", "jsq", "fpi-rnd", "fpi-rr", "d"})]):
-                with SummaryWriter(str(self.folder / re.sub(r"[^\w+=.-]", "_", name))) as line:
-                    for step in (0, record.settings.steps):
-                        line.add_scalar(COST, costs[name], step)
+        self._folder = run.folder / TENSORBOARD
+        costs = run.record.finite_baseline_costs
+        self._best_cost = min(costs.values(), default=math.nan)
+        self._cost_unit = 1.0 if self._best_cost == 0 else abs(self._best_cost)
+        with self._reporting_write_errors():
+            self._writer = SummaryWriter(str(self._folder / "agent"))
+            self._writer.add_text("settings", _settings_as_markdown(run.record))
+            for name in self._baselines_to_show(costs):
+                self._add_baseline(name, costs[name], last_step=run.record.settings.steps)
 
-    def evaluated(self, evaluation: Evaluation) -> None:
+    def add_evaluation(self, evaluation: Evaluation) -> None:
+        """Extend the agent's curves, unless it was unstable."""
         if evaluation.mean_cost is not None:
-            with self._writing():
-                self.writer.add_scalar(COST, evaluation.mean_cost, evaluation.step)
-                self.writer.add_scalar(
-                    GAP, (evaluation.mean_cost - self.best) / (abs(self.best) or 1.0), evaluation.step
-                )
-                self.writer.flush()
+            gap = (evaluation.mean_cost - self._best_cost) / self._cost_unit
+            self.add_scalars({_COST_TAG: evaluation.mean_cost, _GAP_TAG: gap}, evaluation.step)
 
-    def draw(self, scenario: Scenario, policy: Policy, step: int) -> None:
+    def add_scalars(self, values: Mapping[str, float], step: int) -> None:
+        """Add a point to the curve of each tag in `values`."""
+        with self._reporting_write_errors():
+            for tag, value in values.items():
+                self._writer.add_scalar(tag, value, step)
+            self._writer.flush()
+
+    def add_decision_map(self, scenario: Scenario, policy: Policy, step: int) -> None:
+        """Add the agent's decision map beside those of the reference policies, if the scenario has one."""
         if has_map(scenario):
-            figure = decision_map(scenario, {"agent": policy} | references(scenario))
-            with self._writing():
-                self.writer.add_figure("decision_map", figure, step, close=False)
+            figure = decision_map(scenario, {"agent": policy} | reference_policies(scenario))
+            with self._reporting_write_errors():
+                self._writer.add_figure("decision_map", figure, step, close=False)
 
     def close(self) -> None:
-        with self._writing():
-            self.logger.close()
+        with self._reporting_write_errors():
+            self._writer.close()
+
+    def _baselines_to_show(self, costs: Mapping[str, float]) -> list[str]:
+        first_with_cost: dict[float, str] = {}
+        for name, cost in costs.items():
+            first_with_cost.setdefault(round(cost / self._cost_unit, _DIGITS), name)
+        best = [first_with_cost[cost] for cost in sorted(first_with_cost)[:_BEST_LINES]]
+        familiar = [name for name in _FAMILIAR_BASELINES if name in costs and name not in best]
+        return best + familiar
+
+    def _add_baseline(self, name: str, cost: float, last_step: int | None) -> None:
+        file_name = re.sub(r"[^\w+=.-]", "_", name)
+        with SummaryWriter(str(self._folder / file_name)) as writer:
+            writer.add_scalar(_COST_TAG, cost, 0)
+            writer.add_scalar(_COST_TAG, cost, last_step)
 
     @contextmanager
-    def _writing(self) -> Iterator[Any]:
+    def _reporting_write_errors(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:
             raise InputError(
-                f"can't write {self.folder}: {error.strerror or error}. Free space, then resume."
+                f"can't write {self._folder}: {error.strerror or error}. Free space, then resume."
             ) from None
+
+
+def _settings_as_markdown(record: Record) -> str:
+    """The settings, the prior and the scenario as JSON, indented so that TensorBoard shows it as code."""
+    described = {"settings": record.settings.model_dump(), "prior": record.prior, "scenario": record.scenario}
+    return textwrap.indent(json.dumps(described, indent=2), "    ")

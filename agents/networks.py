@@ -1,4 +1,4 @@
-"""The path by which a `model.zip` of format 1 names its policy class."""
+"""The path by which a `model.zip` of the first release names its policy class."""
 
 from .sb3.networks import SharedPolicy, SharedQPolicy
 

@@ -1,5 +1,5 @@
-"""The path by which a `model.zip` of format 1 names its rollout buffer."""
+"""The path by which a `model.zip` of the first release names its rollout buffer."""
 
-from .sb3.recipe import TwinBuffer
+from .sb3.twins import TwinBuffer
 
 __all__ = ["TwinBuffer"]

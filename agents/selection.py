@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 from ..baselines.policy import Policy
 from ..baselines.registry import applicable, make_policy
@@ -9,52 +10,83 @@ from ..baselines.replication import SELECTING, episodic, replicate
 from ..envs.scenario import Scenario
 from ..envs.simulator.jobs import derive
 from ..envs.support.errors import InputError
+from .network.priors import has_value_function
 
 # Of a trace's jobs, in time order, the first 55% train and the next 15% select. The last 30% are left for `bench`.
-_TRAINING, _SELECTING = 0.55, 0.7
-_LEAST_JOBS = 100
+_END_OF_TRAINING = 0.55
+_END_OF_SELECTION = 0.7
+_LEAST_TRACE_JOBS = 100
+# Shares and costs are rounded to this many digits, so that the last bits of a float decide nothing.
+_DIGITS = 9
 
 
-def split(scenario: Scenario) -> tuple[Scenario, Scenario]:
-    """The scenarios to train on and to select on, which differ only for a trace."""
+class Split(NamedTuple):
+    """A scenario for each use. They differ only for a trace, of which each has its own part.
+
+    Attributes:
+        training: What the learner runs on.
+        selection: What the baselines and the checkpoints are evaluated on.
+    """
+
+    training: Scenario
+    selection: Scenario
+
+
+def split(scenario: Scenario) -> Split:
+    """Return the scenarios to train on and to select on, or raise `InputError` if a trace is too short."""
     trace = scenario.trace
     if trace is None:
-        return scenario, scenario
-    if len(trace.data.sizes) < _LEAST_JOBS:
-        raise InputError(f"training needs a trace of {_LEAST_JOBS} jobs or more, and this has {len(trace.data.sizes)}")
+        return Split(training=scenario, selection=scenario)
+    jobs = len(trace.data.sizes)
+    if jobs < _LEAST_TRACE_JOBS:
+        raise InputError(f"training needs a trace of {_LEAST_TRACE_JOBS} jobs or more, and this has {jobs}")
     start, stop = trace.part
-    middle, end = (round(start + share * (stop - start), 9) for share in (_TRAINING, _SELECTING))
-    training, selecting = (
-        scenario.replace(trace=trace.replace(part=part)) for part in ((start, middle), (middle, end))
+    end_of_training = round(start + _END_OF_TRAINING * (stop - start), _DIGITS)
+    end_of_selection = round(start + _END_OF_SELECTION * (stop - start), _DIGITS)
+    return Split(
+        training=scenario.replace(trace=trace.replace(part=(start, end_of_training))),
+        selection=scenario.replace(trace=trace.replace(part=(end_of_training, end_of_selection))),
     )
-    return training, selecting
 
 
 def evaluate(scenario: Scenario, policy: Policy, jobs: int) -> float | None:
-    """The mean cost on the evaluation jobs, which are the same for every run; None if the policy is unstable."""
-    if policy.overloaded and scenario.trace is None:
+    """Return the mean cost on the evaluation jobs, which are the same for every run; None if the policy is unstable."""
+    if policy.overloaded and scenario.trace is None:  # a trace ends, so its cost is finite at any load
         return None
-    cost = replicate(scenario, policy, derive(0, SELECTING), jobs).mean_cost
+    cost = replicate(scenario, policy, seed=derive(0, SELECTING), jobs=jobs).mean_cost
     return cost if math.isfinite(cost) else None
 
 
 @lru_cache(maxsize=8)
 def baseline_costs(scenario: Scenario, jobs: int) -> dict[str, float | None]:
+    """Return what `evaluate` gives for each of the usual baselines. Runs that differ only in their seed share it."""
     return {name: evaluate(scenario, make_policy(name, scenario), jobs) for name in applicable(scenario)}
 
 
 def best_prior(scenario: Scenario, costs: dict[str, float | None]) -> str:
-    """The best FPI policy or, where none applies, the best baseline that acts on the observation alone.
+    """Choose the baseline that the actor starts as.
 
     An FPI policy says by how much it prefers its choice, which a network can build on. A bare choice is harder to
     improve, even when it is the better policy. But FPI's long-run values don't describe short episodes, and there the
     best baseline is taken whatever its kind.
+
+    Args:
+        scenario: The system to train on.
+        costs: The result of `baseline_costs`.
+
+    Returns:
+        The best FPI policy or, where none applies, the best baseline that acts on the observation alone; "none" if no
+        such baseline is stable. Of equal ones it is the first in the alphabet. With no information it is "leq".
     """
     if scenario.information == "none":
         return "leq"
-    scores = {}
-    for name in set(applicable(scenario)) & costs.keys():
-        policy, cost = make_policy(name, scenario), costs[name]
-        if cost is not None and not policy.remembers:
-            scores[name] = not (episodic(scenario) or hasattr(policy.rule, "appraise")), float(f"{cost:.9g}"), name
-    return min(scores, key=scores.__getitem__, default="none")
+    candidates = {}
+    for name in applicable(scenario):
+        cost = costs.get(name)
+        if cost is not None and not make_policy(name, scenario).remembers:
+            candidates[name] = float(f"{cost:.{_DIGITS}g}")
+    names = sorted(candidates)
+    fpi_names = [name for name in names if has_value_function(make_policy(name, scenario))]
+    if fpi_names and not episodic(scenario):
+        names = fpi_names
+    return min(names, key=lambda name: candidates[name], default="none")

@@ -1,18 +1,16 @@
-"""Training an agent into a run folder, and resuming it."""
+"""Training an agent into a run folder, and resuming it: all that doesn't depend on how the agent learns."""
 
-import math
 import os
 import platform
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.callbacks import BaseCallback
 
 from ..baselines.registry import make_policy
 from ..baselines.replication import TRAINING
@@ -20,38 +18,25 @@ from ..envs.catalog import ScenarioLike, load_scenario
 from ..envs.scenario import Scenario
 from ..envs.simulator.jobs import derive
 from ..envs.support.errors import InputError
-from ..envs.support.storage import atomic
 from .monitor import Monitor
-from .network.actor import actor_policy
-from .network.features import features_for
-from .runs import folder as folders
-from .runs.run import (
-    MODEL,
-    TRACE,
-    WEIGHTS,
-    Evaluation,
-    Record,
-    Run,
-    TraceUse,
-    damaged,
-    load_run,
-    read_arrays,
-    same_problem,
-    write_arrays,
-)
-from .runs.settings import Settings
-from .sb3.critic_init import initialise_critic
-from .sb3.networks import actor_weights
-from .sb3.recipe import build_model
-from .sb3.values import CostToGo
+from .network.features import set_up_features
+from .runs.arrays import read_arrays, write_arrays, write_trace, wrong_weights
+from .runs.folder import check_free, claim, default_folder
+from .runs.record import Evaluation, Record, TraceUse, same_problem
+from .runs.run import TRACE, WEIGHTS, Run, load_run
+from .runs.settings import Settings, lists_settings
+from .sb3.learner import Learner, check_value_functions
 from .selection import baseline_costs, best_prior, evaluate, split
 
-# Hears of the steps done, the steps to do, and the latest state of the run.
+# Hears of the steps done, the steps to do in all, and the latest state of the run.
 Progress = Callable[[int, int, Run], None]
-_CHECKPOINT_SECONDS = 20
-_PACKAGES = ("dispatchgym", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
+
+_CHECKPOINT_SECONDS = 20  # about the most work that an interruption loses
+_STEP = "step"  # the entry of a weights file that says how many steps had been done
+_RECORDED_PACKAGES = ("dispatchgym", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 
 
+@lists_settings
 def train(
     scenario: ScenarioLike,
     out: str | os.PathLike[str] | None = None,
@@ -62,178 +47,239 @@ def train(
     command: str = "",
     **settings: Any,
 ) -> Run:
-    """Train an agent into the folder `out` (by default a new one under runs/), on one core.
+    """Train an agent into a run folder, on one core.
 
-    `settings` are the fields of `Settings`. The best weights are chosen on fixed evaluation jobs, with the starting
-    policy among the candidates. `resume` goes on from the last checkpoint, to more `steps` if they are given.
+    The agent is evaluated now and then on fixed jobs, and the weights with the least cost are selected. The untrained
+    agent is among the candidates. Of a trace, the first 55% of the jobs train and the next 15% select.
+
+    Args:
+        scenario: A built-in name, a TOML file, a mapping or a `Scenario`.
+        out: The run folder, which must be missing or empty. By default a new one under runs/.
+        resume: Go on from the last checkpoint of the run in `out`. Its settings can't change, except that more `steps`
+            extend it. A finished run is otherwise returned as it is.
+        overwrite: Replace the run in `out`. Files that training didn't write are kept.
+        progress: Called before each rollout and at the end with the steps done, the steps to do in all, and the `Run`
+            so far. It may raise to stop the training, which can then be resumed.
+        command: A command line to keep in the run's record.
+        **settings: Any of the keywords below, which are the fields of `Settings`.
+
+    Keyword Args:
+        {settings}
+
+    Returns:
+        The finished run.
+
+    Raises:
+        InputError: If the scenario or a setting is refused, `out` is taken or can't be written, or the run to resume is
+            damaged or was started with another scenario or other settings.
+
+    Example:
+        >>> run = train("fcfs-2", "runs/short", steps=1024, envs=8, evaluations=2)
+        >>> [evaluation.step for evaluation in run.record.evaluations]
+        [0, 512, 1024]
+        >>> agent = run.agent()  # has Stable-Baselines3's predict
     """
-    scenario, asked = load_scenario(scenario), Settings(**settings)
+    scenario = load_scenario(scenario)
+    asked = Settings(**settings)
     if resume and (out is None or overwrite):
         raise InputError("--resume needs --out with the run's folder, and can't go with --overwrite")
-    folder = folders.default_folder(scenario.name) if out is None else Path(out)
-    run = _reopen(scenario, folder, asked) if resume else _begin(scenario, folder, asked, overwrite, command)
+    folder = default_folder(scenario.name) if out is None else Path(out)
+    if resume:
+        run = _reopen_run(scenario, folder, asked)
+    else:
+        run = _create_run(scenario, folder, asked, overwrite=overwrite, command=command)
     if run.record.status == "finished":
         return run
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)  # the network is too small to gain from more, and results then don't depend on the cores
-    try:
+    with _one_torch_thread():
         return _Trainer(scenario, run, progress).train()
+
+
+@contextmanager
+def _one_torch_thread() -> Iterator[None]:
+    """The network is too small to gain from more threads, and with one the results don't depend on the cores."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
     finally:
         torch.set_num_threads(threads)
 
 
-def _begin(scenario: Scenario, folder: Path, asked: Settings, overwrite: bool, command: str) -> Run:
-    folders.check_free(folder, overwrite)
-    training, selecting = split(scenario)
-    settings = asked.filled(training)
-    for name in {settings.critic_init or "none", settings.shaping} - {"none"}:  # refuse bad names before the slow part
-        CostToGo(training, name, "committed")
-    if settings.prior != "best":
-        features_for(training, settings.prior)
-    costs = baseline_costs(selecting, settings.evaluation_jobs)
-    prior = best_prior(training, costs) if settings.prior == "best" else settings.prior
-    seen = selecting.trace
-    record = Record(
-        scenario=scenario.to_dict(),
-        settings=settings,
-        prior=prior,
-        prior_tuned="" if prior in ("none", "leq") else make_policy(prior, training).tuned,
-        trace=seen and TraceUse(digest=seen.digest, seen=seen.part[1]),
-        baselines=costs,
-        versions={"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
-        command=command,
-    )
-    if scenario.trace is not None and scenario.trace.path is not None:
-        record.scenario["trace"]["path"] = os.path.abspath(scenario.trace.path)
-    folders.claim(folder, overwrite)
+def _create_run(scenario: Scenario, folder: Path, asked: Settings, *, overwrite: bool, command: str) -> Run:
+    """Write the record of a new run. The folder isn't touched until the baselines have been measured."""
+    check_free(folder, overwrite)
+    record = _first_record(scenario, asked, command)
+    claim(folder, overwrite)
     run = Run(folder, record)
     run.save()
     if scenario.trace is not None and scenario.trace.path is None:
-        jobs = scenario.trace.whole
-        classes = None if jobs.classes is None else np.array(jobs.class_names)[jobs.classes]
-        arrays = {"times": jobs.times, "sizes": jobs.sizes, "holding": jobs.holding, "classes": classes}
-        write_arrays(folder / TRACE, {name: array for name, array in arrays.items() if array is not None})
+        write_trace(folder / TRACE, scenario.trace)
     return run
 
 
-def _reopen(scenario: Scenario, folder: Path, asked: Settings) -> Run:
+def _first_record(scenario: Scenario, asked: Settings, command: str) -> Record:
+    """Fill in the settings, measure the baselines and choose the prior."""
+    training, selection = split(scenario)
+    settings = asked.filled(training)
+    # Measuring the baselines is slow, so a bad name is refused before it.
+    check_value_functions(training, settings)
+    if settings.prior != "best":
+        set_up_features(training, settings.prior)
+
+    costs = baseline_costs(selection, settings.evaluation_jobs)
+    prior = best_prior(training, costs) if settings.prior == "best" else settings.prior
+    scenario_fields = scenario.to_dict()
+    if scenario.trace is not None and scenario.trace.path is not None:
+        scenario_fields["trace"]["path"] = os.path.abspath(scenario.trace.path)
+    versions = {"python": platform.python_version()} | {name: version(name) for name in _RECORDED_PACKAGES}
+    return Record(
+        scenario=scenario_fields,
+        settings=settings,
+        prior=prior,
+        prior_tuned="" if prior in ("none", "leq") else make_policy(prior, training).tuned,
+        trace=_trace_use(selection),
+        baselines=costs,
+        versions=versions,
+        command=command,
+    )
+
+
+def _trace_use(selection: Scenario) -> TraceUse | None:
+    """What a run that selects on this scenario sees of its trace. The training jobs come earlier."""
+    if selection.trace is None:
+        return None
+    _, stop = selection.trace.part
+    return TraceUse(digest=selection.trace.digest, seen=stop)
+
+
+def _reopen_run(scenario: Scenario, folder: Path, asked: Settings) -> Run:
+    """Load the run to resume, check that it is the one asked for, and extend it if more steps are."""
     record = load_run(folder).record
-    seen = split(scenario)[1].trace
-    if not same_problem(record.scenario, scenario.to_dict()) or record.trace != (
-        seen and TraceUse(digest=seen.digest, seen=seen.part[1])
-    ):
+    trace_use = _trace_use(split(scenario).selection)
+    if not same_problem(record.scenario, scenario.to_dict()) or record.trace != trace_use:
         raise InputError(f"{folder} was trained on another scenario, {record.scenario.get('name')!r}: give that one")
     for key in sorted(asked.model_fields_set - {"steps"}):
-        if getattr(asked, key) not in (None, stored := getattr(record.settings, key)):
+        stored = getattr(record.settings, key)
+        if getattr(asked, key) not in (None, stored):
             raise InputError(f"{folder} was started with {key} = {stored!r}, which can't change: leave it out")
-    if (asked.steps or 0) > (record.settings.steps or 0):
+    assert record.settings.steps is not None, "a record's settings are filled"
+    if asked.steps is not None and asked.steps > record.settings.steps:
         record = record.replace(settings=record.settings.replace(steps=asked.steps), status="training")
     return Run(folder, record)
 
 
-class _Trainer(BaseCallback):
-    """Evaluates and saves between updates. The checkpoint is last.npz; run.json is written after it."""
+def _learner_seed(seed: int, steps_done: int) -> int:
+    """A 31-bit seed for a run that starts or resumes after `steps_done` steps.
+
+    Copy i of an environment is seeded with this plus i, so with `seed` itself neighbouring runs would share their jobs.
+    """
+    return int(derive(seed, TRAINING, steps_done).generate_state(1)[0] >> 1)
+
+
+class _Trainer:
+    """Lets a learner learn, and between its updates evaluates it, selects the best weights and saves checkpoints.
+
+    The weights are written before the record that names them, so a run can be resumed wherever it was interrupted.
+    """
 
     def __init__(self, scenario: Scenario, run: Run, progress: Progress) -> None:
-        super().__init__()
-        self.run, self.progress, record = run, progress, run.record
-        self.training, self.selecting = split(scenario)
-        self.settings, self.total = record.settings, record.settings.steps or 0
-        self.prior = f"{record.prior}:{record.prior_tuned}" if record.prior_tuned else record.prior
-        self.saved_at = time.monotonic()
-        self.began = time.thread_time() - (record.evaluations[-1].seconds if record.evaluations else 0.0)
+        record = run.record
+        assert record.settings.steps is not None, "a record's settings are filled"
+        self._run = run
+        self._progress = progress
+        self._settings = record.settings
+        self._total_steps = record.settings.steps
+        self._scenarios = split(scenario)
+        self._saved_at = time.monotonic()
+        earlier_seconds = record.evaluations[-1].seconds if record.evaluations else 0.0
+        self._began = time.thread_time() - earlier_seconds
+
+        # Empty for a run that has yet to be evaluated for the first time.
+        self._checkpoint = read_arrays(self._path("last")) if record.evaluations else {}
+        seed = _learner_seed(self._settings.seed, steps_done=int(self._checkpoint.get(_STEP, 0)))
+        self._learner = Learner(self._scenarios.training, record, seed)
+        self._monitor = Monitor(run)
 
     def train(self) -> Run:
-        record, path = self.run.record, self.run.folder / WEIGHTS["last"]
-        stored = read_arrays(path) if record.evaluations else {}
-        done = int(stored.get("step", 0))
-        # Stable-Baselines3 seeds copy i with seed + i, so neighbouring seeds would share their jobs.
-        seed = int(derive(self.settings.seed, TRAINING, done).generate_state(1)[0] >> 1)
-        typical = min((cost for cost in record.baselines.values() if cost is not None), default=0.0)
-        model = build_model(self.training, self.settings, self.prior, typical, seed)
-        self.init_callback(model)
-        self.monitor = Monitor(self.run)
-        try:
-            model.set_logger(self.monitor.logger)
-            if stored:
-                _restore(model, stored, path)
+        """Train to the end, and return the finished run."""
+        with closing(self._monitor):
+            self._learner.log_to(self._monitor)
+            if self._checkpoint:
+                self._restore("last", self._checkpoint)
             else:
                 self._evaluate()
-                effort = min(max(self.total, 3000), 60_000)  # a very short run shouldn't be mostly this
-                if (start := self.settings.critic_init or "none") != "none":
-                    self.logger.record(
-                        "critic_init/explained", initialise_critic(model, start, steps=effort, updates=effort // 150)
-                    )
-            if done < self.total:
-                model.learn(self.total - done, self, log_interval=1, reset_num_timesteps=False)
+                self._learner.start_critic()
+            if self._learner.steps_done < self._total_steps:
+                self._learner.learn(before_rollout=self._between_updates)
             self._evaluate()
             self._finish()
-        finally:
-            self.monitor.close()
-        return self.run
+        return self._run
 
-    def _on_step(self) -> bool:
-        return True
-
-    def _on_rollout_start(self) -> None:
-        model: Any = self.model
-        done, count = model.num_timesteps, self.settings.evaluations
-        model.ent_coef = self.settings.entropy * max(1 - done / self.total, 0.0)  # the greedy policy is what counts
-        if done * count // self.total > self.run.record.evaluations[-1].step * count // self.total:
+    def _between_updates(self) -> None:
+        if self._evaluation_is_due():
             self._evaluate()
-        elif time.monotonic() - self.saved_at > _CHECKPOINT_SECONDS:
-            self._checkpoint("last")
-        self.progress(done, self.total, self.run)
+        elif time.monotonic() - self._saved_at > _CHECKPOINT_SECONDS:
+            self._save_checkpoint()
+        self._progress(self._learner.steps_done, self._total_steps, self._run)
+
+    def _evaluation_is_due(self) -> bool:
+        """Whether another of the run's `evaluations` equal stages has been completed since the last evaluation."""
+        stages = self._settings.evaluations
+        completed_now = self._learner.steps_done * stages // self._total_steps
+        completed_then = self._run.record.evaluations[-1].step * stages // self._total_steps
+        return completed_now > completed_then
 
     def _evaluate(self) -> None:
-        record, step = self.run.record, self.model.num_timesteps
-        policy = actor_policy(self.selecting, self.prior, actor_weights(self.model.policy))
-        cost = evaluate(self.selecting, policy, self.settings.evaluation_jobs or 0)
-        earlier = [math.inf if each.mean_cost is None else each.mean_cost for each in record.evaluations]
-        if not earlier or (cost is not None and cost < min(earlier)):
-            self._checkpoint("best")
+        """Measure the greedy agent, select its weights if they are the best so far, and save a checkpoint."""
+        assert self._settings.evaluation_jobs is not None, "a record's settings are filled"
+        record = self._run.record
+        step = self._learner.steps_done
+        scenario = self._scenarios.selection
+        cost = evaluate(scenario, self._learner.greedy_policy(scenario), self._settings.evaluation_jobs)
+        if _is_best(cost, earlier=record.evaluations):
+            self._save("best", self._learner.weights())
             record = record.replace(best_step=step)
-        self._checkpoint("last")
-        evaluation = Evaluation(step=step, mean_cost=cost, seconds=round(time.thread_time() - self.began, 2))
-        self._update(record.replace(evaluations=(*record.evaluations, evaluation)))
-        self.monitor.evaluated(evaluation)
-
-    def _update(self, record: Record) -> None:
-        self.run = Run(self.run.folder, record)
-        self.run.save()
-
-    def _checkpoint(self, which: str) -> None:
-        policy = self.model.policy
-        arrays: dict[str, Any] = {name.removeprefix("q_net."): t.numpy() for name, t in policy.state_dict().items()}
-        if which == "last":
-            for index, state in policy.optimizer.state_dict()["state"].items():
-                arrays |= {f"optimiser.{index}.{key}": tensor.numpy() for key, tensor in state.items()}
-        write_arrays(self.run.folder / WEIGHTS[which], arrays | {"step": self.model.num_timesteps})
-        self.saved_at = time.monotonic()
+        self._save_checkpoint()
+        evaluation = Evaluation(step=step, mean_cost=cost, seconds=round(time.thread_time() - self._began, 2))
+        self._save_record(record.replace(evaluations=(*record.evaluations, evaluation)))
+        self._monitor.add_evaluation(evaluation)
 
     def _finish(self) -> None:
-        path, step = self.run.folder / WEIGHTS["best"], self.model.num_timesteps
-        _restore(self.model, read_arrays(path), path)
-        with atomic(self.run.folder / MODEL) as partial:
-            self.model.save(partial)
-        self.monitor.draw(
-            self.training, actor_policy(self.training, self.prior, actor_weights(self.model.policy)), step
-        )
-        self._update(self.run.record.replace(status="finished"))
-        self.progress(self.total, self.total, self.run)
+        """Export and draw the selected weights, and mark the run as finished."""
+        last_step = self._learner.steps_done
+        self._restore("best", read_arrays(self._path("best")))
+        self._learner.export(self._run.folder)
+        scenario = self._scenarios.training
+        self._monitor.add_decision_map(scenario, self._learner.greedy_policy(scenario), last_step)
+        self._save_record(self._run.record.replace(status="finished"))
+        self._progress(self._total_steps, self._total_steps, self._run)
+
+    def _path(self, weights: str) -> Path:
+        return self._run.folder / WEIGHTS[weights]
+
+    def _save_checkpoint(self) -> None:
+        self._save("last", self._learner.weights() | self._learner.optimiser_state())
+        self._saved_at = time.monotonic()
+
+    def _save(self, weights: str, arrays: dict[str, np.ndarray]) -> None:
+        write_arrays(self._path(weights), {**arrays, _STEP: self._learner.steps_done})
+
+    def _restore(self, weights: str, arrays: dict[str, np.ndarray]) -> None:
+        """Give the learner the `arrays` that were read from the file of the "best" or "last" `weights`."""
+        try:
+            self._learner.restore(arrays, steps_done=int(arrays[_STEP]))
+        except (KeyError, RuntimeError, ValueError, TypeError):
+            raise wrong_weights(self._path(weights)) from None
+
+    def _save_record(self, record: Record) -> None:
+        self._run = Run(self._run.folder, record)
+        self._run.save()
 
 
-def _restore(model: BaseAlgorithm, arrays: dict[str, np.ndarray], path: Path) -> None:
-    policy, moments = model.policy, dict[int, dict[str, torch.Tensor]]()
-    try:
-        policy.load_state_dict(
-            {name: torch.tensor(arrays[name.removeprefix("q_net.")]) for name in policy.state_dict()}
-        )
-        for name, array in arrays.items():
-            if name.startswith("optimiser."):
-                _, index, key = name.split(".")
-                moments.setdefault(int(index), {})[key] = torch.tensor(array)
-        policy.optimizer.load_state_dict(policy.optimizer.state_dict() | {"state": moments})
-        model.num_timesteps = int(arrays["step"])
-    except (KeyError, RuntimeError, ValueError, TypeError):
-        raise damaged(path, "its arrays aren't the network's") from None
+def _is_best(cost: float | None, earlier: tuple[Evaluation, ...]) -> bool:
+    """Whether a cost is below all earlier ones. The first counts even if unstable, so that there is a best."""
+    if not earlier:
+        return True
+    if cost is None:
+        return False
+    return all(evaluation.mean_cost is None or cost < evaluation.mean_cost for evaluation in earlier)

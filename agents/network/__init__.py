@@ -1,1 +1,5 @@
-"""The network that all servers share, without torch: its inputs, their units, and the compiled actor."""
+"""The network that all servers share, without torch: its inputs, their units, and the compiled actor.
+
+The network sees one row of features for each action. `rows` describes what all rows have in common. `parallel`,
+`blind` and `central` each fill them for one kind of scenario, and `features` picks among the three.
+"""

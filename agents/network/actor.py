@@ -2,22 +2,24 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ...baselines.memory import Area, MemoryLayout
 from ...baselines.policy import Policy
 from ...envs.compiler.decorators import inline, matrix, methods
 from ...envs.scenario import Scenario
 from ...envs.simulator.observation import Layout
 from ...envs.simulator.views import View
-from .features import INPUTS, PRIOR, WIDTH, features_for
+from .features import Features, set_up_features
+from .rows import INPUTS, PRIOR_LOGIT, WIDTH
 
-HIDDEN = 32
+HIDDEN = 32  # the units in each of the two hidden layers
 # The network's own logits stay within this, so it can't overrule a prior that is sure, in states too rare to learn.
-REACH = 6.0
-# The actor's arrays in a weights file, under "actor.", with their shapes.
-SHAPES = {
+LOGIT_LIMIT = 6.0
+# The actor's arrays, by their names in torch and, after "actor.", in a weights file. Matrices are [output, input].
+WEIGHT_SHAPES = {
     "first.weight": (HIDDEN, INPUTS),
     "first.bias": (HIDDEN,),
     "second.weight": (HIDDEN, HIDDEN),
@@ -28,30 +30,20 @@ SHAPES = {
 }
 
 
-@inline
-def _layer(inputs: np.ndarray, weights: np.ndarray, start: np.ndarray, out: np.ndarray) -> None:
-    """out = start + inputs @ weights, for an even number of inputs."""
-    for j in range(HIDDEN):
-        out[j] = start[j]
-    for k in range(len(weights) // 2):
-        a, b, first, second = inputs[2 * k], inputs[2 * k + 1], weights[2 * k], weights[2 * k + 1]
-        for j in range(len(first)):
-            out[j] += a * first[j] + b * second[j]
-
-
-@inline
-def _activate(values: np.ndarray) -> None:
-    """Hardswish, which unlike SiLU needs no exponential."""
-    for j in range(len(values)):
-        x = values[j]
-        values[j] = x * min(max(x * np.float32(1 / 6) + np.float32(0.5), np.float32(0)), np.float32(1))
-
-
 @methods
 class Actor(NamedTuple):
-    """The action with the highest logit. `networks.SharedLayers` is the same network in torch."""
+    """Takes the action with the highest logit. `sb3.networks.ActorLayers` is the same network in torch.
 
-    describer: Any
+    For each action's row of features:
+
+        hidden = hardswish(inputs @ first + first_bias)
+        shared = (the mean of hidden over all actions) @ pooled + second_bias
+        output = hardswish(hidden @ second + shared) @ last
+        logit  = LOGIT_LIMIT * tanh(output / LOGIT_LIMIT) + prior_weight * row[PRIOR_LOGIT]
+    """
+
+    features: Features
+    # The weights, in single precision. Matrices are [input, output].
     first: np.ndarray
     first_bias: np.ndarray
     second: np.ndarray
@@ -60,43 +52,117 @@ class Actor(NamedTuple):
     last: np.ndarray
     prior_weight: float
     actions: int
-    scratch_at: int
-    floats_at: int
+    # Scratch space, in single precision too.
+    rows: Area  # [action, column]: the features
+    hidden: Area  # [action, unit]
+    mean_hidden: Area  # [unit]
+    shared: Area  # [unit]
+    second_hidden: Area  # [unit]: the second layer's output for one action at a time
 
     def choose(self, view: View, memory: np.ndarray) -> int:
-        n, floats = self.actions, memory[self.floats_at :].view(np.float32)
-        rows, hidden = matrix(floats, n, WIDTH), matrix(floats[n * WIDTH :], n + 3, HIDDEN)
-        mean, common, out = hidden[n], hidden[n + 1], hidden[n + 2]
-        self.describer.describe(view, memory, memory[self.scratch_at :], rows)
-        for j in range(HIDDEN):
-            mean[j] = 0.0
-        for i in range(n):
-            _layer(rows[i], self.first, self.first_bias, hidden[i])
-            _activate(hidden[i])
-            for j in range(HIDDEN):
-                mean[j] += hidden[i, j] * np.float32(1 / n)
-        _layer(mean, self.pooled, self.second_bias, common)
-        best, highest = 0, -np.inf
-        for i in range(n):
-            _layer(hidden[i], self.second, common, out)
-            _activate(out)
-            logit = np.float32(0)
-            for j in range(HIDDEN):
-                logit += out[j] * self.last[j]
-            total = REACH * math.tanh(logit / REACH) + self.prior_weight * rows[i, PRIOR]
-            if total > highest:
-                best, highest = i, total
+        rows = matrix(self.rows.of(memory).view(np.float32), self.actions, WIDTH)
+        hidden = matrix(self.hidden.of(memory).view(np.float32), self.actions, HIDDEN)
+        mean_hidden = self.mean_hidden.of(memory).view(np.float32)
+        shared = self.shared.of(memory).view(np.float32)
+        second_hidden = self.second_hidden.of(memory).view(np.float32)
+
+        self.features.describe(view, memory, rows)
+        for action in range(self.actions):
+            _linear(rows[action], self.first, self.first_bias, out=hidden[action])
+            _hardswish(hidden[action])
+        _mean_of_rows(hidden, out=mean_hidden)
+        _linear(mean_hidden, self.pooled, self.second_bias, out=shared)
+
+        best = 0
+        highest = -np.inf
+        for action in range(self.actions):
+            _linear(hidden[action], self.second, shared, out=second_hidden)
+            _hardswish(second_hidden)
+            output = _dot(second_hidden, self.last)
+            logit = LOGIT_LIMIT * math.tanh(output / LOGIT_LIMIT) + self.prior_weight * rows[action, PRIOR_LOGIT]
+            if logit > highest:
+                best = action
+                highest = logit
         return best
 
 
+@inline
+def _linear(inputs: np.ndarray, weights: np.ndarray, bias: np.ndarray, out: np.ndarray) -> None:
+    """Set `out` to `inputs[:len(weights)] @ weights + bias`.
+
+    It takes two inputs at a time, which halves the passes over `out`. So their number must be even.
+    """
+    for unit in range(HIDDEN):
+        out[unit] = bias[unit]
+    for pair in range(len(weights) // 2):
+        even_input = inputs[2 * pair]
+        odd_input = inputs[2 * pair + 1]
+        even_weights = weights[2 * pair]
+        odd_weights = weights[2 * pair + 1]
+        for unit in range(len(even_weights)):
+            out[unit] += even_input * even_weights[unit] + odd_input * odd_weights[unit]
+
+
+@inline
+def _hardswish(values: np.ndarray) -> None:
+    """Replace each x by `x * clip(x / 6 + 1 / 2, 0, 1)`. Unlike SiLU, this needs no exponential."""
+    for unit in range(HIDDEN):
+        gate = values[unit] * np.float32(1 / 6) + np.float32(0.5)
+        values[unit] *= min(max(gate, np.float32(0)), np.float32(1))
+
+
+@inline
+def _mean_of_rows(hidden: np.ndarray, out: np.ndarray) -> None:
+    share = np.float32(1 / len(hidden))
+    for unit in range(HIDDEN):
+        out[unit] = 0.0
+    for action in range(len(hidden)):
+        for unit in range(HIDDEN):
+            out[unit] += hidden[action, unit] * share
+
+
+@inline
+def _dot(values: np.ndarray, weights: np.ndarray) -> np.float32:
+    total = np.float32(0)
+    for unit in range(HIDDEN):
+        total += values[unit] * weights[unit]
+    return total
+
+
 def actor_policy(scenario: Scenario, prior: str, weights: Mapping[str, np.ndarray]) -> Policy:
-    """The greedy policy of an actor's `weights`, named as in `SHAPES`, for a scenario with any number of servers."""
-    describer, memory, scratch, listed_jobs = features_for(scenario, prior)
+    """Return the greedy policy of an actor.
+
+    Args:
+        scenario: The system to run it on, with any number of servers.
+        prior: The baseline that the actor builds on, with any parameters, or "none".
+        weights: The arrays of `WEIGHT_SHAPES`.
+
+    Raises:
+        InputError: If `prior` can't be a prior in this scenario.
+    """
+    setup = set_up_features(scenario, prior)
     actions = Layout(scenario).actions
-    *layers, last, prior_weight = (np.array(weights[name].T, np.float32, order="C") for name in SHAPES)
-    at = 1 + len(memory)
-    rule = Actor._make([describer, *layers, last.ravel(), float(prior_weight), actions, at, at + scratch])
-    floats = actions * WIDTH + (actions + 3) * HIDDEN
-    return Policy(
-        rule, np.append(memory, np.zeros(scratch + floats // 2 + 1)), scenario=scenario, listed_jobs=listed_jobs
+    transposed = {name: np.array(weights[name].T, np.float32, order="C") for name in WEIGHT_SHAPES}
+    layout = MemoryLayout(taken=setup.memory)
+    rule = Actor(
+        features=setup.features,
+        first=transposed["first.weight"],
+        first_bias=transposed["first.bias"],
+        second=transposed["second.weight"],
+        second_bias=transposed["second.bias"],
+        pooled=transposed["pooled.weight"],
+        last=transposed["last.weight"].ravel(),
+        prior_weight=float(transposed["prior_weight"]),
+        actions=actions,
+        rows=_reserve_float32(layout, actions * WIDTH),
+        hidden=_reserve_float32(layout, actions * HIDDEN),
+        mean_hidden=_reserve_float32(layout, HIDDEN),
+        shared=_reserve_float32(layout, HIDDEN),
+        second_hidden=_reserve_float32(layout, HIDDEN),
     )
+    return Policy(rule, layout.initial(), scenario=scenario, listed_jobs=setup.listed_jobs)
+
+
+def _reserve_float32(layout: MemoryLayout, count: int) -> Area:
+    """Reserve room for `count` numbers in single precision, two of which fit in one of the memory's."""
+    return layout.zeros(math.ceil(count / 2))

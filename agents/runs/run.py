@@ -1,124 +1,139 @@
 """Run folders: what training leaves behind, and loading it without torch and without unpickling anything."""
 
-import io
 import json
 import os
-import zipfile
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
-
-import numpy as np
 
 from ...baselines.agent import BaselineAgent
 from ...baselines.policy import NotApplicable, Policy
 from ...envs.catalog import ScenarioLike, load_scenario
 from ...envs.scenario import Scenario
 from ...envs.support.errors import InputError, unknown
-from ...envs.support.spec import Index, Spec
 from ...envs.support.storage import write_atomic
-from ...envs.traces import Trace
-from ..network.actor import SHAPES, actor_policy
-from .settings import Settings
+from ..network.actor import actor_policy
+from .arrays import damaged, read_actor_weights, read_trace
+from .record import FORMAT, Record, same_problem
 
-FORMAT = 1
-RECORD, MODEL, TENSORBOARD, TRACE = "run.json", "model.zip", "tensorboard", "trace.npz"
-WEIGHTS = {"best": "best.npz", "last": "last.npz"}
-
-
-class Evaluation(Spec):
-    """The greedy agent's mean cost on the evaluation jobs after `step` steps; None if it was unstable."""
-
-    step: Index
-    mean_cost: float | None
-    seconds: float
-
-
-class TraceUse(Spec):
-    """Which trace the run saw, and the share of its jobs, from the start, that training and selection used."""
-
-    digest: str
-    seen: float
-
-
-class Record(Spec):
-    """The contents of run.json."""
-
-    format: int = FORMAT
-    status: Literal["training", "finished"] = "training"
-    scenario: dict[str, Any]
-    settings: Settings
-    prior: str
-    prior_tuned: str = ""
-    trace: TraceUse | None = None
-    baselines: dict[str, float | None]
-    evaluations: tuple[Evaluation, ...] = ()
-    best_step: Index = 0
-    versions: dict[str, str]
-    command: str = ""
+# What a run folder holds.
+RECORD = "run.json"  # a `Record`
+WEIGHTS = {
+    "best": "best.npz",  # the selected weights
+    "last": "last.npz",  # the checkpoint: the latest weights, with the optimiser's state
+}
+MODEL = "model.zip"  # the selected weights in Stable-Baselines3's format, for users' programs
+TENSORBOARD = "tensorboard"  # the folder of curves
+TRACE = "trace.npz"  # the jobs, if the scenario's trace has no file of its own
 
 
 @dataclass(frozen=True)
 class Run:
-    """A trained agent in its folder."""
+    """A trained agent in its folder. `train` and `load_run` return one, and `benchmark` takes it as a policy.
+
+    Attributes:
+        folder: The run folder.
+        record: The contents of its run.json: among others `settings`, `prior`, the `baselines`' costs, the
+            `evaluations` and the `best_step`.
+    """
 
     folder: Path
     record: Record
 
     @property
     def scenario(self) -> Scenario:
-        """The scenario that it was trained on."""
+        """The scenario that the agent was trained on."""
         fields = dict(self.record.scenario)
-        if "trace" in fields and "path" not in fields["trace"]:
-            arrays = read_arrays(self.folder / TRACE)
-            jobs = Trace.from_arrays(arrays.pop("times"), arrays.pop("sizes"), **arrays)  # type: ignore[arg-type]
-            fields["trace"] = jobs.replace(load=fields["trace"].get("load"), part=fields["trace"]["part"])
+        stored_trace = fields.get("trace")
+        if stored_trace is not None and "path" not in stored_trace:
+            jobs = read_trace(self.folder / TRACE)
+            fields["trace"] = jobs.replace(load=stored_trace.get("load"), part=stored_trace["part"])
         return load_scenario(fields)
 
     def policy(self, scenario: ScenarioLike | None = None, weights: str = "best") -> Policy:
-        """The agent as a compiled policy, for its own scenario or another, which may have another number of servers."""
+        """Make the agent a compiled policy, which always takes its likeliest action.
+
+        Args:
+            scenario: The system to run it on; by default the one that it was trained on. Another must have the same
+                `queue` and `information`, and may have any number of servers.
+            weights: "best" for the selected weights, or "last" for those of the latest checkpoint.
+
+        Returns:
+            A policy for that scenario, like those of `make_policy`.
+
+        Raises:
+            NotApplicable: If the scenario's `queue` or `information` differs, or the agent's prior doesn't apply to it.
+            InputError: If `weights` is neither name, or its file is missing or damaged.
+        """
         if weights not in WEIGHTS:
             raise unknown("weights", weights, WEIGHTS)
-        target, record = self.scenario if scenario is None else load_scenario(scenario), self.record
-        for key, here in (("queue", target.queue), ("information", target.information)):
-            if record.scenario.get(key) != here:
-                raise NotApplicable(
-                    f"the agent in {self.folder} was trained with {key} = {record.scenario.get(key)!r}, "
-                    f"and {target.name} has {here!r}"
-                )
-        path = self.folder / WEIGHTS[weights]
-        arrays = read_arrays(path)
-        actor = {name: arrays.get("actor." + name, np.full(0, np.nan)) for name in SHAPES}
-        if any(a.shape != SHAPES[name] or a.dtype.kind != "f" or not np.isfinite(a).all() for name, a in actor.items()):
-            raise damaged(path, "its arrays aren't the network's")
-        own = record.prior_tuned and same_problem(record.scenario, target.to_dict())
+        target = self._scenario_or_own(scenario)
+        self._require_same_inputs(target)
+        arrays = read_actor_weights(self.folder / WEIGHTS[weights])
         try:
-            return actor_policy(target, f"{record.prior}:{record.prior_tuned}" if own else record.prior, actor)
+            return actor_policy(target, self._prior_for(target), arrays)
         except NotApplicable as error:
             raise NotApplicable(f"the agent in {self.folder} builds on a baseline, and {error}") from None
 
     def agent(self, scenario: ScenarioLike | None = None, weights: str = "best") -> BaselineAgent:
-        """The agent with Stable-Baselines3's `predict`."""
-        target = self.scenario if scenario is None else load_scenario(scenario)
+        """Make the agent an object that acts on an environment's observations. It needs no torch.
+
+        Args:
+            scenario: The system to run it on, as for `policy`.
+            weights: "best" or "last", as for `policy`.
+
+        Returns:
+            An agent with Stable-Baselines3's `predict`.
+
+        Raises:
+            InputError: Where `policy` does.
+        """
+        target = self._scenario_or_own(scenario)
         return BaselineAgent(self.policy(target, weights), target)
 
     def save(self) -> None:
+        """Write `record` to the folder's run.json, atomically."""
         write_atomic(self.folder / RECORD, self.record.model_dump_json(indent=2) + "\n")
 
+    def _scenario_or_own(self, scenario: ScenarioLike | None) -> Scenario:
+        return self.scenario if scenario is None else load_scenario(scenario)
 
-def same_problem(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
-    """Whether two stored scenarios differ at most in their names, and in where their trace is and which part."""
+    def _require_same_inputs(self, target: Scenario) -> None:
+        """Refuse a scenario in which the network's inputs would mean something else."""
+        for key in ("queue", "information"):
+            trained = self.record.scenario.get(key)
+            wanted = getattr(target, key)
+            if trained != wanted:
+                raise NotApplicable(
+                    f"the agent in {self.folder} was trained with {key} = {trained!r}, and {target.name} has {wanted!r}"
+                )
 
-    def essence(fields: Mapping[str, Any]) -> dict[str, Any]:
-        trace = fields.get("trace")
-        return {**fields, "name": "", "trace": trace and {**trace, "path": "", "part": ""}}
-
-    return essence(first) == essence(second)
+    def _prior_for(self, target: Scenario) -> str:
+        """The prior keeps its tuned parameter in the scenario of the training, and is tuned anew for any other."""
+        if self.record.prior_tuned and same_problem(self.record.scenario, target.to_dict()):
+            return self.record.prior_as_trained
+        return self.record.prior
 
 
 def load_run(folder: str | os.PathLike[str]) -> Run:
-    """The run in a folder that `train` wrote."""
+    """Open a folder that `train` wrote. This neither imports torch nor unpickles anything.
+
+    Args:
+        folder: The run folder. Its training may be finished, interrupted or still going on.
+
+    Returns:
+        The run, whose `agent` and `policy` read the weights.
+
+    Raises:
+        InputError: If the folder has no run.json, or that is damaged or has a later release's format.
+
+    Example:
+        >>> from dispatchgym.agents import train
+        >>> _ = train("fcfs-2", "runs/stored", steps=1024, envs=8)
+        >>> run = load_run("runs/stored")
+        >>> run.scenario.name
+        'fcfs-2'
+        >>> agent = run.agent("fcfs-4")  # the same weights on four servers
+    """
     path = Path(folder, RECORD)
     if not os.path.isfile(path):
         raise InputError(f"{folder} is not a run folder: it has no {RECORD}. Give the folder that training wrote.")
@@ -130,23 +145,3 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise damaged(path, error) from None
     raise InputError(f"{path} has format {version!r}, and this release reads {FORMAT}: upgrade dispatchgym")
-
-
-def damaged(path: Path, cause: object) -> InputError:
-    return InputError(f"{path} is damaged ({cause}): restore it from a copy, or train again into a new folder")
-
-
-def read_arrays(path: Path) -> dict[str, np.ndarray]:
-    try:
-        with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as arrays:
-            return dict(arrays)
-    except FileNotFoundError:
-        raise damaged(path, "it is missing") from None
-    except (OSError, ValueError, EOFError, TypeError, NotImplementedError, RuntimeError, zipfile.BadZipFile):
-        raise damaged(path, "it isn't a whole .npz file of plain arrays") from None
-
-
-def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
-    content = io.BytesIO()
-    np.savez(content, **arrays)
-    write_atomic(path, content.getvalue())

@@ -1,104 +1,142 @@
 """Starting a Stable-Baselines3 critic from an analytical value function."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
-import numpy as np
 import torch
 from stable_baselines3 import DQN
 from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.vec_env import VecEnv, unwrap_vec_normalize
+from stable_baselines3.common.vec_env import unwrap_vec_normalize
 
 from ...envs.support.errors import InputError
-from .values import CostToGo
+from .calibration import CALIBRATION_STEPS, calibrate
+
+# From a batch of observations to [observation, 1] values, or to [observation, action] Q-values.
+_Critic = Callable[[torch.Tensor], torch.Tensor]
+
+_BATCH_SIZE = 512
+# Adam's first learning rates, which fall to 0 along a cosine.
+_SHARED_LEARNING_RATE = 0.02
+_STOCK_LEARNING_RATE = 0.005
+_HUBER_DELTA = 3.0  # in standard deviations of the targets; the errors of rare huge states count linearly beyond it
+_LEAST_SPREAD = 1e-6  # added to that standard deviation, which may be 0
+_SCORED_OBSERVATIONS = 4096  # the fit is scored on an evenly spaced sample of about this many or more
 
 
-class Calibration(NamedTuple):
-    """The critic's target for each action is `offset - slope x its cost to go`.
+def initialise_critic(
+    model: BaseAlgorithm, name: str = "fpi-rnd", *, steps: int = CALIBRATION_STEPS, updates: int = 400
+) -> float:
+    """Fit a model's critic, in place, to the value function of an FPI policy. Training is then free to move it.
 
-    The slope holds the rewards' scale, and the shrinking that discounting does to an undiscounted value.
+    The FPI policy runs in the model's own environment, and its discounted returns there give the values' scale. So
+    the model's `gamma`, reward wrappers and `VecNormalize` are allowed for. DQN's Q-values also get each action's
+    admission cost, so a DQN starts close to the FPI policy itself. The next `learn` resets the environment.
+
+    Args:
+        model: A PPO, A2C or DQN on a dispatchgym environment, with a stock policy or a shared one.
+        name: The FPI policy: "fpi-rnd", "fpi-rr", "fpi-sita" or another.
+        steps: About how many of the environment's observations to fit, over all its copies.
+        updates: The gradient steps of the fit.
+
+    Returns:
+        The share of the targets' variance that the fitted critic explains, which is 1 at best.
+
+    Raises:
+        InputError: If the model is of another kind or has no dispatchgym environment, or `name` isn't an FPI policy
+            that applies to its scenario.
+
+    Example:
+        >>> from stable_baselines3 import PPO
+        >>> from dispatchgym.agents import DispatchVecEnv
+        >>> model = PPO("MlpPolicy", DispatchVecEnv("fcfs-2", num_envs=16), gamma=0.9, seed=0)
+        >>> initialise_critic(model, "fpi-rnd", steps=2000, updates=150) > 0.8
+        True
     """
-
-    cost_to_go: CostToGo
-    slope: float
-    offset: float
-
-    def targets(self, observations: np.ndarray) -> np.ndarray:
-        return self.offset - self.slope * self.cost_to_go(observations)
-
-
-def calibrate(env: VecEnv, name: str, gamma: float, steps: int = 60_000) -> tuple[Calibration, np.ndarray]:
-    """Run the FPI policy in `env`, and fit its value to the discounted returns. Also returns the observations."""
-    try:
-        scenario, reward = (env.get_attr(attribute, 0)[0] for attribute in ("scenario", "reward"))
-    except AttributeError:
-        raise InputError(
-            "the model's environment isn't a dispatchgym one: make it with gym.make or DispatchVecEnv"
-        ) from None
-    cost_to_go, normaliser = CostToGo(scenario, name, reward), unwrap_vec_normalize(env)
-    horizon = min(int(3 / max(1 - gamma, 1e-3)), 900)
-    length = max(steps // env.num_envs, 100) + horizon
-    seen: list[Any] = []
-    rewards, ends = np.empty((length, env.num_envs)), np.empty((length, env.num_envs), bool)
-    observations: Any = env.reset()
-    for step in range(length):
-        seen.append(normaliser.get_original_obs() if normaliser else observations)
-        observations, rewards[step], ends[step], _ = env.step(cost_to_go(seen[-1]).argmin(axis=1))
-    returns, ahead = np.empty_like(rewards), rewards.mean() / max(1 - gamma, 1e-3)
-    following = np.full(env.num_envs, ahead)
-    for step in reversed(range(length)):
-        following = returns[step] = rewards[step] + gamma * np.where(ends[step], ahead, following)
-    states, complete = np.concatenate(seen[:-horizon]), returns[:-horizon].ravel()
-    costs = cost_to_go(states).min(axis=1)
-    slope = max(-np.cov(costs, complete)[0, 1] / max(costs.var(), 1e-300), 0.0)
-    return Calibration(cost_to_go, float(slope), float(complete.mean() + slope * costs.mean())), states
-
-
-def initialise_critic(model: BaseAlgorithm, name: str = "fpi-rnd", *, steps: int = 60_000, updates: int = 400) -> float:
-    """Fit a model's critic to the value function of `"fpi-rnd"`, `"fpi-rr"`, `"fpi-sita"` or another FPI policy.
-
-    The model is a PPO, A2C or DQN with any policy; DQN's Q-values get the admission costs too. The scale comes from
-    `steps` steps of the model's own environment, so its `gamma` and reward wrappers are allowed for. Training is then
-    free to move the critic. Returns the share of the targets' variance that the fit explains.
-    """
-    env, policy = model.get_env(), model.policy
-    if env is None or not (isinstance(model, DQN) or hasattr(policy, "predict_values")):
+    env = model.get_env()
+    if env is None or not (isinstance(model, DQN) or hasattr(model.policy, "predict_values")):
         raise InputError("the model needs an environment, and must be a PPO, A2C or DQN")
-    calibration, states = calibrate(env, name, model.gamma, steps)  # type: ignore[attr-defined]
-    values, normaliser = calibration.targets(states), unwrap_vec_normalize(env)
-    predict: Any = model.q_net if isinstance(model, DQN) else policy.predict_values
-    targets = torch.tensor(values if isinstance(model, DQN) else values.max(axis=1, keepdims=True), dtype=torch.float32)
-    inputs = torch.tensor(normaliser.normalize_obs(states) if normaliser else states, device=model.device)
-    targets, spread = targets.to(model.device), float(targets.std()) + 1e-6
-    # A stock network's tanh units would saturate on targets far from 1, so it learns them standardised, and its last
-    # layer is rescaled afterwards.
-    head = _stock_head(model)
-    shift, scale = (0.0, 1.0) if head is None else (float(targets.mean()), spread)
-    optimiser = torch.optim.Adam(policy.parameters(), lr=0.02 if head is None else 0.005)
-    schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, updates)
-    draws = torch.Generator().manual_seed(model.seed or 0)
-    for _ in range(updates):
-        batch = torch.randint(len(inputs), (512,), generator=draws)
-        found, wanted = (shift + scale * predict(inputs[batch])) / spread, targets[batch] / spread
-        errors = found - wanted  # the differences between actions are small and matter most, so they count apart
-        loss = torch.nn.functional.huber_loss(found.amax(dim=1), wanted.amax(dim=1), delta=3.0)
-        optimiser.zero_grad()
-        (loss + (errors - errors.mean(dim=1, keepdim=True)).abs().mean()).backward()
-        optimiser.step()
-        schedule.step()
-    if head is not None:
-        head.weight.data.mul_(scale)
-        head.bias.data.mul_(scale).add_(shift)
-    optimiser.zero_grad()
+    calibration, observations = calibrate(env, name, model.gamma, steps)  # type: ignore[attr-defined]
+
+    critic: Any
+    if isinstance(model, DQN):
+        critic = model.q_net
+        values = calibration.action_values(observations)
+    else:
+        critic = model.policy.predict_values
+        values = calibration.state_values(observations).reshape(-1, 1)
+    normaliser = unwrap_vec_normalize(env)
+    seen_by_model = observations if normaliser is None else normaliser.normalize_obs(observations)
+    inputs = torch.tensor(seen_by_model, device=model.device)
+    targets = torch.tensor(values, dtype=torch.float32, device=model.device)
+
+    _fit(model, critic, inputs, targets, updates)
     if isinstance(model, DQN):
         model.q_net_target.load_state_dict(model.q_net.state_dict())
     model._last_obs = None  # so that `learn` resets the environment
+    return _explained_share(critic, inputs, targets)
+
+
+def _fit(model: BaseAlgorithm, critic: _Critic, inputs: torch.Tensor, targets: torch.Tensor, updates: int) -> None:
+    """Move the model's `critic` towards the targets, with an optimiser of its own."""
+    spread = _spread(targets)
+    output_layer = _stock_output_layer(model)
+    if output_layer is None:
+        learning_rate = _SHARED_LEARNING_RATE
+        shift = 0.0
+        scale = 1.0
+    else:
+        # A stock network's tanh units would saturate on targets far from 1. So it learns them standardised, and the
+        # shift and the scale go into its last layer afterwards.
+        learning_rate = _STOCK_LEARNING_RATE
+        shift = float(targets.mean())
+        scale = spread
+
+    optimiser = torch.optim.Adam(model.policy.parameters(), lr=learning_rate)
+    schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, updates)
+    generator = torch.Generator().manual_seed(0 if model.seed is None else model.seed)
+    for _ in range(updates):
+        batch = torch.randint(len(inputs), (_BATCH_SIZE,), generator=generator)
+        predicted = shift + scale * critic(inputs[batch])
+        loss = _loss(predicted / spread, targets[batch] / spread)
+        optimiser.zero_grad()
+        loss.backward()
+        optimiser.step()
+        schedule.step()
+    optimiser.zero_grad()
+
+    if output_layer is not None:
+        output_layer.weight.data.mul_(scale)
+        output_layer.bias.data.mul_(scale).add_(shift)
+
+
+def _loss(predicted: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
+    """The error in each state's value, plus that in the differences between its actions.
+
+    The differences are small and matter most, so they count apart. For a critic with one output they are 0.
+    """
+    errors = predicted - targets
+    value_loss = torch.nn.functional.huber_loss(predicted.amax(dim=1), targets.amax(dim=1), delta=_HUBER_DELTA)
+    difference_loss = (errors - errors.mean(dim=1, keepdim=True)).abs().mean()
+    return value_loss + difference_loss
+
+
+def _explained_share(critic: _Critic, inputs: torch.Tensor, targets: torch.Tensor) -> float:
+    """One minus the critic's mean squared error over the targets' variance."""
+    stride = max(len(inputs) // _SCORED_OBSERVATIONS, 1)
     with torch.no_grad():
-        sample = slice(None, None, max(len(inputs) // 4096, 1))
-        return 1 - float((predict(inputs[sample]) - targets[sample]).square().mean()) / spread**2
+        errors = critic(inputs[::stride]) - targets[::stride]
+    return 1 - float(errors.square().mean()) / _spread(targets) ** 2
 
 
-def _stock_head(model: BaseAlgorithm) -> torch.nn.Linear | None:
-    """The linear layer that gives a stock policy's values."""
-    layers: Any = getattr(model.q_net, "q_net", [None]) if isinstance(model, DQN) else None
-    head = layers[-1] if layers else getattr(model.policy, "value_net", None)
-    return head if isinstance(head, torch.nn.Linear) else None
+def _spread(targets: torch.Tensor) -> float:
+    return float(targets.std()) + _LEAST_SPREAD
+
+
+def _stock_output_layer(model: BaseAlgorithm) -> torch.nn.Linear | None:
+    """The linear layer that gives a stock policy's values. The shared policies have none."""
+    if isinstance(model, DQN):
+        layers = getattr(model.q_net, "q_net", None)
+        layer = layers[-1] if layers else None
+    else:
+        layer = getattr(model.policy, "value_net", None)
+    return layer if isinstance(layer, torch.nn.Linear) else None

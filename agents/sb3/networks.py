@@ -1,4 +1,8 @@
-"""The shared per-server network, as Stable-Baselines3 policies for PPO, A2C and DQN."""
+"""The shared per-server network, as Stable-Baselines3 policies for PPO, A2C and DQN.
+
+Stored weights are named after the attributes that hold the layers, so those names are part of the run format. Rows of
+features are [observation, action, column] throughout.
+"""
 
 from typing import Any
 
@@ -13,59 +17,114 @@ from torch import nn
 from torch.nn import functional
 
 from ...envs.catalog import ScenarioLike, load_scenario
-from ..network.actor import HIDDEN, REACH
-from ..network.features import INPUTS, PRIOR, WORK, Describer
+from ..network.actor import HIDDEN, LOGIT_LIMIT
+from ..network.features import BatchFeatures
+from ..network.rows import CRITIC_FACTORS, INPUTS, PRIOR_LOGIT
 
 
 class SharedLayers(nn.Module):
-    """Two layers applied to every action's row. The second also sees the first one's mean over all rows."""
+    """Two hidden layers and an output layer, applied to every action's row.
+
+    The second also sees the first one's mean over all rows. The outputs start as 0.
+    """
 
     def __init__(self, outputs: int) -> None:
         super().__init__()
-        self.first, self.second = nn.Linear(INPUTS, HIDDEN), nn.Linear(HIDDEN, HIDDEN)
-        self.pooled, self.last = nn.Linear(HIDDEN, HIDDEN, bias=False), nn.Linear(HIDDEN, outputs, bias=False)
-        for layer in (self.first, self.second, self.pooled):
-            nn.init.orthogonal_(layer.weight, gain=2.0 if layer is self.first else 1.0)
+        self.first = nn.Linear(INPUTS, HIDDEN)
+        self.second = nn.Linear(HIDDEN, HIDDEN)
+        self.pooled = nn.Linear(HIDDEN, HIDDEN, bias=False)
+        self.last = nn.Linear(HIDDEN, outputs, bias=False)
+        nn.init.orthogonal_(self.first.weight, gain=2.0)
+        nn.init.orthogonal_(self.second.weight)
+        nn.init.orthogonal_(self.pooled.weight)
         nn.init.zeros_(self.last.weight)
 
     def forward(self, rows: torch.Tensor) -> torch.Tensor:
+        """Return [observation, action, output]."""
         hidden = functional.hardswish(self.first(rows[..., :INPUTS]))
-        return self.last(functional.hardswish(self.second(hidden) + self.pooled(hidden.mean(dim=1, keepdim=True))))
+        own = self.second(hidden)
+        shared = self.pooled(hidden.mean(dim=1, keepdim=True))
+        return self.last(functional.hardswish(own + shared))
 
 
 class ActorLayers(SharedLayers):
-    """A logit for each action, which starts as the prior's."""
+    """A logit for each action, which starts as the prior's. `network.actor.Actor` gives the formula."""
 
     prior_weight: torch.Tensor
 
     def __init__(self, prior_weight: float) -> None:
-        super().__init__(1)
+        super().__init__(outputs=1)
         self.register_buffer("prior_weight", torch.tensor(float(prior_weight)))
 
     def forward(self, rows: torch.Tensor) -> torch.Tensor:
-        return REACH * torch.tanh(super().forward(rows)[..., 0] / REACH) + self.prior_weight * rows[..., PRIOR]
+        """Return [observation, action]."""
+        output = super().forward(rows)[..., 0]
+        return LOGIT_LIMIT * torch.tanh(output / LOGIT_LIMIT) + self.prior_weight * rows[..., PRIOR_LOGIT]
 
 
 class CriticLayers(SharedLayers):
-    """A value. Its inputs are logarithms and values grow without bound, so three outputs multiply plain sizes."""
+    """A value: the mean of the rows' first outputs, plus the sum of the others times the rows' `CRITIC_FACTORS`."""
 
     def __init__(self) -> None:
-        super().__init__(4)
+        factors = CRITIC_FACTORS.stop - CRITIC_FACTORS.start
+        super().__init__(outputs=1 + factors)
 
     def forward(self, rows: torch.Tensor) -> torch.Tensor:
+        """Return [observation, 1]."""
         outputs = super().forward(rows)
-        return outputs[..., :1].mean(dim=1) + (outputs[..., 1:] * rows[..., WORK:]).sum(dim=(1, 2))[:, None]
+        level = outputs[..., :1].mean(dim=1)
+        growth = (outputs[..., 1:] * rows[..., CRITIC_FACTORS]).sum(dim=(1, 2))
+        return level + growth.unsqueeze(1)
 
 
-def _rows(describer: Describer, observations: Any) -> torch.Tensor:
-    return torch.from_numpy(describer(observations.cpu().numpy())).to(observations.device)
+def _feature_rows(features: BatchFeatures, observations: Any) -> torch.Tensor:
+    """The features are computed outside torch, so no gradient reaches the observations."""
+    rows = features(observations.cpu().numpy())
+    return torch.from_numpy(rows).to(observations.device)
+
+
+def _log_prob_of(actions: torch.Tensor, log_probs: torch.Tensor) -> torch.Tensor:
+    """Each observation's entry of `log_probs` for its action."""
+    return log_probs.gather(1, actions.long().reshape(-1, 1))[:, 0]
+
+
+def _damp_large_states(values: torch.Tensor, rows: torch.Tensor) -> torch.Tensor:
+    """The same values, with their gradients divided by (1 + the sum of the state's `CRITIC_FACTORS`)^2.
+
+    A value's error grows with the state, so rare huge states would otherwise drown the rest.
+    """
+    state_size = rows[..., CRITIC_FACTORS].sum(dim=(1, 2)).unsqueeze(1)
+    weight = (1 + state_size) ** -2
+    return values.detach() + weight * (values - values.detach())
 
 
 class SharedPolicy(ActorCriticPolicy):
-    """An actor and a critic that treat all servers alike: `PPO(SharedPolicy, env, policy_kwargs={"scenario": ...})`.
+    """An actor and a critic for PPO and A2C that treat all servers alike.
 
-    It takes the environment's observations as they are. With a `prior`, the actor starts as that baseline, and
-    `prior_weight` says how firmly.
+    One small network scores every server from that server's features, so its weights suit any number of servers. It
+    computes the features itself, and must get the environment's observations as they are, not normalised. The model
+    supplies the first three arguments, and the others go in its `policy_kwargs`.
+
+    Args:
+        observation_space: The environment's observation space.
+        action_space: The environment's action space.
+        lr_schedule: The learning rate by the share of the training that is left.
+        scenario: The environment's scenario: a built-in name, a TOML file, a mapping or a `Scenario`.
+        prior: The baseline that the actor starts as, or "none" to start at random. It mustn't depend on its own past
+            decisions, except that with no information it can only be "leq".
+        prior_weight: The factor on the prior's logits, which says how firmly the actor starts as the prior.
+        **rest: Keywords of `ActorCriticPolicy`. Those that describe its layers, such as `net_arch`, have no effect.
+
+    Raises:
+        InputError: If the scenario is refused, or `prior` can't be a prior in it.
+
+    Example:
+        >>> from stable_baselines3 import PPO
+        >>> from dispatchgym.agents import DispatchVecEnv
+        >>> envs = DispatchVecEnv("fcfs-2", num_envs=8)
+        >>> model = PPO(SharedPolicy, envs, n_steps=32, policy_kwargs={"scenario": "fcfs-2", "prior": "fpi-rnd"})
+        >>> model.learn(256).num_timesteps
+        256
     """
 
     def __init__(
@@ -78,59 +137,102 @@ class SharedPolicy(ActorCriticPolicy):
         prior_weight: float = 2.0,
         **rest: Any,
     ) -> None:
-        self._own = {"scenario": load_scenario(scenario), "prior": prior, "prior_weight": prior_weight}
+        # The base class calls `_build`, which needs these.
+        self._scenario = load_scenario(scenario)
+        self._prior = prior
+        self._prior_weight = prior_weight
         super().__init__(observation_space, action_space, lr_schedule, **rest)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        own: dict[str, Any] = self._own
-        self.describer = Describer(own["scenario"], own["prior"])
-        self.actor, self.critic = ActorLayers(own["prior_weight"]), CriticLayers()
+        self._features = BatchFeatures(self._scenario, self._prior)
+        self.actor = ActorLayers(self._prior_weight)
+        self.critic = CriticLayers()
         options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | self._own
+        own = {"scenario": self._scenario, "prior": self._prior, "prior_weight": self._prior_weight}
+        return super()._get_constructor_parameters() | own
 
     def forward(
         self, obs: torch.Tensor, deterministic: bool = False
     ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
-        rows = _rows(self.describer, obs)
+        """Choose actions, as a rollout does.
+
+        Args:
+            obs: A batch of observations.
+            deterministic: Take the likeliest actions instead of drawing them.
+
+        Returns:
+            For each observation the action, the value, and the logarithm of the action's probability.
+        """
+        rows = _feature_rows(self._features, obs)
         log_probs = self.actor(rows).log_softmax(dim=1)
-        scores = log_probs if deterministic else log_probs - torch.empty_like(log_probs).exponential_().log()
-        actions = scores.argmax(dim=1)
-        return actions, self.critic(rows), log_probs.gather(1, actions[:, None])[:, 0]
+        if deterministic:
+            actions = log_probs.argmax(dim=1)
+        else:  # the highest log-probability after adding Gumbel noise is an exact draw
+            gumbel_noise = -torch.empty_like(log_probs).exponential_().log()
+            actions = (log_probs + gumbel_noise).argmax(dim=1)
+        return actions, self.critic(rows), _log_prob_of(actions, log_probs)
 
     def evaluate_actions(self, obs: Any, actions: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
-        rows = _rows(self.describer, obs)
+        """Score actions that were taken, as an update does.
+
+        Args:
+            obs: A batch of observations.
+            actions: The action taken at each.
+
+        Returns:
+            For each observation the value, the logarithm of the action's probability, and the entropy of the policy.
+            The values' gradients are scaled down in states with much work or many jobs.
+        """
+        rows = _feature_rows(self._features, obs)
         log_probs = self.actor(rows).log_softmax(dim=1)
         entropy = -(log_probs.exp() * log_probs).sum(dim=1)
-        values = self.critic(rows)
-        # A value's error grows with the state. Weighting the gradient keeps rare huge states from drowning the rest.
-        weight = (1 + rows[..., WORK:].sum(dim=(1, 2))[:, None]) ** -2
-        values = values.detach() + weight * (values - values.detach())
-        return values, log_probs.gather(1, actions.long().reshape(-1, 1))[:, 0], entropy
+        values = _damp_large_states(self.critic(rows), rows)
+        return values, _log_prob_of(actions, log_probs), entropy
 
     def get_distribution(self, obs: Any) -> Distribution:
-        return self.action_dist.proba_distribution(self.actor(_rows(self.describer, obs)))
+        """Return the distribution of the action at each of the observations `obs`."""
+        logits = self.actor(_feature_rows(self._features, obs))
+        return self.action_dist.proba_distribution(logits)
 
     def predict_values(self, obs: Any) -> torch.Tensor:
-        return self.critic(_rows(self.describer, obs))
+        """Return the critic's value of each of the observations `obs`, as a column."""
+        return self.critic(_feature_rows(self._features, obs))
 
 
 class _SharedQNetwork(QNetwork):
-    def __init__(self, describer: Describer, prior_weight: float, **rest: Any) -> None:
+    def __init__(self, features: BatchFeatures, prior_weight: float, **rest: Any) -> None:
         super().__init__(**rest)
-        del self.q_net
-        self.describer, self.actor, self.critic = describer, ActorLayers(prior_weight), CriticLayers()
+        del self.q_net  # the stock layers
+        self._features = features
+        self.actor = ActorLayers(prior_weight)
+        self.critic = CriticLayers()
 
     def forward(self, obs: Any) -> torch.Tensor:
-        rows = _rows(self.describer, obs)
-        advantages = self.actor(rows)
-        return self.critic(rows) + advantages - advantages.max(dim=1, keepdim=True).values
+        rows = _feature_rows(self._features, obs)
+        logits = self.actor(rows)
+        return self.critic(rows) + logits - logits.max(dim=1, keepdim=True).values
 
 
 class SharedQPolicy(DQNPolicy):
-    """`SharedPolicy` for DQN: a Q-value is the critic's value plus the actor's logit, less the highest logit."""
+    """`SharedPolicy` for DQN: a Q-value is the critic's value plus the actor's logit, less the highest logit.
+
+    The model supplies the first three arguments, and the others go in its `policy_kwargs`.
+
+    Args:
+        observation_space: The environment's observation space.
+        action_space: The environment's action space.
+        lr_schedule: The learning rate by the share of the training that is left.
+        scenario: The environment's scenario: a built-in name, a TOML file, a mapping or a `Scenario`.
+        prior: The baseline whose choices have the highest Q-values at the start, as for `SharedPolicy`; or "none".
+        prior_weight: The factor on the prior's logits, which here are differences between Q-values.
+        **rest: Keywords of `DQNPolicy`. Those that describe its layers, such as `net_arch`, don't change the network.
+
+    Raises:
+        InputError: If the scenario is refused, or `prior` can't be a prior in it.
+    """
 
     def __init__(
         self,
@@ -142,21 +244,24 @@ class SharedQPolicy(DQNPolicy):
         prior_weight: float = 0.2,
         **rest: Any,
     ) -> None:
-        self._own = {"scenario": load_scenario(scenario), "prior": prior, "prior_weight": prior_weight}
+        # The base class calls `make_q_net`, which needs these.
+        self._scenario = load_scenario(scenario)
+        self._prior = prior
+        self._prior_weight = prior_weight
         super().__init__(observation_space, action_space, lr_schedule, **rest)
 
     def make_q_net(self) -> QNetwork:
-        own: dict[str, Any] = self._own
+        """Return a new Q-network. DQN makes two: one that learns, and its target."""
         arguments = self._update_features_extractor(self.net_args, features_extractor=None)
-        return _SharedQNetwork(Describer(own["scenario"], own["prior"]), own["prior_weight"], **arguments).to(
-            self.device
-        )
+        features = BatchFeatures(self._scenario, self._prior)
+        return _SharedQNetwork(features, self._prior_weight, **arguments).to(self.device)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | self._own
+        own = {"scenario": self._scenario, "prior": self._prior, "prior_weight": self._prior_weight}
+        return super()._get_constructor_parameters() | own
 
 
 def actor_weights(policy: nn.Module) -> dict[str, np.ndarray]:
-    """Copies of the actor's arrays, from either policy."""
+    """Return copies of the actor's arrays from a `SharedPolicy` or a `SharedQPolicy`, as `actor_policy` takes them."""
     owner: Any = policy.q_net if isinstance(policy, SharedQPolicy) else policy
     return {name: tensor.cpu().numpy().copy() for name, tensor in owner.actor.state_dict().items()}

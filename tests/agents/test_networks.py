@@ -9,11 +9,12 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from dispatchgym.agents import DispatchVecEnv, SharedPolicy, SharedQPolicy, initialise_critic
 from dispatchgym.agents.network.actor import actor_policy
-from dispatchgym.agents.network.features import Describer
-from dispatchgym.agents.sb3.critic_init import calibrate
+from dispatchgym.agents.network.features import BatchFeatures
+from dispatchgym.agents.sb3.calibration import calibrate
+from dispatchgym.agents.sb3.cost_to_go import CostToGo
 from dispatchgym.agents.sb3.networks import actor_weights
-from dispatchgym.agents.sb3.recipe import RelativeRewards, TwinBuffer
-from dispatchgym.agents.sb3.values import CostToGo
+from dispatchgym.agents.sb3.rewards import RelativeRewards
+from dispatchgym.agents.sb3.twins import TwinBuffer
 from dispatchgym.baselines import BaselineAgent, cycle_values
 from dispatchgym.envs import Exponential, InputError, Layout, Scenario, load_scenario
 
@@ -75,7 +76,8 @@ def test_features_are_the_same_in_other_units():
         )
 
     plain, scaled = (
-        Describer(each, "fpi-rnd")(observations(each, "fpi-rnd")) for each in (system(1, 1, 1), system(1e-3, 5e4, 7))
+        BatchFeatures(each, "fpi-rnd")(observations(each, "fpi-rnd"))
+        for each in (system(1, 1, 1), system(1e-3, 5e4, 7))
     )
     assert plain.std() > 0.3
     np.testing.assert_allclose(scaled, plain, atol=1e-4)

@@ -1,10 +1,13 @@
 """Training, run folders and resuming."""
 
+import base64
 import errno
 import json
+import pickletools
 import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import gymnasium as gym
@@ -15,7 +18,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from dispatchgym.agents import decision_map, load_run, train
 from dispatchgym.agents.maps import decisions
-from dispatchgym.agents.runs.run import read_arrays
+from dispatchgym.agents.runs.arrays import read_arrays
 from dispatchgym.agents.selection import evaluate
 from dispatchgym.baselines import NotApplicable
 from dispatchgym.envs import SCENARIOS, InputError, Scenario, Trace, load_scenario
@@ -90,6 +93,15 @@ def test_each_algorithm_trains_from_the_value_function_and_its_zip_acts_as_the_r
     seen = [envs.step(np.arange(200) % 2 ^ step % 2)[0] for step in range(10)][-1]
     actions = loader.load(tmp_path / "model.zip").predict(seen, deterministic=True)[0]
     assert actions.tolist() == run.agent().predict(seen)[0].tolist()
+
+
+def test_a_model_zip_names_only_those_modules_of_agents_whose_paths_are_kept(trained):
+    with zipfile.ZipFile(trained.folder / "model.zip") as archive:
+        attributes = json.loads(archive.read("data")).values()
+    pickles = [each[":serialized:"] for each in attributes if isinstance(each, dict) and ":serialized:" in each]
+    strings = {str(argument) for text in pickles for _, argument, _ in pickletools.genops(base64.b64decode(text))}
+    named = {name.removeprefix("dispatchgym.agents.") for name in strings if name.startswith("dispatchgym.agents.")}
+    assert named == {"sb3.networks", "sb3.twins"}
 
 
 @pytest.mark.parametrize("name", SCENARIOS)

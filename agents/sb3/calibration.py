@@ -1,0 +1,117 @@
+"""Putting an analytical cost to go on the scale of an environment's discounted returns."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv, unwrap_vec_normalize
+
+from ...envs.support.errors import InputError
+from .cost_to_go import CostToGo
+
+CALIBRATION_STEPS = 60_000  # by default, over all copies of the environment
+_LEAST_STEPS_PER_COPY = 100  # so that even with many copies the queues have time to fill
+# A return counts as complete after this many horizons of 1 / (1 - gamma) steps, which leave out 5% of its weight ...
+_HORIZONS_PER_RETURN = 3
+_LONGEST_RETURN = 900  # ... or after this many steps, if that is sooner
+_LEAST_DISCOUNT_RATE = 1e-3  # stands in for 1 - gamma where that is smaller, or 0
+_LEAST_VARIANCE = 1e-300  # keeps the slope finite if the cost to go never varies
+
+
+class Calibration(NamedTuple):
+    """The line that turns a cost to go into an expected return: `offset - slope * cost_to_go`.
+
+    Attributes:
+        cost_to_go: The analytical cost from each action on.
+        slope: The rewards' scale, times the shrinking that discounting does to an undiscounted value. At least 0.
+        offset: The return at a cost to go of 0.
+    """
+
+    cost_to_go: CostToGo
+    slope: float
+    offset: float
+
+    def action_values(self, observations: np.ndarray) -> np.ndarray:
+        """Return the expected returns as [observation, action]."""
+        return self.offset - self.slope * self.cost_to_go(observations)
+
+    def state_values(self, observations: np.ndarray) -> np.ndarray:
+        """Return each observation's expected return after its best action."""
+        return self.action_values(observations).max(axis=1)
+
+
+class _Rollout(NamedTuple):
+    """Consecutive steps of all copies of an environment."""
+
+    observations: list[np.ndarray]  # [step][copy, number]: before the step, and never normalised
+    rewards: np.ndarray  # [step, copy]
+    episode_ends: np.ndarray  # [step, copy]
+
+
+def calibrate(env: VecEnv, name: str, gamma: float, steps: int = CALIBRATION_STEPS) -> tuple[Calibration, np.ndarray]:
+    """Run an FPI policy, and regress its discounted returns on its cost to go by least squares.
+
+    Args:
+        env: A dispatchgym environment under any wrappers. It is reset and stepped.
+        name: The FPI policy.
+        gamma: The discount.
+        steps: About how many returns to fit, over all copies.
+
+    Returns:
+        The fitted line, and the observations at which those returns began.
+
+    Raises:
+        InputError: If the environment isn't one of ours, or `name` isn't an FPI policy that applies to it.
+    """
+    cost_to_go = _cost_to_go_in(env, name)
+    discount_rate = max(1 - gamma, _LEAST_DISCOUNT_RATE)
+    fitted_steps = max(steps // env.num_envs, _LEAST_STEPS_PER_COPY)
+    completing_steps = min(int(_HORIZONS_PER_RETURN / discount_rate), _LONGEST_RETURN)
+    rollout = _follow_policy(env, cost_to_go, fitted_steps + completing_steps)
+    all_returns = _discounted_returns(rollout, gamma, mean_return=rollout.rewards.mean() / discount_rate)
+
+    observations = np.concatenate(rollout.observations[:fitted_steps])
+    returns = all_returns[:fitted_steps].ravel()
+    costs = cost_to_go(observations).min(axis=1)
+    covariance = np.cov(costs, returns)[0, 1]
+    slope = max(-covariance / max(costs.var(), _LEAST_VARIANCE), 0.0)
+    offset = returns.mean() + slope * costs.mean()
+    return Calibration(cost_to_go, slope=float(slope), offset=float(offset)), observations
+
+
+def _cost_to_go_in(env: VecEnv, name: str) -> CostToGo:
+    try:
+        scenario = env.get_attr("scenario", 0)[0]
+        reward = env.get_attr("reward", 0)[0]
+    except AttributeError:
+        raise InputError(
+            "the model's environment isn't a dispatchgym one: make it with gym.make or DispatchVecEnv"
+        ) from None
+    return CostToGo(scenario, name, reward)
+
+
+def _follow_policy(env: VecEnv, cost_to_go: CostToGo, steps: int) -> _Rollout:
+    """Reset the environment, and take the action with the least cost to go `steps` times in every copy."""
+    normaliser = unwrap_vec_normalize(env)
+    seen = []
+    rewards = np.empty((steps, env.num_envs))
+    episode_ends = np.empty((steps, env.num_envs), bool)
+    observations: Any = env.reset()
+    for step in range(steps):
+        if normaliser is not None:
+            observations = normaliser.get_original_obs()
+        seen.append(observations)
+        actions = cost_to_go(observations).argmin(axis=1)
+        observations, rewards[step], episode_ends[step], _ = env.step(actions)
+    return _Rollout(seen, rewards, episode_ends)
+
+
+def _discounted_returns(rollout: _Rollout, gamma: float, mean_return: float) -> np.ndarray:
+    """The return from each [step, copy] on. `mean_return` stands in for all after an episode's or the rollout's end."""
+    steps, copies = rollout.rewards.shape
+    returns = np.empty((steps, copies))
+    next_returns = np.full(copies, mean_return)
+    for step in reversed(range(steps)):
+        later = np.where(rollout.episode_ends[step], mean_return, next_returns)
+        returns[step] = rollout.rewards[step] + gamma * later
+        next_returns = returns[step]
+    return returns

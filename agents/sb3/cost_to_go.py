@@ -1,0 +1,81 @@
+"""A baseline's value function in the terms of a critic: of the state with a job waiting, and of the reward in use."""
+
+from typing import Any
+
+import numpy as np
+
+from ...baselines.loop import classes_in
+from ...baselines.policy import require
+from ...baselines.registry import make_policy
+from ...envs.compiler.decorators import specialised
+from ...envs.scenario import Scenario
+from ...envs.simulator.observation import Layout, server_table
+from ...envs.simulator.views import Columns, Observed
+from ..network.priors import has_value_function
+
+
+class CostToGo:
+    """The undiscounted cost from each action on, if the base policy of an FPI policy decided afterwards.
+
+    The papers' values belong to the state after a decision, so the waiting job's admission is added:
+
+        cost_to_go[action] = admission_cost[action] + value - paid
+
+    `value` is that of the queues as they are. `paid` is 0 under the accrued reward. Under the committed reward the
+    jobs present have been charged already, and it is what they would cost if no more came, which is Myopic's value.
+
+    Args:
+        scenario: The system.
+        name: The FPI policy.
+        reward: The environment's reward, such as "committed" or "accrued".
+
+    Raises:
+        InputError: If `name` isn't an FPI policy that applies to the scenario.
+    """
+
+    def __init__(self, scenario: Scenario, name: str, reward: str) -> None:
+        self._policy = make_policy(name, scenario)
+        self._myopic = make_policy("myopic", scenario)
+        require(has_value_function(self._policy), f"{name!r} has no value function: name an FPI policy")
+        self._committed = reward == "committed"
+        self._layout = Layout(scenario)
+        self._servers = server_table(scenario)
+        self._mean_size = scenario.mean_size
+
+    def __call__(self, observations: np.ndarray) -> np.ndarray:
+        """Return the costs as [observation, action]."""
+        checked = self._layout.rows(observations)
+        costs = np.empty((len(checked), self._layout.actions))
+        write_costs = specialised(_write_costs, *classes_in(self._policy.rule))
+        write_costs(
+            self._policy.rule,
+            myopic=self._myopic.rule,
+            committed=self._committed,
+            observations=checked,
+            columns=self._layout.columns,
+            servers=self._servers,
+            mean_size=self._mean_size,
+            memory=self._policy.new_memory(0),
+            costs=costs,
+        )
+        return costs
+
+
+def _write_costs(
+    rule: Any,
+    myopic: Any,
+    committed: bool,
+    observations: np.ndarray,
+    columns: Columns,
+    servers: np.ndarray,
+    mean_size: float,
+    memory: np.ndarray,
+    costs: np.ndarray,
+) -> None:
+    for index in range(len(observations)):
+        view = Observed(observations[index], columns, servers, mean_size)
+        rule.appraise(view, memory, costs[index])
+        paid = myopic.worth(view) if committed else 0.0
+        common_to_all_actions = rule.worth(view) - paid
+        for action in range(costs.shape[1]):
+            costs[index, action] += common_to_all_actions
