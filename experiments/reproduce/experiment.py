@@ -1,4 +1,4 @@
-"""What an experiment is made of. Expected values are in its claims and printed figures, which no curve can see."""
+"""What an experiment is made of. Expected values are in its claims and printed numbers, which no curve can see."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,32 +13,62 @@ from .lab import Lab
 Curve = Callable[[Lab, Any], np.ndarray]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Panel:
-    """Curves over `xs`, which are numbers or names. It is drawn `relative_to` a curve, or only measured for claims."""
+    """Curves over one x axis.
+
+    Attributes:
+        title: Its name, by which checks refer to it. No two panels of an experiment have the same.
+        x_label: What the x axis shows.
+        xs: Where the curves are measured: numbers, or the names of cases.
+        curves: Each curve by its label.
+        y_label: What the curves show.
+        relative_to: The label of a curve by which all are divided in the drawing. Checks get the undivided values.
+        log_scale: Whether the y axis is logarithmic.
+        y_max: Where the y axis is cut, if the curves go higher.
+        drawn: False for a panel that is only measured, for the sake of a claim or a printed number.
+    """
 
     title: str
-    axis: str
+    x_label: str
     xs: Sequence[Any]
     curves: Mapping[str, Curve]
-    quantity: str = "mean sojourn time"
+    y_label: str = "mean sojourn time"
     relative_to: str | None = None
-    log: bool = False
-    top: float | None = None  # where the y axis is cut
+    log_scale: bool = False
+    y_max: float | None = None
     drawn: bool = True
 
 
 class Contours(NamedTuple):
-    """A function of two backlogs, each from 0 to `extent`, which is only drawn."""
+    """A contour plot over the backlogs of the queues in phases 1 and 2 of round robin. No claim can refer to it.
+
+    Attributes:
+        title: Its heading.
+        max_backlog: Both axes run from 0 to this.
+        height: The function of the two backlogs that is drawn.
+    """
 
     title: str
-    extent: float
+    max_backlog: float
     height: Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Experiment:
-    """A figure, a table or a passage of a paper. `reading` says what we chose where the paper is silent."""
+    """A figure, a table or a passage of a paper.
+
+    Attributes:
+        name: The paper and the place in it, such as "hyytia2016-fig8".
+        source: The same as a citation.
+        about: The system that is studied, in a line.
+        panels: What is measured.
+        claims: What the paper says about it.
+        printed: The numbers that the paper gives for it.
+        contours: Contour plots, which are drawn before the panels.
+        reading: What we chose where the paper is silent.
+        columns: The most plots in a row of the figure.
+    """
 
     name: str
     source: str
@@ -52,4 +82,5 @@ class Experiment:
 
     @property
     def points(self) -> int:
+        """The number of points on all curves, gaps included."""
         return sum(len(panel.xs) * len(panel.curves) for panel in self.panels)

@@ -10,89 +10,173 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
+from ..bench.statistics import ratio_samples
 from .experiment import Contours, Panel
 from .outcome import Outcome
-from .verdicts import Point, Samples, interval, ratio
+from .samples import Interval, Point, Samples, interval
 
+# Sizes in inches.
+_PLOT_WIDTH = 3.9
+_PLOT_HEIGHT = 3.0
+_TITLE_AND_LEGEND_HEIGHT = 1.0
+_LEAST_FIGURE_WIDTH = 7.0  # leaves room for the title above a single plot
+
+# A curve's number picks its style from each of these, going round.
+_COLOURS = colormaps["tab10"]
 _MARKERS = "osD^v<>PXh"
+_LINE_STYLES = ("-", "--")
+
+_MOST_MARKED_POINTS = 15  # more markers would hide the line
+_CASE_WIDTH = 0.6  # over which the curves' points for a named case are spread, where cases are 1 apart
+_NARROW_DECADES = 0.6  # a logarithmic axis that spans less has too few ticks at 1, 2 and 5
+_BOTTOM_MARGIN = 0.05  # of an axis that is cut, as a share of its span
+_CONTOUR_GRID_POINTS = 80  # along each axis
+
+_NO_POINT = Interval(math.nan, math.nan)
 
 
-def png(outcome: Outcome) -> bytes:
-    """The panels with 95% intervals. A curve has no point where its policy is unstable."""
+def draw_png(outcome: Outcome) -> bytes:
+    """The contour plots and then the panels, with 95% intervals. A curve has no point where its policy is unstable."""
     experiment = outcome.experiment
     panels = [panel for panel in experiment.panels if panel.drawn]
-    count = len(experiment.contours) + len(panels)
-    columns = min(count, experiment.columns)
-    rows = math.ceil(count / columns)
-    figure = Figure(figsize=(max(3.9 * columns, 7.0), 3.0 * rows + 1.0), layout="constrained")
-    axes = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
-    labels = list(dict.fromkeys(label for panel in panels for label in panel.curves))
-    for ax, contours in zip(axes, experiment.contours, strict=False):
-        _draw_contours(ax, contours)
-    legend: dict[str, Artist] = {}
-    for ax, panel in zip(axes[len(experiment.contours) :], panels, strict=True):
-        _draw_panel(ax, panel, outcome.samples, labels)
-        legend |= {name: handle for handle, name in zip(*ax.get_legend_handles_labels(), strict=True)}
+    contour_count = len(experiment.contours)
+    plot_count = contour_count + len(panels)
+    columns = min(plot_count, experiment.columns)
+    figure, plots = _grid_of_plots(plot_count, columns)
+    contour_plots = plots[:contour_count]
+    panel_plots = plots[contour_count:]
+
+    for axes, contours in zip(contour_plots, experiment.contours, strict=True):
+        _draw_contours(axes, contours)
+    curve_numbers = _number_curves(panels)
+    for axes, panel in zip(panel_plots, panels, strict=True):
+        _draw_panel(axes, panel, outcome.samples, curve_numbers)
     figure.suptitle(f"{experiment.source}\n{experiment.about}", fontsize=10)
-    across = min(len(legend), max(4, 2 * columns))
-    figure.legend(legend.values(), legend, loc="outside lower center", ncols=across, fontsize=8, frameon=False)
+    _add_legend(figure, panel_plots, most_in_a_row=max(4, 2 * columns))
+
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=90)
     return picture.getvalue()
 
 
-def _draw_contours(ax: Axes, contours: Contours) -> None:
-    first, second = np.meshgrid(*[np.linspace(0, contours.extent, 80)] * 2)
-    ax.clabel(ax.contour(first, second, contours.height(first, second), levels=10, linewidths=1), fontsize=7)
-    _label(ax, contours.title, "backlog in phase 1", "backlog in phase 2")
+def _grid_of_plots(count: int, columns: int) -> tuple[Figure, list[Axes]]:
+    rows = math.ceil(count / columns)
+    width = max(_PLOT_WIDTH * columns, _LEAST_FIGURE_WIDTH)
+    height = _PLOT_HEIGHT * rows + _TITLE_AND_LEGEND_HEIGHT
+    figure = Figure(figsize=(width, height), layout="constrained")
+    plots = [figure.add_subplot(rows, columns, position) for position in range(1, count + 1)]
+    return figure, plots
 
 
-def _draw_panel(ax: Axes, panel: Panel, samples: Samples, labels: list[str]) -> None:
-    named = isinstance(panel.xs[0], str)
-    places = np.arange(len(panel.xs)) if named else np.array(panel.xs)
+def _number_curves(panels: list[Panel]) -> dict[str, int]:
+    """A number for each label, so that a curve looks the same in all panels."""
+    numbers: dict[str, int] = {}
+    for panel in panels:
+        for label in panel.curves:
+            numbers.setdefault(label, len(numbers))
+    return numbers
+
+
+def _add_legend(figure: Figure, plots: list[Axes], most_in_a_row: int) -> None:
+    """One legend below all plots, with each label once."""
+    entries: dict[str, Artist] = {}
+    for axes in plots:
+        handles, labels = axes.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    columns = min(len(entries), most_in_a_row)
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, fontsize=8, frameon=False)
+
+
+def _draw_contours(axes: Axes, contours: Contours) -> None:
+    backlogs = np.linspace(0, contours.max_backlog, _CONTOUR_GRID_POINTS)
+    backlog_1, backlog_2 = np.meshgrid(backlogs, backlogs)
+    lines = axes.contour(backlog_1, backlog_2, contours.height(backlog_1, backlog_2), levels=10, linewidths=1)
+    axes.clabel(lines, fontsize=7)
+    _set_labels(axes, contours.title, x_label="backlog in phase 1", y_label="backlog in phase 2")
+
+
+def _draw_panel(axes: Axes, panel: Panel, samples: Samples, curve_numbers: dict[str, int]) -> None:
     for label in panel.curves:
-        k = labels.index(label)
-        found = np.array([_estimate(panel, samples, label, x) for x in panel.xs])
-        found[~np.isfinite(found[:, 0])] = np.nan
-        ax.errorbar(
-            places + named * 0.6 * (k / len(labels) - 0.5),
-            found[:, 0],
-            found[:, 1] if np.nansum(found[:, 1]) else None,
-            label=label,
-            color=colormaps["tab10"](k % 10),
-            marker=_MARKERS[k % 10] if len(places) < 16 else "",
-            markersize=4,
-            markerfacecolor="none",
-            linestyle="" if named else ("-", "--")[k % 2],
-            linewidth=1.2,
-            capsize=2,
-        )
-    if named:
-        ax.set_xticks(places, panel.xs)
-    if panel.log:
-        ax.set_yscale("log")
-        ax.yaxis.set_major_formatter("{x:g}")
-        if np.ptp(np.log10(ax.get_ylim())) < 0.6:  # too narrow for ticks at 1, 2 and 5
-            ax.yaxis.set_major_locator(MaxNLocator(6))
-        else:
-            ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        ax.minorticks_off()
-    if panel.top is not None and panel.top < ax.get_ylim()[1]:
-        lowest = ax.dataLim.y0
-        ax.set_ylim(lowest - 0.05 * (panel.top - lowest), panel.top)
-    ax.grid(alpha=0.25)
-    _label(ax, panel.title, panel.axis, panel.quantity + f" ÷ {panel.relative_to}" * bool(panel.relative_to))
+        intervals = [_drawn_interval(panel, samples, Point(panel.title, label, x)) for x in panel.xs]
+        _draw_curve(axes, panel, label, intervals, curve_numbers)
+    if _has_named_cases(panel):
+        axes.set_xticks(np.arange(len(panel.xs)), panel.xs)
+    if panel.log_scale:
+        _use_log_scale(axes)
+    if panel.y_max is not None:
+        _cut_y_axis(axes, panel.y_max)
+    axes.grid(alpha=0.25)
+    y_label = panel.y_label
+    if panel.relative_to:
+        y_label += f" ÷ {panel.relative_to}"
+    _set_labels(axes, panel.title, x_label=panel.x_label, y_label=y_label)
 
 
-def _estimate(panel: Panel, samples: Samples, label: str, x: float | str) -> tuple[float, float]:
-    values = samples.get(Point(panel.title, label, x))
-    if values is None:
-        return math.nan, math.nan
-    return interval(ratio(values, samples[Point(panel.title, panel.relative_to, x)]) if panel.relative_to else values)
+def _has_named_cases(panel: Panel) -> bool:
+    return isinstance(panel.xs[0], str)
 
 
-def _label(ax: Axes, title: str, across: str, up: str) -> None:
-    ax.set_title(title, fontsize=9)
-    ax.set_xlabel(across, fontsize=8)
-    ax.set_ylabel(up, fontsize=8)
-    ax.tick_params(labelsize=8)
+def _drawn_interval(panel: Panel, samples: Samples, point: Point) -> Interval:
+    """The interval of a point, or of its ratio if the panel is relative; NaN at a gap and where it isn't finite."""
+    if point not in samples:
+        return _NO_POINT
+    values = samples[point]
+    if panel.relative_to:
+        values = ratio_samples(values, samples[point._replace(curve=panel.relative_to)])
+    found = interval(values)
+    return found if math.isfinite(found.mean) else _NO_POINT
+
+
+def _draw_curve(axes: Axes, panel: Panel, label: str, intervals: list[Interval], curve_numbers: dict[str, int]) -> None:
+    """A line over numbers. Over named cases, points without a line, and beside those of the other curves."""
+    number = curve_numbers[label]
+    if _has_named_cases(panel):
+        shift = _CASE_WIDTH * (number / len(curve_numbers) - 0.5)
+        positions = np.arange(len(panel.xs)) + shift
+        line_style = ""
+    else:
+        positions = np.array(panel.xs, dtype=float)
+        line_style = _LINE_STYLES[number % len(_LINE_STYLES)]
+    means = np.array([each.mean for each in intervals])
+    half_widths = np.array([each.half_width for each in intervals])
+    is_exact = np.nansum(half_widths) == 0
+    axes.errorbar(
+        positions,
+        means,
+        yerr=None if is_exact else half_widths,
+        label=label,
+        color=_COLOURS(number % _COLOURS.N),
+        marker=_MARKERS[number % len(_MARKERS)] if len(positions) <= _MOST_MARKED_POINTS else "",
+        markersize=4,
+        markerfacecolor="none",
+        linestyle=line_style,
+        linewidth=1.2,
+        capsize=2,
+    )
+
+
+def _use_log_scale(axes: Axes) -> None:
+    """Make the y axis logarithmic, with ordinary numbers at its ticks."""
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter("{x:g}")
+    decades = np.ptp(np.log10(axes.get_ylim()))
+    if decades < _NARROW_DECADES:
+        axes.yaxis.set_major_locator(MaxNLocator(6))
+    else:
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.minorticks_off()
+
+
+def _cut_y_axis(axes: Axes, y_max: float) -> None:
+    """End the y axis at `y_max` if it goes higher."""
+    _, top = axes.get_ylim()
+    if y_max < top:
+        lowest = axes.dataLim.y0
+        axes.set_ylim(lowest - _BOTTOM_MARGIN * (y_max - lowest), y_max)
+
+
+def _set_labels(axes: Axes, title: str, *, x_label: str, y_label: str) -> None:
+    axes.set_title(title, fontsize=9)
+    axes.set_xlabel(x_label, fontsize=8)
+    axes.set_ylabel(y_label, fontsize=8)
+    axes.tick_params(labelsize=8)

@@ -6,16 +6,29 @@ from collections import Counter
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import numpy as np
+
 from ...envs.support.errors import unknown
 from .experiment import Experiment
-from .verdicts import ClaimVerdict, Samples, ValueVerdict, Verdict, interval
+from .samples import Point, Samples, interval
+from .verdicts import ClaimVerdict, ValueVerdict, Verdict
 
-FORMAT = 1
+FORMAT = 1  # of results.json
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """One experiment's verdicts. `samples` holds each point's replications, or its one exact value."""
+    """One experiment's verdicts, and the figures behind them.
+
+    Attributes:
+        experiment: What was run, with its `name`, its `source` in the paper and what it is `about`.
+        claims: For each claim, its text as `claim`, the `verdict` and the `evidence`.
+        values: For each number in the paper, the `printed` one, our `value` with its `ci95`, and the `verdict`.
+        notes: Caveats of the simulations, such as constants that were tuned.
+        cpu_seconds: The processor time that it took. A simulation that an earlier experiment ran costs nothing.
+        samples: For each (panel, curve, x), a figure from every replication. An exact point has only one, and an
+            unstable one a single infinity.
+    """
 
     experiment: Experiment = field(repr=False)
     claims: tuple[ClaimVerdict, ...]
@@ -26,49 +39,70 @@ class Outcome:
 
     @property
     def counts(self) -> Counter[Verdict]:
-        return Counter([each.verdict for each in self.claims] + [each.verdict for each in self.values])
+        """How many claims and printed numbers got each verdict: "holds", "undecided" or "does not hold"."""
+        counts = Counter(claim.verdict for claim in self.claims)
+        counts.update(value.verdict for value in self.values)
+        return counts
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, in which the cost of an unstable system is None."""
-        points = [
-            point._asdict() | dict(zip(("value", "ci95"), interval(values), strict=True), samples=values.tolist())
-            for point, values in self.samples.items()
-        ]
+        """The outcome as plain data, in which the cost of an unstable system is None."""
+        values = [asdict(value) for value in self.values]
+        points = [_point_record(point, figures) for point, figures in self.samples.items()]
         return {
-            **{key: getattr(self.experiment, key) for key in ("name", "source", "about", "reading")},
+            "name": self.experiment.name,
+            "source": self.experiment.source,
+            "about": self.experiment.about,
+            "reading": self.experiment.reading,
             "claims": [asdict(claim) for claim in self.claims],
-            "values": _finite([asdict(value) for value in self.values]),
+            "values": _none_for_non_finite(values),
             "notes": self.notes,
             "cpu_seconds": self.cpu_seconds,
-            "points": _finite(points),
+            "points": _none_for_non_finite(points),
         }
 
 
 @dataclass(frozen=True)
 class Reproduction:
-    """The outcomes in the order in which they were run."""
+    """The outcomes of one call of `reproduce`. Index it by an experiment's name to get that one's `Outcome`.
+
+    Attributes:
+        effort: What the number of measured jobs was multiplied by.
+        seed: The seed of the jobs.
+        outcomes: One for each experiment, in the order in which they were run.
+    """
 
     effort: float
     seed: int
     outcomes: tuple[Outcome, ...] = ()
 
     def __getitem__(self, name: str) -> Outcome:
+        """The outcome of the experiment of that whole name. Raises `InputError` if it wasn't run."""
         by_name = {outcome.experiment.name: outcome for outcome in self.outcomes}
         if name not in by_name:
             raise unknown("experiment", name, by_name)
         return by_name[name]
 
     def to_dict(self) -> dict[str, Any]:
+        """Plain data: the `format`, `effort` and `seed`, and each outcome's `to_dict` under `experiments`."""
         experiments = [outcome.to_dict() for outcome in self.outcomes]
         return {"format": FORMAT, "effort": self.effort, "seed": self.seed, "experiments": experiments}
 
     def to_json(self) -> str:
+        """`to_dict` as JSON, which is the content of results.json."""
         return json.dumps(self.to_dict(), allow_nan=False)
 
 
-def _finite(data: Any) -> Any:
+def _point_record(point: Point, figures: np.ndarray) -> dict[str, Any]:
+    mean, width = interval(figures)
+    return {**point._asdict(), "value": mean, "ci95": width, "samples": figures.tolist()}
+
+
+def _none_for_non_finite(data: Any) -> Any:
+    """Nested lists and dicts with None in place of infinity and NaN, which JSON lacks."""
     if isinstance(data, dict):
-        return {key: _finite(value) for key, value in data.items()}
+        return {key: _none_for_non_finite(value) for key, value in data.items()}
     if isinstance(data, list):
-        return [_finite(value) for value in data]
-    return None if isinstance(data, float) and not math.isfinite(data) else data
+        return [_none_for_non_finite(value) for value in data]
+    if isinstance(data, float) and not math.isfinite(data):
+        return None
+    return data

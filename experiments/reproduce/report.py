@@ -2,44 +2,57 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from rich.console import Group, RenderableType
 
 from ..outputs.tables import grid, percent, plain
 from .outcome import Outcome, Reproduction
-from .verdicts import FAILS, HOLDS, UNDECIDED, ValueVerdict, Verdict, figure
+from .samples import interval_text
+from .verdicts import FAILS, HOLDS, UNDECIDED, ValueVerdict, Verdict
 
-_STYLES: dict[str, str] = {FAILS: "bold red", UNDECIDED: "yellow"}
+_VALUE_HEADERS = ("policy", "case", "printed", "ours", "off by", "allowed", "verdict")
+_CLAIM_HEADERS = ("claim", "verdict", "evidence")
+_SUMMARY_COLUMNS = (HOLDS, UNDECIDED, FAILS)
+_TERMINAL_STYLES: dict[str, str] = {FAILS: "bold red", UNDECIDED: "yellow"}  # by the text of the cell
 
 
-class Rows(NamedTuple):
+class _Table(NamedTuple):
+    """The text of a table, before it is laid out for the terminal or as Markdown."""
+
     headers: tuple[str, ...]
-    cells: list[tuple[str, ...]]
+    rows: list[tuple[str, ...]]
 
 
-def _value_row(found: ValueVerdict) -> tuple[str, ...]:
-    ours = figure(found.value, found.ci95)
-    if math.isinf(found.printed):
-        return found.curve, str(found.x), "unstable", ours, "-", "-", found.verdict
-    off = percent(found.value / found.printed - 1) if math.isfinite(found.value) else "-"
-    allowed = f"{found.tolerance / found.printed:.1%}"
-    return found.curve, str(found.x), f"{found.printed:g}", ours, off, allowed, found.verdict
+def outcome_tables(outcome: Outcome) -> RenderableType:
+    """One experiment's heading, verdicts and remarks, for the terminal."""
+    title = plain(f"{outcome.experiment.name}. {_heading(outcome)}", "bold")
+    tables = [_for_terminal(table) for table in _verdict_tables(outcome)]
+    remarks = [plain(remark, "dim") for remark in _remarks(outcome)]
+    return Group(title, *tables, *remarks, "")
 
 
-def _tables(outcome: Outcome) -> list[Rows]:
-    values = Rows(
-        ("policy", "case", "printed", "ours", "off by", "allowed", "verdict"), list(map(_value_row, outcome.values))
-    )
-    claims = Rows(("claim", "verdict", "evidence"), [(c.claim, c.verdict, c.evidence) for c in outcome.claims])
-    return [rows for rows in (values, claims) if rows.cells]
+def summary_table(reproduction: Reproduction) -> RenderableType:
+    """How often each experiment got each verdict, for the terminal."""
+    return _for_terminal(_summary(reproduction))
 
 
-def _summary(reproduction: Reproduction) -> Rows:
-    counts = {outcome.experiment.name: outcome.counts for outcome in reproduction.outcomes}
-    counts["all"] = sum(counts.values(), Counter[Verdict]())
-    order = (HOLDS, UNDECIDED, FAILS)
-    return Rows(("experiment", *order), [(name, *(str(n[key]) for key in order)) for name, n in counts.items()])
+def markdown(reproduction: Reproduction) -> str:
+    """The content of verdicts.md: the summary, and then a section for each experiment."""
+    blocks = [
+        "# Verdicts",
+        f"Written by `dispatchgym reproduce` with effort {reproduction.effort:g} and seed {reproduction.seed}. "
+        "Intervals are 95%, and those of ratios are paired. The evidence for a claim is the point that weighs most in "
+        "its weakest check, and the number of that check's points on each side.",
+        _as_markdown(_summary(reproduction)),
+    ]
+    for outcome in reproduction.outcomes:
+        blocks.append(f"## {outcome.experiment.name}")
+        blocks.append(f"{_heading(outcome)}.")
+        blocks += [_as_markdown(table) for table in _verdict_tables(outcome)]
+        blocks += _remarks(outcome)
+    return "\n\n".join(blocks) + "\n"
 
 
 def _heading(outcome: Outcome) -> str:
@@ -47,39 +60,69 @@ def _heading(outcome: Outcome) -> str:
 
 
 def _remarks(outcome: Outcome) -> list[str]:
-    return [text for text in (outcome.experiment.reading, *(f"{note}." for note in outcome.notes)) if text]
+    """Our reading of the paper, if it needed one, and the caveats of the simulations."""
+    notes = [f"{note}." for note in outcome.notes]
+    if outcome.experiment.reading:
+        return [outcome.experiment.reading, *notes]
+    return notes
 
 
-def _drawn(rows: Rows) -> RenderableType:
-    table = grid(*rows.headers, left=len(rows.headers))
-    for row in rows.cells:
-        table.add_row(*(plain(cell, _STYLES.get(cell, "")) for cell in row))
-    return table
+def _verdict_tables(outcome: Outcome) -> list[_Table]:
+    """The table of printed numbers and that of claims, without one that would be empty."""
+    values = _Table(_VALUE_HEADERS, [_value_row(judged) for judged in outcome.values])
+    claims = _Table(_CLAIM_HEADERS, [(judged.claim, judged.verdict, judged.evidence) for judged in outcome.claims])
+    return [table for table in (values, claims) if table.rows]
 
 
-def outcome_tables(outcome: Outcome) -> RenderableType:
-    title = plain(f"{outcome.experiment.name}. {_heading(outcome)}", "bold")
-    return Group(title, *map(_drawn, _tables(outcome)), *(plain(text, "dim") for text in _remarks(outcome)), "")
+def _value_row(judged: ValueVerdict) -> tuple[str, ...]:
+    ours = interval_text(judged.value, judged.ci95)
+    if math.isinf(judged.printed):
+        printed = "unstable"
+        off_by = "-"
+        allowed = "-"
+    else:
+        printed = f"{judged.printed:g}"
+        off_by = percent(judged.value / judged.printed - 1) if math.isfinite(judged.value) else "-"
+        allowed = f"{judged.tolerance / judged.printed:.1%}"
+    return judged.curve, str(judged.x), printed, ours, off_by, allowed, judged.verdict
 
 
-def summary_table(reproduction: Reproduction) -> RenderableType:
-    return _drawn(_summary(reproduction))
-
-
-def _piped(rows: Rows) -> str:
-    body = [[f"**{cell}**" if cell == FAILS else cell.replace("*", r"\*") for cell in row] for row in rows.cells]
-    return "\n".join(f"| {' | '.join(line)} |" for line in (rows.headers, ["---"] * len(rows.headers), *body))
-
-
-def markdown(reproduction: Reproduction) -> str:
-    parts = [
-        "# Verdicts",
-        f"Written by `dispatchgym reproduce` with effort {reproduction.effort:g} and seed {reproduction.seed}. "
-        "Intervals are 95%, and those of ratios are paired. The evidence for a claim is the point that weighs most in "
-        "its weakest check, and the number of that check's points on each side.",
-        _piped(_summary(reproduction)),
-    ]
+def _summary(reproduction: Reproduction) -> _Table:
+    rows = []
+    total = Counter[Verdict]()
     for outcome in reproduction.outcomes:
-        parts += [f"## {outcome.experiment.name}", f"{_heading(outcome)}.", *map(_piped, _tables(outcome))]
-        parts += _remarks(outcome)
-    return "\n\n".join(parts) + "\n"
+        rows.append(_summary_row(outcome.experiment.name, outcome.counts))
+        total += outcome.counts
+    rows.append(_summary_row("all", total))
+    return _Table(("experiment", *_SUMMARY_COLUMNS), rows)
+
+
+def _summary_row(name: str, counts: Counter[Verdict]) -> tuple[str, ...]:
+    cells = [str(counts[verdict]) for verdict in _SUMMARY_COLUMNS]
+    return name, *cells
+
+
+def _for_terminal(table: _Table) -> RenderableType:
+    laid_out = grid(*table.headers, left=len(table.headers))
+    for row in table.rows:
+        cells = [plain(cell, _TERMINAL_STYLES.get(cell, "")) for cell in row]
+        laid_out.add_row(*cells)
+    return laid_out
+
+
+def _as_markdown(table: _Table) -> str:
+    lines = [_markdown_line(table.headers), _markdown_line("---" for _ in table.headers)]
+    for row in table.rows:
+        lines.append(_markdown_line(_markdown_cell(cell) for cell in row))
+    return "\n".join(lines)
+
+
+def _markdown_line(cells: Iterable[str]) -> str:
+    return f"| {' | '.join(cells)} |"
+
+
+def _markdown_cell(text: str) -> str:
+    """A failure in bold, and any other text with its stars escaped, as in FPI-RR(*)."""
+    if text == FAILS:
+        return f"**{text}**"
+    return text.replace("*", r"\*")

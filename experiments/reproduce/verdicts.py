@@ -5,34 +5,33 @@ claim, the intervals are widened so that they are 95% together (Bonferroni).
 """
 
 import math
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import product
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..bench.statistics import half_width
-from ..outputs.tables import with_interval
-from .claims import Bounds, Check, Claim, Labels, Printed
+from .claims import Bounds, Check, Claim, Printed, Quantifier
+from .comparisons import Comparison, comparisons
+from .samples import CONFIDENCE, Point, Samples, interval, interval_text
 
-Verdict = Literal["does not hold", "undecided", "holds"]
-VERDICTS: tuple[Verdict, ...] = ("does not hold", "undecided", "holds")
-FAILS, UNDECIDED, HOLDS = VERDICTS
+Verdict = Literal["holds", "undecided", "does not hold"]
+HOLDS: Verdict = "holds"
+UNDECIDED: Verdict = "undecided"
+FAILS: Verdict = "does not hold"
 
-
-class Point(NamedTuple):
-    panel: str
-    curve: str
-    x: float | str
-
-
-Samples = Mapping[Point, np.ndarray]
+_STRENGTH: dict[Verdict, int] = {FAILS: 0, UNDECIDED: 1, HOLDS: 2}
+_JOINT_RISK = 0.05  # that any of a check's widened intervals misses its true value
 
 
 @dataclass(frozen=True)
 class ClaimVerdict:
-    """`evidence` counts the points on each side, and gives the one that weighs most."""
+    """The verdict on a claim.
+
+    Attributes:
+        claim: The claim's text.
+        verdict: "holds", "undecided" or "does not hold".
+        evidence: For the claim's weakest check, the point that weighs most and the number of points on each side.
+    """
 
     claim: str
     verdict: Verdict
@@ -41,7 +40,17 @@ class ClaimVerdict:
 
 @dataclass(frozen=True)
 class ValueVerdict:
-    """A printed number beside ours. Either is infinite for an unstable system."""
+    """A printed number beside ours. Either is infinite for an unstable system.
+
+    Attributes:
+        curve: The label of the number's curve, which is usually a policy.
+        x: Its place on the x axis.
+        printed: The paper's number.
+        tolerance: How far ours may be from it.
+        value: Our mean.
+        ci95: The half-width of its 95% interval.
+        verdict: "holds", "undecided" or "does not hold".
+    """
 
     curve: str
     x: float | str
@@ -52,96 +61,114 @@ class ValueVerdict:
     verdict: Verdict
 
 
-def ratio(samples: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """Values whose mean is the ratio of the paired means, and whose spread gives its interval (the delta method)."""
-    top, bottom = samples.mean(), reference.mean()
-    if top == bottom == 0:
-        return np.ones(1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        quotient = top / bottom
-    if not np.isfinite([quotient, bottom]).all():
-        return np.array([quotient])
-    return quotient + (samples - quotient * reference) / bottom
-
-
-def interval(samples: np.ndarray, level: float = 0.95) -> tuple[float, float]:
-    """The mean and a half-width, which is 0 for an exact value."""
-    return float(samples.mean()), half_width(samples, level) or 0.0
-
-
-def _side(samples: np.ndarray, bounds: Bounds, level: float = 0.95) -> Verdict:
-    mean, width = interval(samples, level)
-    if bounds[0] <= mean - width and mean + width <= bounds[1]:
-        return HOLDS
-    return FAILS if mean + width < bounds[0] or mean - width > bounds[1] else UNDECIDED
+class _CheckVerdict(NamedTuple):
+    verdict: Verdict
+    evidence: str
 
 
 def judge_value(printed: Printed, samples: Samples) -> ValueVerdict:
-    ours = samples[Point(printed.panel, printed.curve, printed.x)]
-    verdict = _side(ours, (printed.value - printed.tolerance, printed.value + printed.tolerance))
-    return ValueVerdict(printed.curve, printed.x, printed.value, printed.tolerance, *interval(ours), verdict)
+    """Whether our figure is within the tolerance of a printed number."""
+    values = samples[Point(printed.panel, printed.curve, printed.x)]
+    allowed = Bounds(printed.value - printed.tolerance, printed.value + printed.tolerance)
+    ours = interval(values)
+    return ValueVerdict(
+        curve=printed.curve,
+        x=printed.x,
+        printed=printed.value,
+        tolerance=printed.tolerance,
+        value=ours.mean,
+        ci95=ours.half_width,
+        verdict=_judge_point(values, allowed),
+    )
 
 
 def judge_claim(claim: Claim, samples: Samples) -> ClaimVerdict:
-    """The verdict and evidence of the claim's weakest check."""
-    judged = [_judge(part, samples) for check in claim.checks for part in _parts(check)]
-    return ClaimVerdict(claim.text, *min(judged, key=lambda found: VERDICTS.index(found[0])))
+    """The verdict and evidence of the claim's weakest check; of the first, if several are as weak.
+
+    Raises:
+        LookupError: If a check covers no measured point, or names a curve that isn't there.
+    """
+    judged = []
+    for check in claim.checks:
+        parts = _split_peak(check) if check.quantifier == "peak" else [check]
+        judged += [_judge_check(part, samples) for part in parts]
+    weakest = min(judged, key=lambda found: _STRENGTH[found.verdict])
+    return ClaimVerdict(claim.text, weakest.verdict, weakest.evidence)
 
 
-def _parts(check: Check) -> list[Check]:
-    if check.at != "peak":
-        return [check]
-    low, high = check.bounds
-    return [replace(check, at="all", bounds=(-math.inf, high)), replace(check, at="some", bounds=(low, math.inf))]
+def _split_peak(check: Check) -> list[Check]:
+    """The highest point is within the bounds if none is above them and some point reaches them."""
+    none_above = replace(check, quantifier="all", bounds=Bounds(-math.inf, check.bounds.high))
+    some_reaches = replace(check, quantifier="some", bounds=Bounds(check.bounds.low, math.inf))
+    return [none_above, some_reaches]
 
 
-def _judge(check: Check, samples: Samples) -> tuple[Verdict, str]:
-    found = dict(_comparisons(check, samples))
-    if not found:
+def _judge_check(check: Check, samples: Samples) -> _CheckVerdict:
+    """A check holds if enough points do, and fails if too few would even with all the undecided ones."""
+    compared = comparisons(check, samples)
+    if not compared:
         raise LookupError(f"no measured point is covered by {check}")
-    together, count = 1 - 0.05 / len(found), len(found)
-    for_level, against_level = {"all": (0.95, together), "some": (together, 0.95)}.get(check.at, (0.95, 0.95))
-    held = [name for name, values in found.items() if _side(values, check.bounds, for_level) == HOLDS]
-    failed = [name for name, values in found.items() if _side(values, check.bounds, against_level) == FAILS]
-    needed = {"all": count, "almost all": math.ceil(4 * count / 5), "most": count // 2 + 1, "some": 1}[check.at]
-    verdict = HOLDS if len(held) >= needed else FAILS if count - len(failed) < needed else UNDECIDED
+    by_verdict = _sort_by_verdict(compared, check)
+    holding = len(by_verdict[HOLDS])
+    needed = _points_needed(check.quantifier, len(compared))
+    if holding >= needed:
+        verdict = HOLDS
+    elif holding + len(by_verdict[UNDECIDED]) < needed:
+        verdict = FAILS
+    else:
+        verdict = UNDECIDED
 
-    def margin(name: str) -> float:
-        mean, (low, high) = float(found[name].mean()), check.bounds
-        return min(mean - low, high - mean) if math.isfinite(mean) else math.inf if name in held else -math.inf
-
-    unsettled = [name for name in found if name not in held and name not in failed]
-    telling = {HOLDS: held, FAILS: failed, UNDECIDED: unsettled}[verdict]
-    name = (max if check.at == "some" else min)(telling, key=margin)
-    what, where = name.split("\n")
-    tally = f"; {len(held)} for, {len(failed)} against, {len(unsettled)} open" * (count > 1)
-    return verdict, f"{what} = {figure(*interval(found[name]))} ({where}){tally}"
-
-
-def figure(value: float, width: float) -> str:
-    if not math.isfinite(value):
-        return "unstable"
-    return with_interval(value, width if width > 1e-9 * abs(value) else None)
+    weightiest = _weightiest(by_verdict[verdict], check, verdict)
+    mean, width = interval(weightiest.values)
+    evidence = f"{weightiest.quantity} = {interval_text(mean, width)} ({weightiest.place})"
+    if len(compared) > 1:
+        evidence += f"; {holding} for, {len(by_verdict[FAILS])} against, {len(by_verdict[UNDECIDED])} open"
+    return _CheckVerdict(verdict, evidence)
 
 
-def _listed(labels: Labels) -> list[str]:
-    return [labels] if isinstance(labels, str) else list(labels)
+def _sort_by_verdict(compared: list[Comparison], check: Check) -> dict[Verdict, list[Comparison]]:
+    """The points of each verdict. One point can prove "some" or refute "all", so it needs a wider interval for that."""
+    widened = 1 - _JOINT_RISK / len(compared)
+    confidence_to_hold = widened if check.quantifier == "some" else CONFIDENCE
+    confidence_to_fail = widened if check.quantifier == "all" else CONFIDENCE
+    by_verdict: dict[Verdict, list[Comparison]] = {HOLDS: [], UNDECIDED: [], FAILS: []}
+    for comparison in compared:
+        verdict = _judge_point(comparison.values, check.bounds, confidence_to_hold, confidence_to_fail)
+        by_verdict[verdict].append(comparison)
+    return by_verdict
 
 
-def _comparisons(check: Check, samples: Samples) -> Iterator[tuple[str, np.ndarray]]:
-    """What is compared and, on a second line, where; and its samples."""
+def _judge_point(
+    values: np.ndarray,
+    bounds: Bounds,
+    confidence_to_hold: float = CONFIDENCE,
+    confidence_to_fail: float = CONFIDENCE,
+) -> Verdict:
+    """A point holds if its interval is wholly inside the bounds, and fails if it is wholly outside."""
+    mean, width = interval(values, confidence_to_hold)
+    if bounds.low <= mean - width and mean + width <= bounds.high:
+        return HOLDS
+    mean, width = interval(values, confidence_to_fail)
+    if mean + width < bounds.low or mean - width > bounds.high:
+        return FAILS
+    return UNDECIDED
 
-    def read(point: Point) -> np.ndarray:
-        return samples[point] if check.per is None else ratio(samples[point], samples[point._replace(curve=check.per)])
 
-    places = dict.fromkeys((point.panel, point.x) for point in samples if check.covers(point.panel, point.x))
-    for (panel, x), curve in product(places, _listed(check.curves)):
-        point, where = Point(panel, curve, x), f"{panel}, at {x}"
-        if not check.others:
-            yield f"{curve}\n{where}", read(point)
-        for other in _listed(check.others):
-            base = Point(check.other_panel or panel, other, x if check.other_x is None else check.other_x)
-            versus = f" over {base.panel}" * (base.panel != panel) + f" over {base.x}" * (base.x != x)
-            if base != point:
-                what = f"{curve} ÷ {other}" + f", each per {check.per}" * bool(check.per)
-                yield f"{what}\n{where}{versus}", ratio(read(point), read(base))
+def _points_needed(quantifier: Quantifier, points: int) -> int:
+    needed = {"all": points, "almost all": math.ceil(4 * points / 5), "most": points // 2 + 1, "some": 1}
+    return needed[quantifier]
+
+
+def _weightiest(agreeing: list[Comparison], check: Check, verdict: Verdict) -> Comparison:
+    """Of the points that have the check's verdict, the best if one would be enough, and otherwise the worst."""
+
+    def margin(comparison: Comparison) -> float:
+        """How far inside the bounds the mean is; negative if it is outside."""
+        mean = float(comparison.values.mean())
+        if math.isfinite(mean):
+            return min(mean - check.bounds.low, check.bounds.high - mean)
+        return math.inf if verdict == HOLDS else -math.inf
+
+    if check.quantifier == "some":
+        return max(agreeing, key=margin)
+    return min(agreeing, key=margin)
