@@ -2,67 +2,60 @@
 
 The dispatcher's Poisson arrivals move a cycle through its phases, counted from 0. A pattern says, for each phase,
 whether the arrival that ends it comes to this queue. A whole number m is plain round robin: only the last one does.
+
+This module checks the arguments, and refines and memoises what `erlang_exact` or `erlang_truncated` solves.
 """
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...envs.distributions import Bins, Distribution
 from ...envs.support.errors import InputError, unknown
-from .erlang_grids import gauss_nodes, point_masses
-from .erlang_phases import Descent, decay_table, descent
-from .erlang_truncated import CONTINUATIONS, truncated_values
+from .erlang_cycle import CycleQueue, CycleValues, centred_phase_values
+from .erlang_exact import exact_solutions
+from .erlang_grids import PointMasses, point_masses
+from .erlang_truncated import CONTINUATIONS, truncated_solution
 
 Pattern = int | Sequence[bool] | np.ndarray
 
-
-@dataclass(frozen=True, eq=False)
-class CycleValues:
-    """A queue's value function: `curvature * u^2 + slopes[p] * u` plus a remainder that is constant past `grid`.
-
-    `empty` is the value of the empty queue in each phase at unit holding rates, 0 in phase 0. Under FCFS with sizes
-    of infinite variance the means are infinite, and so is a term of `empty` that is proportional to `fee_values`.
-    That term, which cancels over equal servers, is left out; differences within a phase are exact.
-
-    `error` estimates the relative error of the mean sojourn time and of the values.
-    """
-
-    curvature: float
-    slopes: np.ndarray
-    empty: np.ndarray
-    mean_waiting: float
-    mean_sojourn: float
-    grid: np.ndarray = field(repr=False)
-    remainder: np.ndarray = field(repr=False)
-    derivative: np.ndarray = field(repr=False)
-    error: float = 0.0
-    converged: bool = True
-
-    def __post_init__(self) -> None:
-        for array in (self.slopes, self.empty, self.grid, self.remainder, self.derivative):
-            array.flags.writeable = False  # results are memoised, and so shared
-
-    def value(self, phase: ArrayLike, backlog: ArrayLike) -> np.ndarray:
-        """FCFS: the relative waiting time of future jobs, (18). LCFS: the mean remaining busy period, (22)."""
-        p, u = np.asarray(phase), np.asarray(backlog, dtype=float)
-        cell = np.clip(np.searchsorted(self.grid, u) - 1, 0, len(self.grid) - 2)
-        width = self.grid[cell + 1] - self.grid[cell]
-        t = np.minimum((u - self.grid[cell]) / width, 1.0)
-        left, rise = self.remainder[p, cell], self.remainder[p, cell + 1] - self.remainder[p, cell]
-        bend = (1 - t) * (width * self.derivative[p, cell] - rise) - t * (width * self.derivative[p, cell + 1] - rise)
-        return (self.curvature * u + self.slopes[p]) * u + left + t * (rise + (1 - t) * bend)
+_DISCIPLINES = ("fcfs", "lcfs")
+# The resolutions that are tried in turn. One sets the number of quadrature nodes, and the truncated solver's grid.
+_RESOLUTIONS = (32, 64, 128, 256, 512)
+# Two solutions are compared at these backlogs, in mean service times.
+_PROBED_BACKLOGS = np.geomspace(0.1, 100, 7)
 
 
 def fee_values(pattern: Pattern, fee: float = 1.0) -> np.ndarray:
-    """The relative value of each phase when this queue's jobs pay `fee`: Proposition 1, for any pattern."""
-    values = _phase_values(fee * np.array(_flags(pattern), dtype=float))
-    return values - values.mean()
+    """The relative value of each phase of a cycle, when each job that comes to this queue pays a fee.
+
+    With `own[p]` 1 for the phases that end with such a job and 0 for the others, the values have mean 0 and solve
+
+        values[p] = fee (own[p] - mean(own)) + values[p + 1]
+
+    For round robin over m servers that is `fee (2 p + 1 - m) / (2 m)`: Hyytiä and Aalto (2016), Proposition 1.
+
+    Args:
+        pattern: For each phase, whether the arrival that ends it comes to this queue. A whole number m stands for
+            round robin over m servers, in which only the last phase's does.
+        fee: What each job pays.
+
+    Returns:
+        For each phase, the expected extra fees over all time of starting there and not in a random phase.
+
+    Raises:
+        InputError: If the pattern gives the queue no job.
+
+    Example:
+        >>> fee_values(2, fee=4.0).tolist()
+        [-1.0, 1.0]
+    """
+    return centred_phase_values(np.where(_own_phases(pattern), fee, 0.0))
 
 
 def cycle_values(
@@ -76,16 +69,45 @@ def cycle_values(
     truncate: float | None = None,
     continuation: str = "tangent",
 ) -> CycleValues:
-    """The value function of a FCFS or preemptive LCFS queue that gets its `pattern` of arrivals at `rate`.
+    """The value function of a FCFS or preemptive LCFS queue that gets its turns of a periodic sequence.
 
-    Backlogs are in time on this server. The sizes' quadrature and the table are refined until `tolerance` is met,
-    with a warning if it can't be.
+    Let `own[p]` be 1 if phase p ends with a job for this queue and 0 if not, and X a service time. The function
+    v(p, u) of the phase p and the backlog u is that of Hyytiä and Aalto (2016), (6) and (18) for FCFS and (22) for
+    LCFS. With `next(p, u) = E[v(p + 1, u + own[p] X)]`, it solves
 
-    `truncate` gives the heuristic of 5.2.3: FCFS solved on backlogs up to it, and continued from there along the
-    `"tangent"`, along the `"chord"` from 0, or `"flat"`. Its means are those of that model, not of a real queue.
+        fcfs   dv/du = rate (own[p] u - mean(own) mean_waiting + next(p, u) - v(p, u)),  and dv/du = 0 at u = 0
+        lcfs   dv/du = 1 + rate (next(p, u) - v(p, u)),                                  and v = 0 at u = 0
+
+    Args:
+        rate: The rate of the dispatcher's Poisson arrivals, to all queues together.
+        sizes: The distribution of the jobs' sizes.
+        pattern: For each phase, whether the arrival that ends it comes to this queue. A whole number m stands for
+            round robin over m servers, in which only the last phase's does.
+        discipline: "fcfs" or "lcfs".
+        speed: The server's speed. Backlogs and results are in time on this server.
+        tolerance: The relative error down to which the solution is refined. There is a warning if it can't be met.
+        truncate: If given, FCFS is solved on backlogs up to this one only: the heuristic FPI-RR(*) of section 5.2.3.
+            The means are then those of that model, and not of a real queue.
+        continuation: How a truncated function goes on past its end: along the "tangent", along the "chord" from
+            backlog 0, or "flat".
+
+    Returns:
+        The function as `.value(phase, backlog)`, with the queue's `.mean_waiting` and `.mean_sojourn`.
+
+    Raises:
+        InputError: If the queue is unstable, a name is unknown, a number isn't finite and above 0, the pattern gives
+            the queue no job, or LCFS is to be truncated.
+
+    Example:
+        >>> from dispatchgym.envs import Constant
+        >>> round_robin = cycle_values(rate=1.6, sizes=Constant(value=1.0), pattern=2)
+        >>> round(round_robin.mean_waiting, 3)
+        0.903
+        >>> round_robin.value(phase=[0, 1], backlog=0.0).round(3).tolist()
+        [0.0, 0.452]
     """
-    if discipline not in ("fcfs", "lcfs"):
-        raise unknown("round-robin discipline", discipline, ("fcfs", "lcfs"))
+    if discipline not in _DISCIPLINES:
+        raise unknown("round-robin discipline", discipline, _DISCIPLINES)
     if continuation not in CONTINUATIONS:
         raise unknown("continuation", continuation, CONTINUATIONS)
     for name, number in {"rate": rate, "speed": speed, "tolerance": tolerance, "truncate": truncate}.items():
@@ -93,8 +115,16 @@ def cycle_values(
             raise InputError(f"{name} must be a finite number above 0, not {number!r}")
     if truncate is not None and discipline != "fcfs":
         raise InputError("truncate is defined for FCFS only: leave it out for LCFS")
-    key = np.array(sizes, dtype=float).tobytes() if isinstance(sizes, Bins) else sizes
-    result = _solve(rate, key, _flags(pattern), discipline, speed, tolerance, truncate, continuation)
+    result = _solve(
+        rate=rate,
+        sizes=_hashable(sizes),
+        own=_own_phases(pattern),
+        discipline=discipline,
+        speed=speed,
+        tolerance=tolerance,
+        truncate=truncate,
+        continuation=continuation,
+    )
     if not result.converged:
         warnings.warn(
             f"the round-robin value function still changed by {result.error:.2g} at the finest resolution, "
@@ -104,113 +134,86 @@ def cycle_values(
     return result
 
 
-def _flags(pattern: Pattern) -> tuple[bool, ...]:
+def _own_phases(pattern: Pattern) -> tuple[bool, ...]:
+    """For each phase, whether it ends with a job for this queue."""
     if isinstance(pattern, int | np.integer):
-        flags = tuple(phase == pattern - 1 for phase in range(pattern))
+        own = tuple(phase == pattern - 1 for phase in range(pattern))
     else:
-        flags = tuple(map(bool, pattern))
-    if not any(flags):
+        own = tuple(map(bool, pattern))
+    if not any(own):
         raise InputError(f"a pattern is a number of servers from 1, or booleans with a true one, not {pattern!r}")
-    return flags
+    return own
 
 
-def _phase_values(costs: np.ndarray) -> np.ndarray:
-    """The relative values, 0 in phase 0, of a cycle that pays costs[p] at the end of phase p."""
-    return np.append(0.0, np.cumsum(costs.mean() - costs)[:-1])
+def _hashable(sizes: Distribution | Bins) -> Distribution | bytes:
+    """The sizes as a key for the caches below. Bins hold arrays, so they become their bytes."""
+    return np.array(sizes, dtype=float).tobytes() if isinstance(sizes, Bins) else sizes
 
 
 @lru_cache(maxsize=16)
-def _masses(sizes: Distribution | bytes) -> tuple[np.ndarray, np.ndarray, float]:
-    """The sizes as point masses, and their second moment."""
-    bins = Bins(*np.frombuffer(sizes).reshape(5, -1)) if isinstance(sizes, bytes) else sizes.bins()
+def _masses_and_mean_square(sizes: Distribution | bytes) -> tuple[PointMasses, float]:
+    """The `_hashable` sizes as point masses, and their second moment."""
+    if isinstance(sizes, bytes):
+        columns = np.frombuffer(sizes).reshape(len(Bins._fields), -1)
+        bins = Bins(*columns)
+    else:
+        bins = sizes.bins()
     if not bins.prob @ bins.mean > 0:
         raise InputError("the sizes must have a probability and a mean above 0")
-    return *point_masses(bins), float(bins.square[bins.prob > 0] @ bins.prob[bins.prob > 0] / bins.prob.sum())
+    used = bins.prob > 0
+    return point_masses(bins), float(bins.square[used] @ bins.prob[used] / bins.prob.sum())
 
 
 @lru_cache(maxsize=256)
 def _solve(
+    *,
     rate: float,
     sizes: Distribution | bytes,
-    flags: tuple[bool, ...],
+    own: tuple[bool, ...],
     discipline: str,
     speed: float,
     tolerance: float,
     truncate: float | None,
     continuation: str,
 ) -> CycleValues:
-    own = np.array(flags)
-    points, probs, square = _masses(sizes)
-    times, square = points / speed, square / speed**2
-    mean = float(times @ probs)
-    load = rate * own.mean() * mean
-    if load >= 1:
-        raise InputError(f"round robin puts a load of {load:.4g} on a server of speed {speed:g}, which is unstable")
-    chain = None
-
-    def exact(count: int) -> CycleValues:
-        nonlocal chain
-        chain = descent(rate, own, *gauss_nodes(times, probs, min(mean, 1 / rate), count), chain)
-        return _from_descent(chain, rate, own, mean, square, discipline, tolerance)
-
-    def truncated(count: int) -> CycleValues:
-        assert truncate is not None
-        axis = np.linspace(0, truncate, 2 * count + 1)
-        nodes, weights = gauss_nodes(times, probs, mean, count // 2)
-        values, slopes, gain = truncated_values(rate, own, nodes, weights, axis, continuation)
-        remainder, waiting = values - np.outer(slopes, axis), gain / float(own.mean())
-        derivative = np.gradient(remainder, axis, axis=1, edge_order=2)
-        return CycleValues(0.0, slopes, values[:, 0], waiting, waiting + mean, axis, remainder, derivative)
-
-    return _refined(exact if truncate is None else truncated, mean, tolerance)
+    """`cycle_values` for checked arguments. Equal servers get the same object, by which FPI-RR shares their tables."""
+    masses, mean_square = _masses_and_mean_square(sizes)
+    times = PointMasses(masses.points / speed, masses.probs)
+    queue = CycleQueue(
+        rate=rate,
+        own=np.array(own),
+        sizes=times,
+        mean_size=float(times.points @ times.probs),
+        mean_square=mean_square / speed**2,
+    )
+    if queue.load >= 1:
+        raise InputError(
+            f"round robin puts a load of {queue.load:.4g} on a server of speed {speed:g}, which is unstable"
+        )
+    if truncate is None:
+        solutions = exact_solutions(queue, discipline, tolerance, _RESOLUTIONS)
+    else:
+        solutions = (truncated_solution(queue, truncate, continuation, resolution) for resolution in _RESOLUTIONS)
+    return _first_converged(solutions, queue.mean_size, tolerance)
 
 
-def _refined(solve: Callable[[int], CycleValues], mean: float, tolerance: float) -> CycleValues:
-    """Double the resolution until the mean and the values at a range of backlogs stand still."""
-    fine = solve(32)
-    phases, backlogs = np.arange(len(fine.empty))[:, None], mean * np.geomspace(0.1, 100, 7)
-    for count in (64, 128, 256, 512):
-        coarse, fine = fine, solve(count)
-        new, old = (result.value(phases, backlogs) for result in (fine, coarse))
-        change = float((np.abs(new - old).max(axis=0) / np.abs(new).max(axis=0)).max())
-        if math.isfinite(fine.mean_sojourn):
-            change = max(change, abs(coarse.mean_sojourn / fine.mean_sojourn - 1))
-        if (error := change + fine.error) <= tolerance:
+def _first_converged(solutions: Iterable[CycleValues], mean_size: float, tolerance: float) -> CycleValues:
+    """The first of ever finer `solutions` that is within `tolerance` of the one before it, or else the last."""
+    for coarse, fine in pairwise(solutions):
+        error = _relative_change(coarse, fine, mean_size) + fine.error
+        if error <= tolerance:
             break
     return replace(fine, error=error, converged=error <= tolerance)
 
 
-def _from_descent(
-    chain: Descent, rate: float, own: np.ndarray, mean: float, square: float, discipline: str, tolerance: float
-) -> CycleValues:
-    """The closed forms in Q.
-
-    With f the queue's share of the jobs and s the fee values over 1 - load, centred on Q's stationary law, the rest
-    of a busy period lasts (u / (1 - load) + E[X] (s - exp(Q u) s))_p on average and brings
-    (rate f u / (1 - load) + s - exp(Q u) s)_p jobs. The latter is the derivative of the FCFS value.
-    """
-    generator, count, share = chain.generator, len(own), float(own.mean())
-    idle = 1 - rate * share * mean
-    shifted = generator - rate / count  # invertible, and equal to Q up to a constant vector
-    stationary = np.linalg.solve(shifted.T, np.full(count, -rate / count))
-    lead = fee_values(own) / idle
-    lead -= stationary @ lead
-    if discipline == "fcfs":
-        curvature, slopes, limit = rate * share / (2 * idle), lead, np.linalg.solve(shifted, lead)
-        limit -= stationary @ limit
-    else:
-        curvature, slopes, limit = 0.0, np.full(count, 1 / idle), mean * lead
-
-    # What a job that finds the queue empty adds to the value, apart from the quadratic term: (7) and Lemma 1.
-    costs = np.zeros(count)
-    costs[own] = np.roll(slopes * mean + limit, -1)[own] - chain.after_job @ limit
-    quadratic = curvature * square if curvature else 0.0
-    per_job = quadratic + float(costs[own].mean())
-    waiting = max(per_job if discipline == "fcfs" else per_job - mean, 0.0)
-    empty = _phase_values(costs + own * (quadratic if math.isfinite(quadratic) else 0.0))
-
-    table_error = min(max(tolerance * 1e-4, 1e-12), 1e-7)
-    grid, decay = decay_table(generator, limit, table_error)
-    remainder = (limit + empty if discipline == "fcfs" else limit)[:, None] - decay
-    error = chain.error + table_error
-    return CycleValues(curvature, slopes, empty, waiting, waiting + mean, grid, remainder, -generator @ decay, error)
+def _relative_change(coarse: CycleValues, fine: CycleValues, mean_size: float) -> float:
+    """The largest relative change in the mean sojourn time, and in the values at a range of backlogs."""
+    phases = np.arange(len(fine.empty))[:, None]
+    backlogs = mean_size * _PROBED_BACKLOGS
+    old = coarse.value(phases, backlogs)
+    new = fine.value(phases, backlogs)
+    by_backlog = np.abs(new - old).max(axis=0) / np.abs(new).max(axis=0)
+    change = float(by_backlog.max())
+    if math.isfinite(fine.mean_sojourn):
+        change = max(change, abs(coarse.mean_sojourn / fine.mean_sojourn - 1))
+    return change

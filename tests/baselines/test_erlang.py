@@ -19,7 +19,8 @@ from dispatchgym.envs.distributions import (
 )
 from dispatchgym.envs.support.errors import InputError
 
-UNIT, EXP = Constant(value=1.0), Exponential()
+UNIT = Constant(value=1.0)
+EXP = Exponential()
 TWO_POINT = Discrete(values=(0.5, 3.0), probs=(0.8, 0.2))
 HEAVY = BoundedPareto(shape=1.5, low=0.33959, high=1000)
 IRREGULAR = (True, True, False, True, False)
@@ -44,7 +45,8 @@ def test_exponential_sizes_give_the_gi_m_1_queue(servers, load, discipline):
 @pytest.mark.parametrize("pattern", [1, (True, True, True)])
 @pytest.mark.parametrize("sizes", [UNIT, EXP, HEAVY])
 def test_a_queue_that_gets_every_job_is_m_g_1(sizes, pattern):
-    rate, speed = 1.5, 2.0
+    rate = 1.5
+    speed = 2.0
     idle = 1 - rate * sizes.moment(1) / speed
     fcfs, lcfs = (cycle_values(rate, sizes, pattern, name, speed=speed) for name in ("fcfs", "lcfs"))
     assert fcfs.value(0, BACKLOGS) == pytest.approx(rate * BACKLOGS**2 / (2 * idle))
@@ -54,18 +56,23 @@ def test_a_queue_that_gets_every_job_is_m_g_1(sizes, pattern):
 
 def total_costs(rate, sizes, pattern, discipline, phase, backlog, runs=20_000, arrivals=120):
     """Each run's cost over the jobs of whole cycles. The n-th job and the n-th phase are the same in every call."""
-    rng, left, cost = np.random.default_rng(5), np.full(runs, backlog), np.zeros(runs)
-    stack, rows = np.full((runs, arrivals + 2), -np.inf), np.arange(runs)  # the backlogs at which LCFS jobs leave
+    rng = np.random.default_rng(5)
+    left = np.full(runs, backlog)
+    cost = np.zeros(runs)
+    stack = np.full((runs, arrivals + 2), -np.inf)  # the backlogs at which LCFS jobs leave
+    rows = np.arange(runs)
     depth = np.zeros(runs, dtype=int)
     for step in range(arrivals):
-        gap, size = rng.exponential(1 / rate, runs), sizes.sample(rng, runs)
+        gap = rng.exponential(1 / rate, runs)
+        size = sizes.sample(rng, runs)
         if step < phase:
             continue
         active = rows[depth > 0]
         while len(active):
             floor = stack[active, depth[active]]
             leaves = floor >= left[active] - gap[active]
-            active, floor = active[leaves], floor[leaves]
+            active = active[leaves]
+            floor = floor[leaves]
             cost[active] += left[active] - floor
             depth[active] -= 1
             active = active[depth[active] > 0]
@@ -108,11 +115,21 @@ class TestCoupledSimulation:
             assert_mean((more - base) / 120 * phase, result.empty[phase])
 
     def test_busy_periods(self, rate, pattern, sizes):
-        result, rng, runs = cycle_values(rate, sizes, pattern, "lcfs"), np.random.default_rng(6), 20_000
+        result = cycle_values(rate, sizes, pattern, "lcfs")
+        rng = np.random.default_rng(6)
+        runs = 20_000
         for phase, backlog in [(0, 2.5), (1, 0.3), (2, 1.0)]:
-            end, clock, step = np.full(runs, backlog), np.zeros(runs), phase
-            while (busy := (clock := clock + rng.exponential(1 / rate, runs)) < end).any():
-                end += busy * pattern[step % len(pattern)] * sizes.sample(rng, runs)
+            end = np.full(runs, backlog)
+            clock = np.zeros(runs)
+            step = phase
+            while True:
+                clock += rng.exponential(1 / rate, runs)
+                busy = clock < end
+                if not busy.any():
+                    break
+                size = sizes.sample(rng, runs)
+                if pattern[step % len(pattern)]:
+                    end[busy] += size[busy]
                 step += 1
             assert_mean(end, result.value(phase, backlog))
 
@@ -122,8 +139,10 @@ class TestCoupledSimulation:
 )
 @pytest.mark.parametrize("servers", [2, 16])
 def test_hard_cases_satisfy_equation_6(sizes, servers):
-    rate, bins = 0.99 * servers / sizes.moment(1), sizes.bins(4096)
-    result, u = cycle_values(rate, sizes, servers), np.array([0.05, 1.3, 20.0])
+    rate = 0.99 * servers / sizes.moment(1)
+    bins = sizes.bins(4096)
+    result = cycle_values(rate, sizes, servers)
+    u = np.array([0.05, 1.3, 20.0])
     slope = (result.value(-1, u + 1e-5) - result.value(-1, u - 1e-5)) / 2e-5
     after = result.value(0, u[:, None] + bins.mean) @ bins.prob
     after += result.curvature * (bins.square - bins.mean**2) @ bins.prob
@@ -152,14 +171,16 @@ def test_a_far_truncation_changes_nothing_near_zero(continuation):
     cut = cycle_values(0.8, TWO_POINT, IRREGULAR, truncate=40, continuation=continuation)
     phases = np.arange(5)[:, None]
     assert cut.value(phases, [1.0, 5.0]) == pytest.approx(exact.value(phases, [1.0, 5.0]), rel=2e-3, abs=2e-3)
-    end, slope = cut.value(1, 40.0), (cut.value(1, 140.0) - cut.value(1, 40.0)) / 100
+    end = cut.value(1, 40.0)
+    slope = (cut.value(1, 140.0) - cut.value(1, 40.0)) / 100
     wanted = {"tangent": (end - cut.value(1, 39.99)) / 0.01, "chord": (end - cut.empty[1]) / 40, "flat": 0.0}
     assert slope == pytest.approx(wanted[continuation], rel=1e-3)
 
 
 def test_fee_values():
     assert fee_values(4, 3.0) == pytest.approx([3.0 * (2 * i - 4 - 1) / 8 for i in range(1, 5)])  # (2)
-    values, own = fee_values(IRREGULAR), np.array(IRREGULAR)
+    values = fee_values(IRREGULAR)
+    own = np.array(IRREGULAR)
     assert values == pytest.approx(own - own.mean() + np.roll(values, -1))
     assert values.sum() == pytest.approx(0)
 
