@@ -3,169 +3,180 @@
 Under every discipline, v(z) - v(empty) is a sum of one term for each job and one for each pair of jobs. So the
 value of a state and the cost of admitting a job share their formulas, and neither needs the jobs sorted.
 
-A job is (remaining time, holding rate, priority): the priority is its whole service time under SPT.
 Sources: Hyytiä, Aalto, Penttinen and Virtamo (2012), (2), (7) and Lemma 9, for FCFS and LCFS; Hyytiä, Penttinen and
-Aalto (2012), (8), (14) and (16), for SPT and SRPT, here with holding rates and with ties served oldest first;
-Hyytiä et al. (2011) for PS.
+Aalto (2012), (8), (14) and (16), for SPT and SRPT, here with holding rates and with ties served oldest first.
+The integrals of the latter are in `priority_tables`, and the terms of PS in `terms_ps`.
 """
 
-import math
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...envs.compiler.decorators import inline, kernel, routine
-from ...envs.simulator.state import FCFS, LCFS, LCFS_NP, POOL, PS, SPT, SPT_NP, SRPT, Record
+from ...envs.simulator.state import FCFS, LCFS, LCFS_NP, POOL, PS, SPT_NP, SRPT, Record
 from .feed import Feed
+from .priority_tables import integrals_at
+from .terms_ps import CONSTANT_SIZES, EXPONENTIAL_SIZES, HIDDEN_SIZES, ps_job_term, ps_pair_term
 
-Job = tuple[float, float, float]
-
-# The PS formula in use: for exponential sizes, for constant ones, or for exponential ones that nobody can see.
-EXPONENTIAL, CONSTANT, HIDDEN = range(3)
-# `stretch` is 1 / (1 - load), and `pressure` the rate at which holding rates arrive, times the stretch.
+# The constants of a queue and its future arrivals. All times are service times on its server.
 QUEUE = np.dtype(
-    [(name, "f8") for name in ("rate", "load", "stretch", "pressure", "holding", "mean")]
-    + [(name, "i8") for name in ("discipline", "formula", "table")],
+    [
+        ("rate", "f8"),  # of arrivals
+        ("load", "f8"),  # 0 for a pool, where no job delays another
+        ("stretch", "f8"),  # 1 / (1 - load): the mean length of a busy period that starts with a unit of work
+        ("busy_weight", "f8"),  # rate * mean_holding * stretch: the sum of the holding rates that arrive in that period
+        ("mean_holding", "f8"),  # of an arriving job; 1 if the load is 0
+        ("mean_size", "f8"),  # of an arriving job; 1 if the load is 0
+        ("discipline", "i8"),
+        ("ps_formula", "i8"),  # which of those in `terms_ps` is used, if the discipline is PS
+        ("table", "i8"),  # which of the priority tables is the queue's, under SPT and SRPT
+    ],
     align=True,
 )
-_KNOT, _LOAD_BELOW, _CROWDING_FROM, _SQUARES_BELOW, _RESIDENCE = range(5)
+
+# A state is an array of these, in service order.
+PRESENT_JOB = np.dtype(
+    [
+        ("remaining", "f8"),  # this and the next two: as in `Job`
+        ("holding", "f8"),
+        ("priority", "f8"),
+        ("moment_ratio", "f8"),  # as in `job_term`
+    ],
+    align=True,
+)
+
+# E[X^2] / E[X]^2 is 1 for constant sizes and 2 for exponential ones. PS takes the formula of the nearer.
+_NEARER_CONSTANT_BELOW = 1.5
 
 
-def queue_record(feed: Feed, discipline: int, hidden: bool = False, table: int = 0) -> tuple[float, ...]:
-    """The constants of a queue that `feed` enters, as a `QUEUE`."""
-    rate, load, square, weight = (float(flow.sum()) for flow in feed[2:6])
-    load = 0.0 if discipline == POOL else load
-    steady = square * rate < 1.5 * load**2
-    formula = HIDDEN if hidden else CONSTANT if steady else EXPONENTIAL
-    holding, mean = (weight / rate, load / rate) if rate and load else (1.0, 1.0)
-    return rate, load, 1 / (1 - load), weight / (1 - load), holding, mean, discipline, formula, table
+class Job(NamedTuple):
+    """A job, as the terms see it."""
+
+    remaining: float  # its remaining service time, or the mean of that if it is hidden
+    holding: float  # the rate at which it costs
+    priority: float  # under SPT its whole service time; the least is served first
 
 
-def priority_tables(feeds: Sequence[Feed]) -> np.ndarray:
-    """The integrals that SPT and SRPT need, as [feed, knot, integral]. The feeds have equally many bins."""
-    tables = np.zeros((len(feeds), 2 * len(feeds[0].low) + 1 if feeds else 1, 5))
-    for table, feed in zip(tables, feeds, strict=True):
-        free = 1 - np.cumsum(feed.work)
-        crowding = feed.weight / (free * (free + feed.work))
-        squares = crowding * feed.square / np.where(feed.rate > 0, feed.rate, 1.0)
-        table[1::2, _KNOT], table[2::2, _KNOT] = feed.low, feed.high
-        table[:, _KNOT] = np.maximum.accumulate(table[:, _KNOT])
-        for column, steps in ((_LOAD_BELOW, feed.work), (_CROWDING_FROM, crowding), (_SQUARES_BELOW, squares)):
-            table[2::2, column] = steps
-            table[:, column] = np.cumsum(table[:, column])
-        table[:, _CROWDING_FROM] = table[-1, _CROWDING_FROM] - table[:, _CROWDING_FROM]
-        stretch = 1 / (1 - table[:, _LOAD_BELOW])
-        table[1:, _RESIDENCE] = np.cumsum(np.diff(table[:, _KNOT]) * (stretch[1:] + stretch[:-1]) / 2)
-    return tables
+def queue_record(arrivals: Feed, discipline: int, *, hidden: bool = False, table: int = 0) -> np.ndarray:
+    """The `QUEUE` record of a server of speed 1 with these `arrivals`, whose sizes may be `hidden`."""
+    rate = float(arrivals.rate.sum())
+    load = 0.0 if discipline == POOL else float(arrivals.work.sum())
+    weight = float(arrivals.weight.sum())
+    has_load = rate != 0 and load != 0
 
-
-@routine
-def _integrals(table: np.ndarray, x: float) -> tuple[float, float, float, float]:
-    """At priority x: 1 / (1 - the load below), the crowding from x up, its x^2-weighted sum below, the residence."""
-    low, high = 0, len(table) - 1
-    if x > table[high, _KNOT]:
-        stretch = 1 / (1 - table[high, _LOAD_BELOW])
-        return stretch, 0.0, table[high, _SQUARES_BELOW], table[high, _RESIDENCE] + (x - table[high, _KNOT]) * stretch
-    while high - low > 1:
-        middle = (low + high) >> 1
-        below = table[middle, _KNOT] < x
-        low, high = middle if below else low, high if below else middle
-    width = table[high, _KNOT] - table[low, _KNOT]
-    share = max(x - table[low, _KNOT], 0.0) / width if width > 0 else 0.0
-    return (
-        1 / (1 - table[low, 1] - share * (table[high, 1] - table[low, 1])),
-        table[low, 2] + share * (table[high, 2] - table[low, 2]),
-        table[low, 3] + share * (table[high, 3] - table[low, 3]),
-        table[low, 4] + share * (table[high, 4] - table[low, 4]),
-    )
-
-
-@inline
-def _ps_delay(queue: Record, own: float, other: float) -> float:
-    """The expected time that a job, with the later arrivals that it holds up, adds to one that has `own` left."""
-    longer_by = max(own - other, 0.0)
-    if queue.formula == CONSTANT and own <= 1.001 * queue.mean:
-        return (math.exp(queue.rate * own) - math.exp(queue.rate * longer_by)) / queue.rate
-    decay = (1 - queue.load) / queue.mean
-    return (own - longer_by) * queue.stretch + (math.exp(-decay * own) - math.exp(-decay * longer_by)) * (
-        queue.rate / decay**2
-    )
-
-
-@routine
-def _ps_pair(queue: Record, a: float, a_holding: float, b: float, b_holding: float) -> float:
-    """The term of two jobs; half of it for a job with itself is its own term. Linear in the holding rates."""
-    stretch, least, extra = queue.stretch, min(a, b), a_holding + b_holding - 2 * queue.holding
-    if queue.formula == HIDDEN:
-        return (a + b) / 2 * (queue.holding * stretch + extra / (2 - queue.load))
-    if queue.rate == 0:
-        return least * (a_holding + b_holding)
-    if queue.formula == CONSTANT:
-        unit = 2 * (least + queue.rate * stretch * a * b)
+    queue = np.zeros((), QUEUE)
+    queue["rate"] = rate
+    queue["load"] = load
+    queue["stretch"] = 1 / (1 - load)
+    queue["busy_weight"] = weight / (1 - load)
+    queue["mean_holding"] = weight / rate if has_load else 1.0
+    queue["mean_size"] = load / rate if has_load else 1.0
+    queue["discipline"] = discipline
+    queue["table"] = table
+    if hidden:
+        queue["ps_formula"] = HIDDEN_SIZES
+    elif float(arrivals.square.sum()) * rate < _NEARER_CONSTANT_BELOW * load**2:
+        queue["ps_formula"] = CONSTANT_SIZES
     else:
-        decay = (1 - queue.load) / queue.mean
-        fading = 1 + math.exp(-decay * abs(a - b)) - math.exp(-decay * a) - math.exp(-decay * b)
-        unit = 2 * least * stretch**2 - queue.load * (2 - queue.load) * queue.mean * stretch**3 * fading
-    total = queue.holding * unit
-    if abs(a_holding - queue.holding) + abs(b_holding - queue.holding) > 1e-9 * queue.holding:
-        total += (a_holding - queue.holding) * _ps_delay(queue, a, b)
-        total += (b_holding - queue.holding) * _ps_delay(queue, b, a)
-    return total
-
-
-@routine
-def _single_by_size(queue: Record, tables: np.ndarray, left: float, holding: float, priority: float) -> float:
-    if queue.discipline == PS:
-        return _ps_pair(queue, left, holding, left, holding) * (1.0 if queue.formula == HIDDEN else 0.5)
-    rank = left if queue.discipline == SRPT else priority if queue.discipline == SPT else 0.0
-    stretch, crowding, squares, residence = _integrals(tables[queue.table], rank)
-    if queue.discipline == SRPT:
-        return holding * residence + (left**2 * crowding + squares) / 2
-    return holding * left * stretch + left**2 * crowding / 2
+        queue["ps_formula"] = EXPONENTIAL_SIZES
+    return queue
 
 
 @inline
-def single(queue: Record, tables: np.ndarray, job: Job, spread: float) -> float:
-    """A job's own term. `spread` is E[Y^2] / E[Y]^2 of its remaining time: 1 if that is known."""
-    left, holding, priority = job
+def job_term(queue: Record, tables: np.ndarray, job: Job, moment_ratio: float) -> float:
+    """A job's own term, which is the value of the queue with only that job in it.
+
+    `moment_ratio` is E[Y^2] / E[Y]^2 of the job's remaining time Y, and so 1 if that is known.
+
+        FCFS, LCFS_NP   holding remaining + busy_weight remaining^2 moment_ratio / 2
+        LCFS, POOL      holding remaining stretch
+        SPT             holding remaining stretch(priority) + remaining^2 weight_above(priority) / 2
+        SPT_NP          the same at priority 0, since a job that has started gives way to none
+        SRPT            holding residence(remaining)
+                            + (remaining^2 weight_above(remaining) + squares_below(remaining)) / 2
+    """
     if queue.discipline in (FCFS, LCFS_NP):
-        return holding * left + queue.pressure * left * left * spread / 2
+        return job.holding * job.remaining + queue.busy_weight * job.remaining * job.remaining * moment_ratio / 2
     if queue.discipline in (LCFS, POOL):
-        return holding * left * queue.stretch
-    return _single_by_size(queue, tables, left, holding, priority)
-
-
-@inline
-def ring_pair(queue: Record, ahead: float, behind: float, behind_holding: float) -> float:
-    """The term of two jobs under FCFS or LCFS. It is linear in each, so sums over jobs may be passed."""
-    if queue.discipline == FCFS:
-        return ahead * (behind_holding + queue.pressure * behind)
-    return ahead * behind_holding * queue.stretch
+        return job.holding * job.remaining * queue.stretch
+    return _ps_or_priority_job_term(queue, tables, job)
 
 
 @routine
-def pair(queue: Record, tables: np.ndarray, first: Job, second: Job, serving: bool) -> float:
-    """The term of two jobs, `first` being ahead unless its priority is worse. `serving`: it is in service."""
+def _ps_or_priority_job_term(queue: Record, tables: np.ndarray, job: Job) -> float:
+    """The longer cases of `job_term`, which are kept apart so that they aren't copied into every caller."""
+    if queue.discipline == PS:
+        return ps_job_term(queue, job.remaining, job.holding)
+    priority = 0.0 if queue.discipline == SPT_NP else _current_priority(queue, job)
+    integrals = integrals_at(tables[queue.table], priority)
+    to_lower_priorities = job.remaining**2 * integrals.weight_above
+    if queue.discipline == SRPT:
+        return job.holding * integrals.residence + (to_lower_priorities + integrals.squares_below) / 2
+    return job.holding * job.remaining * integrals.stretch + to_lower_priorities / 2
+
+
+@routine
+def pair_term(queue: Record, tables: np.ndarray, first: Job, second: Job, first_in_service: bool) -> float:
+    """What two jobs in one queue cost beyond their own terms.
+
+    Under FCFS and LCFS, `first` is served before `second`. Under SPT and SRPT it is if their priorities are equal.
+    """
     if queue.discipline == POOL:
         return 0.0
     if queue.discipline == PS:
-        return _ps_pair(queue, first[0], first[1], second[0], second[1])
-    if queue.discipline <= LCFS_NP:
-        return ring_pair(queue, first[0], second[0], second[1])
-    first_rank, rank = (first[0], second[0]) if queue.discipline == SRPT else (first[2], second[2])
-    if first_rank > rank and not (serving and queue.discipline == SPT_NP):
-        first, second, rank = second, first, first_rank
-    stretch, crowding, _, _ = _integrals(tables[queue.table], rank)
-    return first[0] * (second[1] * stretch + second[0] * crowding)
+        return ps_pair_term(queue, first.remaining, first.holding, second.remaining, second.holding)
+    if queue.discipline == FCFS:
+        return fcfs_pair_term(queue, first.remaining, second.remaining, second.holding)
+    if queue.discipline in (LCFS, LCFS_NP):
+        return lcfs_pair_term(queue, first.remaining, second.holding)
+    keeps_server = first_in_service and queue.discipline == SPT_NP
+    if _current_priority(queue, second) < _current_priority(queue, first) and not keeps_server:
+        return _priority_pair_term(queue, tables, ahead=second, behind=first)
+    return _priority_pair_term(queue, tables, ahead=first, behind=second)
+
+
+@inline
+def fcfs_pair_term(queue: Record, work_ahead: float, work_behind: float, holding_behind: float) -> float:
+    """The term of two jobs under FCFS. It is linear in each job, so sums over jobs may be passed."""
+    return work_ahead * (holding_behind + queue.busy_weight * work_behind)
+
+
+@inline
+def lcfs_pair_term(queue: Record, work_ahead: float, holding_behind: float) -> float:
+    """The term of two jobs under LCFS, preemptive or not. It is linear in each job, so sums may be passed."""
+    return work_ahead * holding_behind * queue.stretch
+
+
+@inline
+def _priority_pair_term(queue: Record, tables: np.ndarray, ahead: Job, behind: Job) -> float:
+    """The term of two jobs under SPT and SRPT.
+
+    With the integrals at the priority of the job behind, it is
+
+        ahead.remaining (behind.holding stretch + behind.remaining weight_above)
+    """
+    integrals = integrals_at(tables[queue.table], _current_priority(queue, behind))
+    return ahead.remaining * (behind.holding * integrals.stretch + behind.remaining * integrals.weight_above)
+
+
+@inline
+def _current_priority(queue: Record, job: Job) -> float:
+    return job.remaining if queue.discipline == SRPT else job.priority
+
+
+@inline
+def _as_job(present: Record) -> Job:
+    return Job(present.remaining, present.holding, present.priority)
 
 
 @kernel
 def state_value(queues: np.ndarray, tables: np.ndarray, jobs: np.ndarray) -> float:
-    """v(z) - v(empty) of the first queue, for rows of (remaining, holding, priority, spread) in service order."""
-    total = 0.0
+    """v(z) - v(empty) for `jobs`, an array of `PRESENT_JOB`. `queues` is an array that holds the one `QUEUE`."""
+    queue = queues[0]
+    value = 0.0
     for k in range(len(jobs)):
-        job = (jobs[k, 0], jobs[k, 1], jobs[k, 2])
-        total += single(queues[0], tables, job, jobs[k, 3])
-        for j in range(k):
-            total += pair(queues[0], tables, (jobs[j, 0], jobs[j, 1], jobs[j, 2]), job, j == 0)
-    return total
+        job = _as_job(jobs[k])
+        value += job_term(queue, tables, job, jobs[k].moment_ratio)
+        for earlier in range(k):
+            value += pair_term(queue, tables, _as_job(jobs[earlier]), job, first_in_service=earlier == 0)
+    return value

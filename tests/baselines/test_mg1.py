@@ -9,9 +9,12 @@ from dispatchgym.baselines import MG1, fixed_priority_value
 from dispatchgym.envs import Constant, Discrete, Exponential, InputError, Pareto, Uniform
 
 RATE = 0.6
-EXP, UNIT, UNIFORM = Exponential(), Constant(value=1), Uniform(low=0.2, high=1.8)
+EXP = Exponential()
+UNIT = Constant(value=1)
+UNIFORM = Uniform(low=0.2, high=1.8)
 THREE_POINT = Discrete(values=(0.5, 1, 3), probs=(0.4, 0.5, 0.1))
-HOLDING, MEAN_HOLDING = (0.5, 4.0, 1.0), 1.5
+HOLDING = (0.5, 4.0, 1.0)
+MEAN_HOLDING = 1.5
 RUNS = 100_000
 
 
@@ -25,8 +28,10 @@ def assert_coupled(value, discipline, law, remaining, holding=HOLDING, initial=N
 
 def found_in_service(law, number):
     """The remaining service that Poisson arrivals find when `number` jobs are in a FCFS queue, by Lindley."""
-    rng, n = np.random.default_rng(1), 1_500_000
-    arrivals, sizes = np.cumsum(rng.exponential(1 / RATE, n)), law.sample(rng, n)
+    rng = np.random.default_rng(1)
+    n = 1_500_000
+    arrivals = np.cumsum(rng.exponential(1 / RATE, n))
+    sizes = law.sample(rng, n)
     departures = np.cumsum(sizes) + np.maximum.accumulate(arrivals - np.cumsum(sizes) + sizes)
     serving = np.searchsorted(departures, arrivals)
     return (departures[serving] - arrivals)[np.arange(n) - serving == number][:RUNS]
@@ -34,7 +39,15 @@ def found_in_service(law, number):
 
 @pytest.mark.parametrize(
     ("discipline", "value"),
-    list(zip(DISCIPLINES, (16.1675, 14.75, 13.4675, 19.5159, 10.8217, 10.9820, 10.2593), strict=True)),
+    [
+        ("fcfs", 16.1675),
+        ("lcfs", 14.75),
+        ("lcfs-np", 13.4675),
+        ("ps", 19.5159),
+        ("spt", 10.8217),
+        ("spt-np", 10.9820),
+        ("srpt", 10.2593),
+    ],
 )
 def test_values_computed_independently(discipline, value):
     initial = (1.0, 1.5, 2.0) if discipline == "spt" else None
@@ -74,7 +87,8 @@ def test_ps_says_when_it_approximates():
 )
 def test_time_aware_values_with_classes(discipline, attained):
     laws = [UNIFORM, Uniform(low=1, high=4), UNIFORM]
-    lows, highs = np.maximum(attained, [0.2, 1, 0.2]), [1.8, 4, 1.8]
+    lows = np.maximum(attained, [0.2, 1, 0.2])
+    highs = [1.8, 4, 1.8]
     remaining = np.random.default_rng(1).uniform(lows, highs, (RUNS, 3)) - attained
     value = MG1(RATE, UNIFORM, discipline, MEAN_HOLDING).value_given_attained(attained, HOLDING, laws)
     assert_coupled(value, discipline, UNIFORM, remaining)
@@ -82,7 +96,8 @@ def test_time_aware_values_with_classes(discipline, attained):
 
 @pytest.mark.parametrize("discipline", ["fcfs", "lcfs-np", "lcfs", "ps"])
 def test_number_aware_values(discipline):
-    rng, law = np.random.default_rng(2), EXP if discipline == "ps" else THREE_POINT
+    rng = np.random.default_rng(2)
+    law = EXP if discipline == "ps" else THREE_POINT
     remaining = law.sample(rng, 3 * RUNS).reshape(RUNS, 3)
     if discipline == "lcfs":  # a job met at random is picked by its size, and is part done
         remaining = rng.choice([0.5, 1, 3], (RUNS, 3), p=[0.2, 0.5, 0.3]) * rng.random((RUNS, 3))
@@ -102,7 +117,8 @@ def test_the_remaining_service_given_the_number(number):
 @pytest.mark.parametrize("discipline", ["fcfs", "lcfs-np", "lcfs", "ps"])
 @pytest.mark.parametrize("number", [0, 1, 4, 80])
 def test_hidden_exponential_sizes_reduce_to_m_m_1(discipline, number):
-    queue, expected = MG1(RATE, EXP, discipline), number * (number + 1) / (2 * (1 - RATE))
+    queue = MG1(RATE, EXP, discipline)
+    expected = number * (number + 1) / (2 * (1 - RATE))
     assert queue.value_given_number(number) == pytest.approx(expected, rel=1e-3)
     assert queue.value_given_attained([0.7] * number) == pytest.approx(expected)
 
