@@ -28,19 +28,23 @@ from dispatchgym.envs.simulator.views import Observed
 HOLDING = {"kind": "exponential", "mean": 1.5}
 
 
-def _appraise(rule, row, at, table, mean_size, memory, costs):
-    view = Observed(row, at, table, mean_size)
+def _appraise(rule, row, columns, table, mean_size, memory, costs):
+    view = Observed(row, columns, table, mean_size)
     rule.appraise(view, memory, costs)
     return rule.worth(view)
 
 
 def appraisals(scenario, name, steps):
     """Under random actions: each observation's fields with the policy's `worth`, and its cost of each action."""
-    env, policy, rng = DispatchEnv(scenario), make_policy(name, scenario), np.random.default_rng(0)
-    row, kernel = env.reset(seed=0)[0], specialised(_appraise, type(policy.rule))
+    env = DispatchEnv(scenario)
+    policy = make_policy(name, scenario)
+    rng = np.random.default_rng(0)
+    row = env.reset(seed=0)[0]
+    kernel = specialised(_appraise, type(policy.rule))
     for _ in range(steps):
         costs = np.zeros(len(scenario.speeds))
-        table, memory = server_table(scenario), policy.new_memory(0)
+        table = server_table(scenario)
+        memory = policy.new_memory(0)
         worth = kernel(policy.rule, row, env.layout.columns, table, scenario.mean_size, memory, costs)
         yield env.layout.split(row) | {"worth": worth}, costs
         row = env.step(rng.integers(len(costs)))[0]
@@ -52,12 +56,16 @@ def test_scores_are_admission_costs(sizes, objective):
     scenario = system(machines, 10, sizes, holding=HOLDING, objective=objective, depth=64)
     queues = [MG1(10 / 14, scenario.sizes, name, 1.5) for name in DISCIPLINES]  # at twice the speed, values halve
     for seen, costs in appraisals(scenario, "fpi-rnd", 100):
-        size, holding, worth = float(seen["size"]), float(seen["holding"]), 0.0
+        size = float(seen["size"])
+        holding = float(seen["holding"])
+        worth = 0.0
         for i, (queue, number) in enumerate(zip(queues, seen["number"].astype(int), strict=True)):
             left, rates, whole = (seen[field][i, :number] for field in ("remaining", "job_holding", "job_service"))
             worth += queue.value(2 * left, rates, 2 * whole) / 2
             cost = queue.admission_cost(size, 2 * left, rates, 2 * whole, job_holding=holding)
-            assert costs[i] == pytest.approx(i + (cost - (objective == "waiting") * holding * size) / 2, rel=1e-6)
+            if objective == "waiting":
+                cost -= holding * size
+            assert costs[i] == pytest.approx(scenario.fees[i] + cost / 2, rel=1e-6)
         assert seen["worth"] == pytest.approx(worth, rel=1e-6)
 
 
@@ -76,30 +84,40 @@ def test_time_aware_scores_are_admission_costs(discipline, sizes):
 @pytest.mark.parametrize("discipline", ["fcfs", "lcfs-np"])
 def test_number_aware_scores_expect_the_service_left_given_the_number(discipline):
     scenario = system(servers(1, discipline=discipline), 0.7, TWO_POINT, information="number")
-    queue, second_moment = MG1(0.7, scenario.sizes), 2.0
+    queue = MG1(0.7, scenario.sizes)
+    second_moment = 2.0
     for seen, costs in appraisals(scenario, "fpi-rnd", 60):
         number = int(seen["number"][0])
-        backlog = number and number - 1 + queue.remaining_given_number(number)
+        backlog = number - 1 + queue.remaining_given_number(number) if number > 0 else 0.0
         # Hyytiä, Aalto, Penttinen and Virtamo (2012), 6.1.
         assert costs[0] == pytest.approx(0.7 / (2 * 0.3) * (second_moment + 2 * backlog) + 1 + backlog)
 
 
 def cost_by_brute_force(scenario, seen, chosen, patterns, phase_choices):
     """The job's cost at `chosen` plus the least value afterwards, by Hyytiä and Aalto (2016), 5.1."""
-    values, now = [], scenario.fees[chosen]
-    waiting, mean_holding, holding = scenario.objective == "waiting", 1.5, float(seen["holding"])
+    values = []
+    now = scenario.fees[chosen]
+    waiting = scenario.objective == "waiting"
+    mean_holding = 1.5
+    holding = float(seen["holding"])
     for i, (server, pattern) in enumerate(zip(scenario.each_server, patterns, strict=True)):
         solution = cycle_values(scenario.arrival_rate, scenario.sizes, pattern, server.discipline, speed=server.speed)
-        added, mean = (i == chosen) * float(seen["size"]) / server.speed, scenario.mean_size / server.speed
+        added = float(seen["size"]) / server.speed if i == chosen else 0.0
+        mean = scenario.mean_size / server.speed
         phases = np.arange(len(solution.empty))
         if server.discipline == "fcfs":
-            now += (i == chosen) * holding * (seen["backlog"][i] + added * (not waiting))
+            if i == chosen:
+                now += holding * (seen["backlog"][i] + added)
             value = mean_holding * (solution.value(phases, seen["backlog"][i] + added) + fee_values(pattern, mean))
         else:
-            now -= holding * added * waiting
-            ahead, rates = added + np.cumsum([0, *seen["remaining"][i]]), [holding, *seen["job_holding"][i]]
+            ahead = added + np.cumsum([0, *seen["remaining"][i]])
+            rates = [holding, *seen["job_holding"][i]]
             value = mean_holding * solution.empty + solution.value(phases[:, None], ahead) @ rates
-        values.append(value + fee_values(pattern, server.fee - waiting * mean_holding * mean))
+        fee = server.fee
+        if waiting:  # service times are free, for this job and for those to come
+            now -= holding * added
+            fee -= mean_holding * mean
+        values.append(value + fee_values(pattern, fee))
     return now + min(sum(value[p] for value, p in zip(values, phases, strict=True)) for phases in phase_choices)
 
 
@@ -118,10 +136,13 @@ def test_fpi_rr_finds_the_best_phases(disciplines, sequence, objective):
     machines = [{"discipline": name, "speed": 1 + k / 5, "fee": k % 3} for k, name in enumerate(disciplines.split())]
     m = len(machines)
     scenario = system(machines, 0.7 * m, TWO_POINT, holding=HOLDING, objective=objective, depth=64)
-    name, patterns, phase_choices = "fpi-rr", [m] * m, list(itertools.permutations(range(m)))
+    name = "fpi-rr"
+    patterns = [m] * m
+    phase_choices = list(itertools.permutations(range(m)))
     if sequence:  # its servers' turns can't be reordered: only the place in the sequence is free
         name = "fpi-grr:sequence=" + "-".join(map(str, sequence))
-        patterns, phase_choices = [np.equal(sequence, i) for i in range(m)], [[p] * m for p in range(len(sequence))]
+        patterns = [np.equal(sequence, i) for i in range(m)]
+        phase_choices = [[p] * m for p in range(len(sequence))]
     for seen, costs in appraisals(scenario, name, 30):
         expected = np.array([cost_by_brute_force(scenario, seen, i, patterns, phase_choices) for i in range(m)])
         assert costs - costs[0] == pytest.approx(expected - expected[0], abs=2e-3)
@@ -147,7 +168,8 @@ def test_fpi_improves_on_its_base(base, scenario):
     assert gains.mean() > 4 * standard_error(gains)
 
 
-EQUAL, UNEQUAL = (1, 1, 1), (1, np.e, np.pi)  # no two unequal scores tie
+EQUAL = (1, 1, 1)
+UNEQUAL = (1, np.e, np.pi)  # no two unequal scores tie
 
 
 @pytest.mark.parametrize(
@@ -180,7 +202,8 @@ def test_with_one_size_and_equal_servers_round_robin_cannot_be_improved(policy):
 @pytest.mark.parametrize("discipline", DISCIPLINES)
 def test_myopic_takes_the_least_committed_cost(discipline):
     env = DispatchEnv(system(servers(1, 1.5, discipline=discipline), 2, holding=EXP))
-    agent, observation = BaselineAgent("myopic", env.scenario), env.reset(seed=0)[0]
+    agent = BaselineAgent("myopic", env.scenario)
+    observation = env.reset(seed=0)[0]
     for _ in range(40):
         best = max(copy.deepcopy(env).step(i)[1] for i in range(2))
         observation, reward, *_ = env.step(agent.predict(observation)[0])
