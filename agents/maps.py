@@ -11,7 +11,7 @@ from ..baselines.policy import NotApplicable, Policy
 from ..baselines.registry import make_policy
 from ..envs.catalog import ScenarioLike, load_scenario
 from ..envs.scenario import Scenario
-from ..envs.simulator.observation import Layout
+from ..envs.simulator.layout import Layout
 from ..envs.support.errors import InputError
 from .network.scales import scales_of
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from ..baselines.policy import Policy
 from ..baselines.registry import applicable, make_policy
-from ..baselines.replication import SELECTING, episodic, replicate
+from ..baselines.replication import SELECTING, replicate
+from ..baselines.run_length import episodic
 from ..envs.scenario import Scenario
 from ..envs.simulator.jobs import derive
 from ..envs.support.errors import InputError

@@ -5,7 +5,8 @@ import warnings
 import numpy as np
 
 from ..envs.catalog import ScenarioLike, load_scenario
-from ..envs.simulator.observation import Layout, server_table
+from ..envs.simulator.initial import server_table
+from ..envs.simulator.layout import Layout
 from .loop import decide_kernel
 from .memory import FIRST_OWN, RANDOM_COUNTER
 from .policy import COUNTER_BITS, Policy

@@ -5,58 +5,71 @@ from typing import Any
 import numpy as np
 
 from ..envs.compiler.decorators import specialised
-from ..envs.simulator.central import hold_or_start, next_choice
-from ..envs.simulator.events import admit, dedicated, next_job, remember
+from ..envs.simulator.central import HOLD, START, hold_or_start, next_central_decision
+from ..envs.simulator.events import admit, dedicated_server, next_arrival, record_decision
 from ..envs.simulator.queues import has_room
-from ..envs.simulator.state import DECIDE, NEED_ROOM, Batch
+from ..envs.simulator.state import DECIDE, NEED_ROOM, NO_SERVER, State
 from ..envs.simulator.views import Columns, Observed, live_copy
 
+# A status beside the simulator's own: the rule gave an action that doesn't exist, which is in the system's `action`.
 BAD_ACTION = -1
 
 
-def _run_parallel(batch: Batch, rule: Any, memory: np.ndarray) -> int:
-    live = live_copy(batch, 0)
-    world = live.world
-    while has_room(live.arena, live.pool):
-        status = next_job(live)
+def _run_parallel(state: State, rule: Any, memory: np.ndarray) -> int:
+    live = live_copy(state, 0)
+    system = live.system
+    while has_room(live.allocator, live.store):
+        status = next_arrival(live)
         if status != DECIDE:
             return status
-        server = dedicated(live)
-        if server < 0:
-            server = world.action = rule.choose(live, memory)
-            if not 0 <= server < world.width:
+        server = dedicated_server(live)
+        if server == NO_SERVER:
+            server = rule.choose(live, memory)
+            system.action = server
+            if not 0 <= server < system.server_count:
                 return BAD_ACTION
-            remember(live, server)
+            record_decision(live, server)
         admit(live, server)
     return NEED_ROOM
 
 
-def _run_central(batch: Batch, rule: Any, memory: np.ndarray) -> int:
-    live = live_copy(batch, 0)
-    while has_room(live.arena, live.pool):
-        status = next_choice(live)
+def _run_central(state: State, rule: Any, memory: np.ndarray) -> int:
+    live = live_copy(state, 0)
+    while has_room(live.allocator, live.store):
+        status = next_central_decision(live)
         if status != DECIDE:
             return status
-        action = live.world.action = rule.choose(live, memory)
-        if not 0 <= action <= 1:
+        action = rule.choose(live, memory)
+        live.system.action = action
+        if action != HOLD and action != START:
             return BAD_ACTION
-        server = hold_or_start(live.world, live.servers, live.pool, action)
-        if server >= 0:
+        server = hold_or_start(live.system, live.servers, live.store, action)
+        if server != NO_SERVER:
             admit(live, server)
     return NEED_ROOM
 
 
 def _decide(
-    rule: Any, rows: np.ndarray, at: Columns, servers: np.ndarray, mean_size: float, memory: np.ndarray, out: np.ndarray
+    rule: Any,
+    observations: np.ndarray,
+    columns: Columns,
+    servers: np.ndarray,
+    mean_size: float,
+    memories: np.ndarray,
+    actions: np.ndarray,
 ) -> None:
-    for k in range(len(rows)):
-        out[k] = rule.choose(Observed(rows[k], at, servers, mean_size), memory[k])
+    for k in range(len(observations)):
+        view = Observed(observations[k], columns, servers, mean_size)
+        actions[k] = rule.choose(view, memories[k])
 
 
 def classes_in(rule: Any) -> tuple[type, ...]:
-    """The classes of a rule and of the rules inside it, which together decide what is compiled."""
-    inner = (cls for field in rule if isinstance(field, tuple) for cls in classes_in(field))
-    return (type(rule), *inner)
+    """The classes of a rule and of the tuples inside it, which together decide what is compiled."""
+    classes: list[type] = [type(rule)]
+    for field in rule:
+        if isinstance(field, tuple):
+            classes += classes_in(field)
+    return tuple(classes)
 
 
 def run_kernel(rule: Any, central: bool) -> Any:
@@ -65,5 +78,5 @@ def run_kernel(rule: Any, central: bool) -> Any:
 
 
 def decide_kernel(rule: Any) -> Any:
-    """The kernel that writes `rule`'s action for each row of observations."""
+    """The kernel that writes `rule`'s action for each row of observations, each with its own row of memory."""
     return specialised(_decide, *classes_in(rule))

@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..envs.compiler.decorators import matrix, methods
+from ..envs.compiler.arrays import matrix
+from ..envs.compiler.decorators import methods
 
 # Every memory begins with the counter of the policy's random numbers. The rule's own numbers follow.
 RANDOM_COUNTER = 0

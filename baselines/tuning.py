@@ -9,7 +9,8 @@ from ..envs.arrivals import Poisson
 from ..envs.scenario import JobClass, Scenario
 from ..envs.simulator.jobs import derive
 from .policy import Policy
-from .replication import TUNING, overflow_limit, replicate
+from .replication import TUNING, replicate
+from .run_length import overflow_limit
 from .splits import traffic
 
 # Each round of the search multiplies the best constant so far by these factors. The last are 9% from 1.

@@ -23,7 +23,7 @@ from .distributions import (
 from .env import EPISODE_STEPS as _EPISODE_STEPS
 from .env import DispatchEnv
 from .scenario import JobClass, Scenario, Server
-from .simulator.observation import Layout
+from .simulator.layout import Layout
 from .support.errors import InputError
 from .traces import Trace
 from .vector import DispatchVectorEnv
@@ -61,11 +61,17 @@ __all__ = [
     "load_scenario",
 ]
 
-for _name in ("Dispatch", *SCENARIOS):
+
+def _register(name: str, **arguments: str) -> None:
     _gym.register(
-        f"dispatchgym/{_name}-v0",
+        f"dispatchgym/{name}-v0",
         entry_point=f"{__name__}:DispatchEnv",
         vector_entry_point=f"{__name__}:DispatchVectorEnv",
         max_episode_steps=_EPISODE_STEPS,
-        kwargs={"scenario": _name} if _name in SCENARIOS else {},
+        kwargs=arguments,
     )
+
+
+_register("Dispatch")
+for _name in SCENARIOS:
+    _register(_name, scenario=_name)

@@ -11,79 +11,132 @@ from .support.textfiles import read_toml
 
 ScenarioLike = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
-_EXP = {"kind": "exponential", "mean": 1.0}
-_TWO = [{"count": 2}]
-_MIXED = [{"speed": 1.0}, {"speed": 0.25, "count": 2}]
+_EXP_1 = {"kind": "exponential", "mean": 1.0}
+_TWO_FCFS = [{"count": 2}]
+_ONE_FAST_TWO_SLOW = [{"speed": 1.0}, {"speed": 0.25, "count": 2}]
 _FOUR_PS = [{"speed": speed, "discipline": "ps"} for speed in (4, 3, 2, 1)]
-_SEVEN = [*({"speed": 2**k} for k in range(7, 0, -1)), {"speed": 1, "count": "inf"}]
+_SEVEN_AND_A_POOL = [*({"speed": speed} for speed in (128, 64, 32, 16, 8, 4, 2)), {"speed": 1, "count": "inf"}]
 
-
-def _entry(about: str, servers: Any, sizes: Any = _EXP, **rest: Any) -> tuple[str, dict[str, Any]]:
-    arrivals = {key: rest.pop(key) for key in ("load", "rate") if key in rest}
-    return about, {"servers": servers, "sizes": sizes, "arrivals": arrivals, **rest}
-
-
-_BUILT_IN = {
-    "fcfs-2": _entry("Two equal FCFS servers, Exp(1) sizes, load 0.8", _TWO, load=0.8),
-    "fcfs-2-heavy": _entry("Two equal FCFS servers, Exp(1) sizes, load 0.9", _TWO, load=0.9),
-    "fcfs-4": _entry("Four equal FCFS servers, Exp(1) sizes, load 0.9", [{"count": 4}], load=0.9),
-    "fcfs-mixed": _entry("FCFS servers of speed 1, 0.25 and 0.25, Exp(1) sizes, load 0.8", _MIXED, load=0.8),
-    "fcfs-heavy-tail": _entry(
-        "As fcfs-mixed, with bounded Pareto sizes",
-        _MIXED,
-        {"kind": "bounded-pareto", "shape": 1.5, "low": 0.33959, "high": 1000},
-        load=0.8,
-    ),
-    "fcfs-fees": _entry(
-        "Two FCFS servers with fees 1 and 4, unit sizes, waiting cost",
-        [{"fee": 1}, {"fee": 4}],
-        {"kind": "constant", "value": 1},
-        rate=0.8,
-        objective="waiting",
-    ),
-    "fcfs-priorities": _entry(
-        "Two FCFS servers, sizes 1 or 91, Exp(1) holding rates, load 0.9",
-        _TWO,
-        {"kind": "discrete", "values": (1, 91), "probs": (0.9, 0.1)},
-        load=0.9,
-        holding=_EXP,
-    ),
-    "lcfs-2": _entry(
-        "Two LCFS servers, sizes 0.5 or 5.5, Exp(1) holding rates, load 0.8",
-        [{"count": 2, "discipline": "lcfs"}],
-        {"kind": "discrete", "values": (0.5, 5.5), "probs": (0.9, 0.1)},
-        load=0.8,
-        holding=_EXP,
-    ),
-    "ps-4": _entry("PS servers of speed 4, 3, 2 and 1, Exp(1) sizes, load 0.8", _FOUR_PS, load=0.8),
-    "ps-blind": _entry("The same servers at load 0.5, with nothing observed", _FOUR_PS, rate=5, information="none"),
-    "srpt-affinity": _entry(
-        "Two SRPT servers, an Exp(1) size for each server, load 0.9",
-        [{"count": 2, "discipline": "srpt"}],
-        load=0.9,
-        per_server=True,
-    ),
-    "central-7": _entry(
-        "One queue for speeds 128, 64 ... 2 and a pool of speed 1, rate 200",
-        _SEVEN,
-        rate=200,
-        information="number",
-        queue="central",
-    ),
-    "parallel-7": _entry("The same servers, each with its own queue", _SEVEN, rate=200, information="number"),
-    "park-10": _entry(
-        "Ten FCFS servers of speed 0.15 ... 1.05, Pareto sizes of infinite variance",
-        [{"speed": round(0.15 + 0.1 * k, 2)} for k in range(10)],
-        {"kind": "pareto", "shape": 1.5, "scale": 100},
-        rate=1 / 55,
-    ),
+# Each is laid out like a scenario file, with a line `about` it.
+_BUILT_IN: dict[str, dict[str, Any]] = {
+    "fcfs-2": {
+        "about": "Two equal FCFS servers, Exp(1) sizes, load 0.8",
+        "servers": _TWO_FCFS,
+        "arrivals": {"load": 0.8},
+        "sizes": _EXP_1,
+    },
+    "fcfs-2-heavy": {
+        "about": "Two equal FCFS servers, Exp(1) sizes, load 0.9",
+        "servers": _TWO_FCFS,
+        "arrivals": {"load": 0.9},
+        "sizes": _EXP_1,
+    },
+    "fcfs-4": {
+        "about": "Four equal FCFS servers, Exp(1) sizes, load 0.9",
+        "servers": [{"count": 4}],
+        "arrivals": {"load": 0.9},
+        "sizes": _EXP_1,
+    },
+    "fcfs-mixed": {
+        "about": "FCFS servers of speed 1, 0.25 and 0.25, Exp(1) sizes, load 0.8",
+        "servers": _ONE_FAST_TWO_SLOW,
+        "arrivals": {"load": 0.8},
+        "sizes": _EXP_1,
+    },
+    "fcfs-heavy-tail": {
+        "about": "As fcfs-mixed, with bounded Pareto sizes",
+        "servers": _ONE_FAST_TWO_SLOW,
+        "arrivals": {"load": 0.8},
+        "sizes": {"kind": "bounded-pareto", "shape": 1.5, "low": 0.33959, "high": 1000},
+    },
+    "fcfs-fees": {
+        "about": "Two FCFS servers with fees 1 and 4, unit sizes, waiting cost",
+        "servers": [{"fee": 1}, {"fee": 4}],
+        "arrivals": {"rate": 0.8},
+        "sizes": {"kind": "constant", "value": 1},
+        "objective": "waiting",
+    },
+    "fcfs-priorities": {
+        "about": "Two FCFS servers, sizes 1 or 91, Exp(1) holding rates, load 0.9",
+        "servers": _TWO_FCFS,
+        "arrivals": {"load": 0.9},
+        "sizes": {"kind": "discrete", "values": (1, 91), "probs": (0.9, 0.1)},
+        "holding": _EXP_1,
+    },
+    "lcfs-2": {
+        "about": "Two LCFS servers, sizes 0.5 or 5.5, Exp(1) holding rates, load 0.8",
+        "servers": [{"count": 2, "discipline": "lcfs"}],
+        "arrivals": {"load": 0.8},
+        "sizes": {"kind": "discrete", "values": (0.5, 5.5), "probs": (0.9, 0.1)},
+        "holding": _EXP_1,
+    },
+    "ps-4": {
+        "about": "PS servers of speed 4, 3, 2 and 1, Exp(1) sizes, load 0.8",
+        "servers": _FOUR_PS,
+        "arrivals": {"load": 0.8},
+        "sizes": _EXP_1,
+    },
+    "ps-blind": {
+        "about": "The same servers at load 0.5, with nothing observed",
+        "servers": _FOUR_PS,
+        "arrivals": {"rate": 5},
+        "sizes": _EXP_1,
+        "information": "none",
+    },
+    "srpt-affinity": {
+        "about": "Two SRPT servers, an Exp(1) size for each server, load 0.9",
+        "servers": [{"count": 2, "discipline": "srpt"}],
+        "arrivals": {"load": 0.9},
+        "sizes": _EXP_1,
+        "per_server": True,
+    },
+    "central-7": {
+        "about": "One queue for speeds 128, 64 ... 2 and a pool of speed 1, rate 200",
+        "servers": _SEVEN_AND_A_POOL,
+        "arrivals": {"rate": 200},
+        "sizes": _EXP_1,
+        "information": "number",
+        "queue": "central",
+    },
+    "parallel-7": {
+        "about": "The same servers, each with its own queue",
+        "servers": _SEVEN_AND_A_POOL,
+        "arrivals": {"rate": 200},
+        "sizes": _EXP_1,
+        "information": "number",
+    },
+    "park-10": {
+        "about": "Ten FCFS servers of speed 0.15 ... 1.05, Pareto sizes of infinite variance",
+        "servers": [{"speed": speed} for speed in (0.15, 0.25, 0.35, 0.45, 0.55, 0.65, 0.75, 0.85, 0.95, 1.05)],
+        "arrivals": {"rate": 1 / 55},
+        "sizes": {"kind": "pareto", "shape": 1.5, "scale": 100},
+    },
 }
 
-SCENARIOS: Mapping[str, str] = {name: about for name, (about, _) in _BUILT_IN.items()}
+# The name of each built-in scenario, with a line about it.
+SCENARIOS: Mapping[str, str] = {name: entry["about"] for name, entry in _BUILT_IN.items()}
 
 
 def load_scenario(source: ScenarioLike) -> Scenario:
-    """The scenario for a built-in name, the path of a TOML file, or a mapping laid out like such a file."""
+    """Find or build a scenario.
+
+    Args:
+        source: A name in `SCENARIOS`, the path of a TOML file, a mapping laid out like such a file, or a `Scenario`.
+            The path of a trace in a file is relative to that file.
+
+    Returns:
+        The scenario, which is `source` itself if that is one.
+
+    Raises:
+        InputError: The name is unknown, the file can't be read, its format is a later one, or a value is refused.
+
+    Example:
+        >>> load_scenario("fcfs-4").load
+        0.9
+        >>> plain = {"servers": [{"count": 2}], "arrivals": {"rate": 1}, "sizes": {"kind": "constant", "value": 1}}
+        >>> load_scenario(plain).load
+        0.5
+    """
     if isinstance(source, Scenario):
         return source
     if isinstance(source, Mapping):
@@ -91,9 +144,12 @@ def load_scenario(source: ScenarioLike) -> Scenario:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a scenario is a built-in name, a path, a mapping or a Scenario, not {source!r}")
     if isinstance(source, str) and source in _BUILT_IN:
-        return Scenario(name=source, **_BUILT_IN[source][1])
+        fields = {key: value for key, value in _BUILT_IN[source].items() if key != "about"}
+        return Scenario(name=source, **fields)
+
     path = Path(source)
-    if not os.path.exists(path) and not path.suffix and len(path.parts) <= 1:
+    looks_like_a_name = not path.suffix and len(path.parts) <= 1
+    if looks_like_a_name and not os.path.exists(path):
         raise unknown("scenario", str(source), _BUILT_IN)
     fields = {"name": path.stem} | read_toml(path)
     try:
@@ -103,10 +159,13 @@ def load_scenario(source: ScenarioLike) -> Scenario:
 
 
 def _from_mapping(source: Mapping[str, Any], folder: Path | None = None) -> Scenario:
+    """The scenario of plain data. A trace's path is taken as relative to `folder`, if there is one."""
     fields = dict(source)
-    if (version := fields.pop("format", FORMAT)) != FORMAT:
+    version = fields.pop("format", FORMAT)
+    if version != FORMAT:
         raise InputError(f"the scenario has format {version!r}, and this release reads {FORMAT}: upgrade dispatchgym")
     trace = fields.get("trace")
     if folder is not None and isinstance(trace, Mapping) and isinstance(trace.get("path"), str):
-        fields["trace"] = {**trace, "path": str((folder / os.path.expanduser(trace["path"])).resolve())}
+        trace_path = folder / os.path.expanduser(trace["path"])
+        fields["trace"] = {**trace, "path": str(trace_path.resolve())}
     return Scenario(**fields)

@@ -66,7 +66,7 @@ def test_the_policy_table_is_complete_and_right():
     ("page", "names"),
     [
         ("scenarios.md", [*SCENARIOS, *Distribution.kinds(), *Arrivals.kinds(), *Scenario.model_fields]),
-        ("environments.md", Columns._fields[:-2]),
+        ("environments.md", Columns._field_defaults),
         ("training.md", Settings.model_fields),
     ],
 )

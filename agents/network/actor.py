@@ -8,9 +8,10 @@ import numpy as np
 
 from ...baselines.memory import Area, MemoryLayout
 from ...baselines.policy import Policy
-from ...envs.compiler.decorators import inline, matrix, methods
+from ...envs.compiler.arrays import matrix
+from ...envs.compiler.decorators import inline, methods
 from ...envs.scenario import Scenario
-from ...envs.simulator.observation import Layout
+from ...envs.simulator.layout import Layout
 from ...envs.simulator.views import View
 from .features import Features, set_up_features
 from .rows import INPUTS, PRIOR_LOGIT, WIDTH

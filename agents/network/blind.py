@@ -9,7 +9,7 @@ from ...baselines.memory import Area, MemoryLayout
 from ...baselines.policies.blind import LENGTHS, add_to_belief, age_belief, mean_of_belief
 from ...envs.compiler.decorators import inline, methods
 from ...envs.scenario import Scenario
-from ...envs.simulator.observation import Layout
+from ...envs.simulator.layout import Layout
 from ...envs.simulator.state import FCFS
 from ...envs.simulator.views import View
 from .priors import write_prior_logits

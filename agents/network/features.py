@@ -10,7 +10,8 @@ from ...baselines.policy import require
 from ...baselines.registry import make_policy
 from ...envs.compiler.decorators import specialised
 from ...envs.scenario import Scenario
-from ...envs.simulator.observation import Layout, server_table
+from ...envs.simulator.initial import server_table
+from ...envs.simulator.layout import Layout
 from ...envs.simulator.views import Columns, Observed
 from .blind import BlindFeatures, blind_features
 from .central import CentralFeatures, central_features

@@ -8,9 +8,9 @@ from pydantic import Field
 
 from ...baselines.policy import NotApplicable
 from ...baselines.registry import make_policy
-from ...baselines.replication import episodic
+from ...baselines.run_length import episodic
 from ...envs.scenario import Scenario
-from ...envs.simulator.observation import Layout
+from ...envs.simulator.layout import Layout
 from ...envs.support.spec import Count, Index, NonNegative, Number, Positive, Spec
 from ..network.scales import scales_of
 

@@ -9,7 +9,8 @@ from ...baselines.policy import require
 from ...baselines.registry import make_policy
 from ...envs.compiler.decorators import specialised
 from ...envs.scenario import Scenario
-from ...envs.simulator.observation import Layout, server_table
+from ...envs.simulator.initial import server_table
+from ...envs.simulator.layout import Layout
 from ...envs.simulator.views import Columns, Observed
 from ..network.priors import has_value_function
 

@@ -6,7 +6,7 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.utils import LinearSchedule
 
-from ...baselines.replication import EPISODE_JOBS, episodic, relaxation_jobs
+from ...baselines.run_length import EPISODE_JOBS, episodic, relaxation_jobs
 from ...envs.scenario import Scenario
 from ..runs.settings import Settings
 from .calibration import calibrate

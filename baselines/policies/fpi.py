@@ -12,7 +12,7 @@ from ...envs.arrivals import Poisson
 from ...envs.compiler.decorators import inline, methods
 from ...envs.distributions import Exponential
 from ...envs.scenario import Scenario
-from ...envs.simulator.observation import server_table
+from ...envs.simulator.initial import server_table
 from ...envs.simulator.state import FCFS, LCFS, LCFS_NP, PS
 from ...envs.simulator.views import View
 from ..policy import Policy, Ties, least, require, tie_break

@@ -1,1 +1,10 @@
-"""Numba, set up for this project. No module outside this folder imports it."""
+"""Numba, set up for this project. No module outside this folder imports it.
+
+Compiled code runs without Numba's runtime. So it can't allocate, and passing an array costs no reference count.
+
+- `decorators`: how functions and the methods of tuples are compiled.
+- `arrays`: two operations on arrays for compiled code.
+- `cache`: where compiled kernels are kept, and under which key.
+- `backend`: the choice between our tuned linking and Numba's stock compiler.
+- `internals`: all that relies on how Numba works inside. Everything runs without it.
+"""

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from gymnasium.error import DependencyNotInstalled
 
-from ..simulator.system import Simulator
+from ..simulator.driver import Simulator
 from .snapshot import Snapshot, Stack, take_snapshot
 
 _MOST_ROWS = 24
-_BAR = 40
+_BAR_WIDTH = 40  # characters
 
 
 class Renderer:
@@ -24,11 +24,12 @@ class Renderer:
         snapshot = take_snapshot(simulator, copy)
         if self.mode == "ansi":
             return _text(snapshot)
-        from .frames import paint
+        from .frames import paint  # Pillow is loaded only for pixels
 
+        frame = paint(snapshot)
         if self._window is None:
-            return paint(snapshot)
-        self._window.show(paint(snapshot))
+            return frame
+        self._window.show(frame)
         return None
 
     def close(self) -> None:
@@ -39,14 +40,13 @@ class Renderer:
 def _text(snapshot: Snapshot) -> str:
     """A row for each queue. Of many, the chosen one and those with the most work."""
     stacks = snapshot.stacks
-    order = sorted(range(len(stacks)), key=lambda i: (not stacks[i].chosen, -stacks[i].work))
-    shown, hidden = ([stacks[i] for i in sorted(part)] for part in (order[:_MOST_ROWS], order[_MOST_ROWS:]))
-    names = [" ".join(filter(None, (stack.name, stack.kind, stack.speed))) for stack in shown]
-    width = max(map(len, names))
+    by_interest = sorted(range(len(stacks)), key=lambda i: (not stacks[i].chosen, -stacks[i].work))
+    shown = [stacks[i] for i in sorted(by_interest[:_MOST_ROWS])]
+    hidden = [stacks[i] for i in by_interest[_MOST_ROWS:]]
+    name_width = max(len(_full_name(stack)) for stack in shown)
+
     lines = [snapshot.heading, snapshot.arrival, snapshot.choice]
-    for name, stack in zip(names, shown, strict=True):
-        totals = f"{len(stack.jobs):>4} job{' ' if len(stack.jobs) == 1 else 's'} {stack.work:.3g}"
-        lines.append(f"{'>' if stack.chosen else ' '} {name:<{width}} {_bar(stack, snapshot.scale):<{_BAR}}{totals}")
+    lines += [_row(stack, name_width, snapshot.scale) for stack in shown]
     if hidden:
         jobs = sum(len(stack.jobs) for stack in hidden)
         lines.append(f"  and {len(hidden):,} more with no more work than these, holding {jobs:,} jobs")
@@ -54,8 +54,21 @@ def _text(snapshot: Snapshot) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _full_name(stack: Stack) -> str:
+    return " ".join(part for part in (stack.name, stack.kind, stack.speed) if part)
+
+
+def _row(stack: Stack, name_width: int, scale: float) -> str:
+    mark = ">" if stack.chosen else " "
+    count = len(stack.jobs)
+    noun = "job " if count == 1 else "jobs"
+    bar = _bar(stack, scale)
+    return f"{mark} {_full_name(stack):<{name_width}} {bar:<{_BAR_WIDTH}}{count:>4} {noun} {stack.work:.3g}"
+
+
 def _bar(stack: Stack, scale: float) -> str:
-    widths = np.diff(stack.edges(_BAR / scale)).tolist()
+    """Each job as `[===]`, or as `|` if it is one character wide."""
+    widths = np.diff(stack.edges(_BAR_WIDTH / scale)).tolist()
     return "".join("|" if width == 1 else f"[{'=' * (width - 2)}]" for width in widths)
 
 
@@ -71,7 +84,9 @@ class _Window:
                 'render_mode="human" needs pygame-ce, which is in the video extra: pip install pygame-ce'
             ) from None
         self.pygame: Any = pygame
-        self.fps, self.clock, self.dismissed = fps, pygame.time.Clock(), False
+        self.fps = fps
+        self.clock = pygame.time.Clock()
+        self.dismissed = False
 
     def show(self, frame: np.ndarray) -> None:
         if self.dismissed:
@@ -80,8 +95,10 @@ class _Window:
         if pygame.display.get_surface() is None:
             pygame.display.init()
             pygame.display.set_caption("dispatchgym")
-            pygame.display.set_mode(frame.shape[1::-1])
-        pygame.display.get_surface().blit(pygame.surfarray.make_surface(frame.swapaxes(0, 1)), (0, 0))
+            height, width, _ = frame.shape
+            pygame.display.set_mode((width, height))
+        picture = pygame.surfarray.make_surface(frame.swapaxes(0, 1))
+        pygame.display.get_surface().blit(picture, (0, 0))
         pygame.display.flip()
         self.clock.tick(self.fps)
         if any(event.type == pygame.QUIT for event in pygame.event.get()):

@@ -5,19 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..simulator import state
-from ..simulator.system import Simulator
+from ..simulator.central import HOLD
+from ..simulator.driver import Simulator
+from ..simulator.jobs import server_sizes
+from ..simulator.state import END
 from ..support.labels import short
+
+_LEAST_SCALE = 4  # mean sizes
+_MOST_NAME_CHARACTERS = 36
+_MOST_LISTED_SIZES = 6
 
 
 class Stack(NamedTuple):
-    """A server or the central queue. `jobs` holds the work left in each job, in units of size, oldest first."""
+    """A server or the central queue."""
 
     name: str
-    kind: str
-    speed: str
-    jobs: np.ndarray
-    chosen: bool
+    kind: str  # its discipline or "pool"; empty where neither applies
+    speed: str  # empty for the central queue
+    jobs: np.ndarray  # the work left in each job, in units of size, oldest first
+    chosen: bool  # whether the last action chose it
 
     @property
     def work(self) -> float:
@@ -30,48 +36,83 @@ class Stack(NamedTuple):
 
 
 class Snapshot(NamedTuple):
-    """Three lines of text, the queues, the size of the job to decide on, and the work that fills a stack."""
+    """One moment of one copy."""
 
     heading: str
-    arrival: str
-    choice: str
+    arrival: str  # a line about the job to decide on
+    choice: str  # a line about the last action
     stacks: list[Stack]
-    size: float | None
-    scale: float
+    size: float | None  # of the job to decide on
+    scale: float  # the work that fills a stack
 
 
 def take_snapshot(simulator: Simulator, copy: int) -> Snapshot:
-    scenario, world = simulator.scenario, simulator.batch.worlds[copy]
-    *queues, shared = simulator.queues(copy)
-    central, action = scenario.queue == "central", int(world["action"]) if world["steps"] else None
-    stacks = [Stack("queue", "", "", shared, chosen=action == 0)] * central
-    for i, (server, times) in enumerate(zip(scenario.each_server, queues, strict=True)):
-        kind = "pool" if server.pool else "" if central else server.discipline
-        stacks.append(Stack(str(i), kind, f"x{server.speed:.3g}", times * server.speed, not central and action == i))
-    if action is None:
-        choice = "none yet"
-    else:
-        choice = ("hold", "start on the fastest idle server")[action] if central else f"server {action}"
+    scenario = simulator.scenario
+    system = simulator.state.systems[copy]
+    action = int(system["action"]) if system["steps"] else None
+    stacks = _stacks(simulator, copy, action)
     size, arrival = _awaiting(simulator, copy)
-    most = max(4 * scenario.mean_size, size or 0.0, *(stack.work for stack in stacks))
-    heading = f"{short(scenario.name, 36)}   step {world['steps']:,}   time {world['now']:,.6g}"
-    return Snapshot(heading, arrival, f"Last choice: {choice}", stacks, size, _rounded_up(most))
+    most_work = max(_LEAST_SCALE * scenario.mean_size, size or 0.0, *(stack.work for stack in stacks))
+    return Snapshot(
+        heading=f"{short(scenario.name, _MOST_NAME_CHARACTERS)}   step {system['steps']:,}   time {system['now']:,.6g}",
+        arrival=arrival,
+        choice=f"Last choice: {_in_words(action, scenario.queue)}",
+        stacks=stacks,
+        size=size,
+        scale=_rounded_up(most_work),
+    )
+
+
+def _stacks(simulator: Simulator, copy: int, action: int | None) -> list[Stack]:
+    """The central queue, if there is one, and then the servers."""
+    scenario = simulator.scenario
+    central = scenario.queue == "central"
+    *at_servers, in_central_queue = simulator.remaining_times(copy)
+    stacks = []
+    if central:
+        stacks.append(Stack("queue", kind="", speed="", jobs=in_central_queue, chosen=action == HOLD))
+    for i, (server, times) in enumerate(zip(scenario.each_server, at_servers, strict=True)):
+        discipline = "" if central else server.discipline
+        stack = Stack(
+            name=str(i),
+            kind="pool" if server.pool else discipline,
+            speed=f"x{server.speed:.3g}",
+            jobs=times * server.speed,
+            chosen=not central and action == i,
+        )
+        stacks.append(stack)
+    return stacks
+
+
+def _in_words(action: int | None, queue: str) -> str:
+    if action is None:
+        return "none yet"
+    if queue == "parallel":
+        return f"server {action}"
+    return "hold" if action == HOLD else "start on the fastest idle server"
+
+
+def _awaiting(simulator: Simulator, copy: int) -> tuple[float | None, str]:
+    """The size of the job that awaits a decision (its least, if each server has its own), and a line about it."""
+    scenario = simulator.scenario
+    system = simulator.state.systems[copy]
+    if system["status"] == END:
+        return None, "The trace has ended"
+    size = float(system["job_size"])
+    if scenario.per_server:
+        true_sizes, _ = server_sizes(simulator.state.blocks[copy])
+        sizes = true_sizes[:, system["job_column"]]
+        listed = ", ".join(f"{each:.3g}" for each in sizes[:_MOST_LISTED_SIZES])
+        more = " ..." if len(sizes) > _MOST_LISTED_SIZES else ""
+        return size, f"Arriving job: sizes {listed}{more}"
+    job = "First in the queue" if scenario.queue == "central" else "Arriving job"
+    return size, f"{job}: size {size:.3g}"
 
 
 def _rounded_up(value: float) -> float:
     """The next of 1, 2, 5, 10 and so on: coarse steps keep the scale still from one frame to the next."""
     power = 10.0 ** math.floor(math.log10(value))
-    return next((step * power for step in (1, 2, 5) if step * power >= value), 10 * power)
-
-
-def _awaiting(simulator: Simulator, copy: int) -> tuple[float | None, str]:
-    """The size of the job that awaits a decision (its least, if each server has its own), and a line about it."""
-    scenario, world = simulator.scenario, simulator.batch.worlds[copy]
-    if world["status"] == state.END:
-        return None, "The trace has ended"
-    if scenario.per_server:
-        sizes = simulator.batch.jobs[copy, state.OWN_SIZES :, world["column"]][: len(scenario.speeds)]
-        listed = ", ".join(f"{size:.3g}" for size in sizes[:6]) + " ..." * (len(sizes) > 6)
-        return float(sizes.min()), f"Arriving job: sizes {listed}"
-    job = "First in the queue" if scenario.queue == "central" else "Arriving job"
-    return float(world["size"]), f"{job}: size {world['size']:.3g}"
+    for step in (1, 2, 5):
+        if step * power >= value:
+            return step * power
+    return 10 * power

@@ -1,1 +1,13 @@
-"""The exact, continuous-time simulator that the environments and the policies' fast loop share."""
+"""The exact, continuous-time simulator that the environments and the policies' fast loop share.
+
+Each module imports only those listed before it.
+
+- `state`: the record arrays that hold everything, and the constants that go in them.
+- `queues`, `disciplines`: one server's jobs, and the order in which it serves them.
+- `events`, `central`: arrivals, admissions and departures, with parallel queues and with a central one.
+- `views`: what a dispatcher can see.
+- `layout`, `observing`: the fields of an observation, and filling them in.
+- `stepping`: the kernels that Python calls.
+- `jobs`: drawing the coming jobs, with NumPy.
+- `initial`, `driver`: the state of an empty system, and the `Simulator` that owns it.
+"""

@@ -4,82 +4,107 @@ import numpy as np
 
 from ..compiler.decorators import inline, routine
 from .disciplines import dequeue
-from .events import Live, arrive, current, place_job
+from .events import Live, arrive, place_job, up_to_date
 from .queues import has_room, slot
-from .state import DECIDE, END, GAP, NEED_JOBS, NEED_ROOM, POOL, Record
+from .state import DECIDE, END, GAP, NEED_JOBS, NEED_ROOM, NO_SERVER, POOL, Record
+
+# The two actions.
+HOLD = 0
+START = 1
+
+
+@routine
+def next_central_decision(live: Live) -> int:
+    """Move to the next moment at which a job waits and a server is idle. Returns the status."""
+    system = live.system
+    store = live.store
+    queue = live.servers[system.server_count]
+    while True:
+        for i in range(system.server_count):
+            up_to_date(live, i)
+        if queue.count and not system.is_held and _fastest_idle(live.servers, system.server_count) != NO_SERVER:
+            _offer(system, store[slot(queue, 0)])
+            return DECIDE
+
+        block_has_jobs = system.next_column < system.filled_columns
+        if not block_has_jobs and not system.is_last_block:
+            return NEED_JOBS
+        if not block_has_jobs and queue.count == 0:
+            return END
+        if not has_room(live.allocator, store):
+            return NEED_ROOM
+
+        arrival = system.last_arrival + live.block[GAP, system.next_column] if block_has_jobs else np.inf
+        departure = _next_departure(live.servers, system.server_count) if queue.count else np.inf
+        system.is_held = False
+        system.at_arrival = False
+        _wait_until(system, queue, min(arrival, departure))
+        if arrival < departure:
+            if arrival > system.last_arrival:  # the jobs of a batch count as one instant
+                system.at_arrival = True
+                system.arrival_instants += 1
+            arrive(system, live.block)
+            place_job(system, live.allocator, queue, store, system.job_size, system.job_seen_size)
+
+
+@routine
+def hold_or_start(system: Record, servers: np.ndarray, store: np.ndarray, action: int) -> int:
+    """Apply an action. Returns the server that the queue's first job leaves for, or NO_SERVER if it is held.
+
+    When no arrival or departure is left to end a hold, the job starts anyway.
+    """
+    system.arrival_instants = 0
+    system.at_arrival = False
+    more_arrivals = not system.is_last_block or system.next_column != system.filled_columns
+    if action == HOLD and (more_arrivals or _next_departure(servers, system.server_count) != np.inf):
+        system.is_held = True
+        return NO_SERVER
+
+    queue = servers[system.server_count]
+    others_remain = queue.count > 1  # otherwise the sums are exactly 0, whatever rounding has left
+    queue.weight = queue.weight - system.job_weight if others_remain else 0.0
+    queue.seen_weight = queue.seen_weight - system.job_seen_weight if others_remain else 0.0
+    dequeue(queue, store)
+    return _fastest_idle(servers, system.server_count)
 
 
 @inline
-def _fastest_idle(servers: np.ndarray, width: int) -> int:
-    """The idle server that a job from the central queue would get, or -1."""
-    for k in range(width):
-        server = servers[servers[k].ranked]
+def _offer(system: Record, job: Record) -> None:
+    """Make a job of the central queue the one that awaits a decision."""
+    system.job_size = job.size
+    system.job_seen_size = job.seen_service  # the queue's speed is 1
+    system.job_arrival = job.arrival
+    system.job_weight = job.weight
+    system.job_seen_weight = job.seen_weight
+    system.job_index = job.index
+    system.job_class = job.job_class
+
+
+@inline
+def _wait_until(system: Record, queue: Record, until: float) -> None:
+    """Move the clock on. The central queue's waiting is charged as it passes, under either reward."""
+    elapsed = until - system.now
+    system.accrued_cost += queue.weight * elapsed
+    system.committed_cost += queue.weight * elapsed
+    system.total_sojourn += queue.count * elapsed
+    system.now = until
+
+
+@inline
+def _fastest_idle(servers: np.ndarray, server_count: int) -> int:
+    """The idle server that a job from the central queue would get, or NO_SERVER."""
+    for rank in range(server_count):
+        server = servers[servers[rank].ranked]
         if server.count == 0 or server.discipline == POOL:
             return server.index
-    return -1
+    return NO_SERVER
 
 
 @inline
-def _wait_until(world: Record, queue: Record, until: float) -> None:
-    """The central queue's waiting is charged as it passes, under either reward."""
-    span = until - world.now
-    world.accrued += queue.weight * span
-    world.committed += queue.weight * span
-    world.total_sojourn += queue.count * span
-    world.now = until
-
-
-@routine
-def next_choice(live: Live) -> int:
-    """Move to the next moment at which a job waits and a server is idle, or say why there is none."""
-    world, pool, queue = live.world, live.pool, live.servers[live.world.width]
-    while True:
-        for i in range(world.width):
-            current(live, i)
-        if queue.count and not world.held and _fastest_idle(live.servers, world.width) >= 0:
-            head = pool[slot(queue, 0)]
-            world.size, world.seen_size, world.arrival = head.size, head.seen, head.arrival
-            world.weight, world.seen_weight = head.weight, head.seen_weight
-            world.index, world.label = head.index, head.label
-            return DECIDE
-        more = world.cursor < world.filled
-        if not more and not world.final:
-            return NEED_JOBS
-        if not more and queue.count == 0:
-            return END
-        if not has_room(live.arena, pool):
-            return NEED_ROOM
-        arrival = world.last_arrival + live.jobs[GAP, world.cursor] if more else np.inf
-        departure = _next_departure(live.servers, world.width) if queue.count else np.inf
-        world.held = world.at_arrival = 0
-        _wait_until(world, queue, min(arrival, departure))
-        if arrival < departure:
-            world.at_arrival = arrival > world.last_arrival
-            world.instants += world.at_arrival
-            arrive(world, live.jobs)
-            place_job(world, live.arena, queue, pool, world.size, world.seen_size)
-
-
-@inline
-def _next_departure(servers: np.ndarray, width: int) -> float:
+def _next_departure(servers: np.ndarray, server_count: int) -> float:
     """The next time that a finite server falls idle."""
     soonest = np.inf
-    for i in range(width):
+    for i in range(server_count):
         if servers[i].discipline != POOL:
-            soonest = min(soonest, servers[i].next)
+            soonest = min(soonest, servers[i].next_departure)
     return soonest
-
-
-@routine
-def hold_or_start(world: Record, servers: np.ndarray, pool: np.ndarray, action: int) -> int:
-    """The server that the head of the central queue leaves for, or -1 if it is held."""
-    world.instants = world.at_arrival = 0
-    last = world.final and world.cursor == world.filled
-    if action == 0 and not (last and _next_departure(servers, world.width) == np.inf):  # else it would wait for ever
-        world.held = 1
-        return -1
-    queue = servers[world.width]
-    queue.weight = queue.weight - world.weight if queue.count > 1 else 0.0
-    queue.seen_weight = queue.seen_weight - world.seen_weight if queue.count > 1 else 0.0
-    dequeue(queue, pool)
-    return _fastest_idle(servers, world.width)

@@ -1,125 +1,179 @@
-"""What one server does with its jobs. A new discipline is a branch in `enqueue`, `dequeue` and `delays`."""
+"""What one server does with its jobs.
+
+FCFS and both kinds of LCFS keep them in a ring, in the order of service. The others keep a heap, whose top leaves
+next. Its key is:
+
+    PS        the virtual time at which the job is done
+    pool      the time at which the job is done
+    SPT       the job's service time; without preemption, -inf once it is in service
+    SRPT      the job's remaining time, as of the last arrival
+
+The virtual time of PS runs at 1 / (the number of jobs), so it measures the service that each of them has had.
+"""
 
 import numpy as np
 
+from ..algorithms.heap import heap_pop, heap_push
 from ..compiler.decorators import inline, routine
-from .queues import heap_opening, heap_pop, slot
+from .queues import slot
 from .state import FCFS, LCFS, LCFS_NP, POOL, PS, SPT_NP, SRPT, Record
+
+_UNBEATABLE_KEY = -np.inf  # keeps a job that can't be preempted on top of its heap
+
+
+@inline
+def keeps_a_ring(discipline: int) -> bool:
+    return (discipline == FCFS) | (discipline == LCFS) | (discipline == LCFS_NP)
 
 
 @inline
 def _virtual_time(server: Record, now: float) -> float:
-    return server.virtual + (now - server.updated) / server.count
+    return server.virtual_time + (now - server.virtual_time_at) / server.count
 
 
 @inline
-def remaining(server: Record, pool: np.ndarray, k: int, now: float) -> float:
+def remaining(server: Record, store: np.ndarray, k: int, now: float) -> float:
     """The true remaining service time of the server's k-th job."""
-    job = pool[slot(server, k)]
+    job = store[slot(server, k)]
     if server.discipline == PS:
         return max(job.key - _virtual_time(server, now), 0.0)
     if server.discipline == POOL:
         return job.key - now
-    return server.next - now if k == 0 else job.remaining
+    return server.next_departure - now if k == 0 else job.remaining
 
 
 @inline
-def enqueue(server: Record, pool: np.ndarray, now: float, service: float) -> int:
+def enqueue(server: Record, store: np.ndarray, now: float, service: float) -> int:
     """Give a new job its place at a server that is up to date, and return the slot for the caller to fill."""
-    discipline, count, key = server.discipline, server.count, service
-    if discipline == FCFS:
-        place = slot(server, count)
-        server.next = now + service if count == 0 else server.next
-    elif discipline <= LCFS_NP:
-        serving = slot(server, 0)
-        server.head = (server.head - 1) & (server.capacity - 1)
-        place = slot(server, 0)
-        if discipline == LCFS_NP and count > 0:
-            pool[place] = pool[serving]
-            place = serving
-        else:
-            pool[serving].remaining = server.next - now
-            server.next = now + service
+    if keeps_a_ring(server.discipline):
+        place = _enqueue_in_ring(server, store, now, service)
     else:
-        top = pool[server.start]
-        if discipline == PS:
-            server.virtual = _virtual_time(server, now) if count else 0.0
-            server.updated = now
-            key += server.virtual
-        elif discipline == POOL:
-            key += now
-        elif count > 0:
-            top.remaining = server.next - now
-            if discipline == SRPT:
-                top.key = top.remaining
-        elif discipline == SPT_NP:
-            key = -np.inf  # which keeps the job in service on top
-        place = heap_opening(server, pool, key)
-        pool[place].key = key
-        if discipline == PS:
-            server.next = now + max(top.key - server.virtual, 0.0) * (count + 1)
-        elif place == server.start:
-            server.next = now + service
-    pool[place].remaining = service
-    server.count = count + 1
+        place = _enqueue_in_heap(server, store, now, service)
+    store[place].remaining = service
+    server.count += 1
     return place
 
 
 @inline
-def dequeue(server: Record, pool: np.ndarray) -> None:
-    """Remove the job that leaves at `server.next`, and schedule the following departure."""
-    discipline, now = server.discipline, server.next
-    server.count -= 1
-    if discipline <= LCFS_NP:
-        server.head = (server.head + 1) & (server.capacity - 1)
-        server.next = now + pool[slot(server, 0)].remaining if server.count else np.inf
-    elif server.count == 0:
-        server.next = np.inf
-    else:
-        top = pool[server.start]
-        server.virtual, server.updated = top.key, now
-        heap_pop(server, pool)
-        if discipline == PS:
-            server.next = now + (top.key - server.virtual) * server.count
-        elif discipline == POOL:
-            server.next = top.key
-        else:
-            server.next = now + top.remaining
-            if discipline == SPT_NP:
-                top.key = -np.inf
+def _enqueue_in_ring(server: Record, store: np.ndarray, now: float, service: float) -> int:
+    is_idle = server.count == 0
+    if server.discipline == FCFS:
+        server.next_departure = now + service if is_idle else server.next_departure
+        return slot(server, server.count)
 
-
-@routine
-def delays(server: Record, pool: np.ndarray, now: float, service: float) -> tuple[float, float, float]:
-    """If no more jobs came: a new job's waiting time, and what it adds to the others' times, plain and weighted."""
-    discipline, count = server.discipline, server.count
-    if count == 0 or discipline == POOL:
-        return 0.0, 0.0, 0.0
-    if discipline == FCFS:
-        return max(server.drain - now, 0.0), 0.0, 0.0
-    if discipline == LCFS:
-        return 0.0, count * service, server.weight * service
-    if discipline == LCFS_NP:
-        return server.next - now, (count - 1) * service, (server.weight - pool[slot(server, 0)].weight) * service
-    own = plain = weighted = 0.0
-    for k in range(count):
-        job, left = pool[slot(server, k)], remaining(server, pool, k, now)
-        if discipline == PS:
-            added = min(left, service)
-            own += added
-        elif (left if discipline == SRPT else job.key) <= service:
-            added = 0.0
-            own += left
-        else:
-            added = service
-        plain += added
-        weighted += added * job.weight
-    return own, plain, weighted
+    old_front = slot(server, 0)
+    server.head = (server.head - 1) & (server.capacity - 1)
+    new_front = slot(server, 0)
+    if server.discipline == LCFS_NP and not is_idle:  # the job in service stays in front, and the new one is second
+        store[new_front] = store[old_front]
+        return old_front
+    store[old_front].remaining = server.next_departure - now
+    server.next_departure = now + service
+    return new_front
 
 
 @inline
-def weight_in_service(server: Record, pool: np.ndarray) -> float:
+def _enqueue_in_heap(server: Record, store: np.ndarray, now: float, service: float) -> int:
+    discipline = server.discipline
+    count = server.count
+    top = store[server.start]  # a reference to the place, whichever job comes to lie there
+
+    key = service
+    if discipline == PS:
+        server.virtual_time = _virtual_time(server, now) if count else 0.0
+        server.virtual_time_at = now
+        key = service + server.virtual_time
+    elif discipline == POOL:
+        key = service + now
+    elif count > 0:  # the job in service may be preempted
+        top.remaining = server.next_departure - now
+        if discipline == SRPT:
+            top.key = top.remaining
+    elif discipline == SPT_NP:
+        key = _UNBEATABLE_KEY
+
+    place = heap_push(store, server.start, count, key)
+    if discipline == PS:
+        server.next_departure = now + max(top.key - server.virtual_time, 0.0) * (count + 1)
+    elif place == server.start:
+        server.next_departure = now + service
+    return place
+
+
+@inline
+def dequeue(server: Record, store: np.ndarray) -> None:
+    """Remove the job that leaves at the server's `next_departure`, and schedule the following departure."""
+    discipline = server.discipline
+    now = server.next_departure
+    count_before = server.count
+    server.count -= 1
+    if keeps_a_ring(discipline):
+        server.head = (server.head + 1) & (server.capacity - 1)
+        server.next_departure = now + store[slot(server, 0)].remaining if server.count else np.inf
+        return
+    if server.count == 0:
+        server.next_departure = np.inf
+        return
+
+    top = store[server.start]  # a reference to the place: the job that leaves, and after the pop the next to leave
+    departed_key = top.key
+    heap_pop(store, server.start, count_before)
+    if discipline == PS:
+        server.virtual_time = departed_key
+        server.virtual_time_at = now
+        server.next_departure = now + (top.key - departed_key) * server.count
+    elif discipline == POOL:
+        server.next_departure = top.key
+    else:
+        server.next_departure = now + top.remaining
+        if discipline == SPT_NP:
+            top.key = _UNBEATABLE_KEY
+
+
+@routine
+def delays(server: Record, store: np.ndarray, now: float, service: float) -> tuple[float, float, float]:
+    """What admitting a job with this service time would do, if no more jobs came.
+
+    Returns its own waiting time, the sum of the times by which it delays the others, and that sum with each time
+    multiplied by the delayed job's weight.
+    """
+    discipline = server.discipline
+    count = server.count
+    if count == 0 or discipline == POOL:
+        return 0.0, 0.0, 0.0
+    if discipline == FCFS:
+        return max(server.empty_at - now, 0.0), 0.0, 0.0
+    if discipline == LCFS:
+        return 0.0, count * service, server.weight * service
+    if discipline == LCFS_NP:
+        waiting_weight = server.weight - store[slot(server, 0)].weight
+        return server.next_departure - now, (count - 1) * service, waiting_weight * service
+
+    own_wait = 0.0
+    others_delay = 0.0
+    weighted_delay = 0.0
+    for k in range(count):
+        job = store[slot(server, k)]
+        left = remaining(server, store, k, now)
+        key = left if discipline == SRPT else job.key
+        if discipline == PS:  # the two slow each other until one is done
+            delay = min(left, service)
+            own_wait += delay
+        elif key <= service:  # it goes before the new job
+            delay = 0.0
+            own_wait += left
+        else:
+            delay = service
+        others_delay += delay
+        weighted_delay += delay * job.weight
+    return own_wait, others_delay, weighted_delay
+
+
+@inline
+def weight_in_service(server: Record, store: np.ndarray) -> float:
     """The weights of a busy server's jobs, each times the share of a server that it is getting."""
     if server.discipline == PS:
         return server.weight / server.count
-    return server.weight if server.discipline == POOL else pool[slot(server, 0)].weight
+    if server.discipline == POOL:
+        return server.weight
+    return store[slot(server, 0)].weight

@@ -4,10 +4,18 @@ import numpy as np
 
 from ..arrivals import Gaps
 from ..scenario import Scenario
-from .state import GAP, LABEL, OWN_SIZES, SEEN_SIZE, SEEN_WEIGHT, SIZE, TARGET, WEIGHT
+from ..traces import TraceData
+from .state import DEDICATED_TO, GAP, JOB_CLASS, NO_SERVER, SEEN_SIZE, SEEN_WEIGHT, SERVER_SIZES, SIZE, WEIGHT
 
 Seed = int | np.random.SeedSequence | None
-_ARRIVALS, _LABELS, _NOISE, _WINDOWS, _SIZES, _HOLDING = range(6)
+
+# The key of each quantity's generator. A change to one would change the jobs of every seed.
+_ARRIVALS = 0
+_CLASSES = 1
+_NOISE = 2
+_WINDOWS = 3
+_SIZES = 4
+_HOLDING = 5
 
 
 def derive(seed: Seed, *key: int) -> np.random.SeedSequence:
@@ -17,7 +25,16 @@ def derive(seed: Seed, *key: int) -> np.random.SeedSequence:
 
 
 def block_rows(scenario: Scenario) -> int:
-    return OWN_SIZES + 2 * len(scenario.speeds) * scenario.per_server
+    """How many rows a block of the scenario's jobs has. `state` names them."""
+    if scenario.per_server:
+        return SERVER_SIZES + 2 * len(scenario.speeds)
+    return SERVER_SIZES
+
+
+def server_sizes(block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each server has its own size: the block's rows of true sizes and of seen sizes, as [server, job]."""
+    true, seen = np.split(block[SERVER_SIZES:], 2)
+    return true, seen
 
 
 class JobStream:
@@ -27,94 +44,131 @@ class JobStream:
     """
 
     def __init__(self, scenario: Scenario, seed: Seed, windows: bool = False) -> None:
-        self.scenario, self.windows = scenario, windows
+        self.scenario = scenario
+        self.windows = windows
         self._seed = derive(seed)
         self._generators: dict[tuple[int, ...], np.random.Generator] = {}
-        self._weighted = scenario.weighted
-        self._means = np.array([stream.sizes.moment(1) for stream in scenario.streams if len(scenario.streams) > 1])
-        self._position = 0
+        self._position = 0  # in a trace: the next job
+        self._class_means = None
+        if len(scenario.streams) > 1:
+            self._class_means = np.array([stream.sizes.moment(1) for stream in scenario.streams])
         if scenario.arrivals is not None:
-            self._gaps = Gaps(scenario.arrivals, scenario.arrival_rate, self._rng(_ARRIVALS))
+            self._gaps = Gaps(scenario.arrivals, scenario.arrival_rate, self._generator(_ARRIVALS))
 
     @property
     def exhausted(self) -> bool:
+        """Whether a trace has been replayed to its end."""
         trace = self.scenario.trace
         return trace is not None and not self.windows and self._position == len(trace.data.sizes)
 
     def rewind(self) -> None:
         """Go to the start of the trace, or of a new window of it."""
         assert self.scenario.trace is not None
-        self._position = int(self._rng(_WINDOWS).integers(len(self.scenario.trace.data.sizes))) if self.windows else 0
+        if self.windows:
+            self._position = int(self._generator(_WINDOWS).integers(len(self.scenario.trace.data.sizes)))
+        else:
+            self._position = 0
 
     def fill(self, block: np.ndarray) -> int:
-        """Write the next jobs into the rows of a [row, job] block that the scenario uses.
+        """Write the next jobs into a [row, job] block. Rows that would say nothing new in the scenario are left alone.
 
-        Returns their number, which is less only at a trace's end.
+        Returns their number, which is less than the block holds only at a trace's end.
         """
-        scenario = self.scenario
-        if scenario.trace is not None:
-            block = self._replay(block)
-        else:
+        trace = self.scenario.trace
+        if trace is None:
             self._draw(block)
-        n, width = block.shape[1], len(scenario.speeds)
-        true, seen = block[SIZE : SIZE + 1], block[SEEN_SIZE : SEEN_SIZE + 1]
-        if scenario.per_server:
-            true, seen = block[OWN_SIZES : OWN_SIZES + width], block[OWN_SIZES + width :]
-        if scenario.information != "size":
-            seen[:] = self._means[block[LABEL].astype(np.int64)] if len(self._means) else scenario.mean_size
-        elif sigma := scenario.size_noise:
-            seen[:] = true * self._rng(_NOISE).lognormal(-(sigma**2) / 2, sigma, (n, len(true))).T
-        elif scenario.per_server:
-            seen[:] = true
-        if scenario.per_server:
-            block[SIZE], block[SEEN_SIZE] = true.min(axis=0), seen.min(axis=0)
-        if self._weighted:
-            block[WEIGHT] = block[SEEN_WEIGHT]
-            if scenario.objective == "slowdown":
-                block[WEIGHT] /= block[SIZE]
-                block[SEEN_WEIGHT] /= block[SIZE if scenario.sizes_known else SEEN_SIZE]
-        return n
+        else:
+            block = self._replay(trace.data, block)
+        self._fill_seen_sizes(block)
+        if self.scenario.weighted:
+            self._fill_weights(block)
+        return block.shape[1]
 
-    def _rng(self, *key: int) -> np.random.Generator:
+    def _generator(self, *key: int) -> np.random.Generator:
         if key not in self._generators:
             self._generators[key] = np.random.Generator(np.random.SFC64(derive(self._seed, *key)))
         return self._generators[key]
 
     def _draw(self, block: np.ndarray) -> None:
-        scenario, n = self.scenario, block.shape[1]
-        np.divide(self._gaps.take(n), scenario.arrival_rate, out=block[GAP])
-        streams = scenario.streams
-        if len(streams) > 1:
-            bounds = np.cumsum([stream.rate for stream in streams[:-1]]) / scenario.arrival_rate
-            block[LABEL] = np.searchsorted(bounds, self._rng(_LABELS).random(n), side="right")
-        for label, stream in enumerate(streams):
-            own = np.flatnonzero(block[LABEL] == label) if len(streams) > 1 else slice(None)
-            count = n if isinstance(own, slice) else len(own)
-            if scenario.per_server:
-                width = len(scenario.speeds)
-                draws = stream.sizes.sample(self._rng(_SIZES, label), n * width)
-                block[OWN_SIZES : OWN_SIZES + width] = draws.reshape(n, width).T
-            else:
-                block[SIZE, own] = stream.sizes.sample(self._rng(_SIZES, label), count)
-            if self._weighted:
-                block[SEEN_WEIGHT, own] = stream.holding.sample(self._rng(_HOLDING, label), count)
-            if len(streams) > 1:
-                block[TARGET, own] = -1 if stream.server is None else stream.server
-
-    def _replay(self, block: np.ndarray) -> np.ndarray:
+        """Draw the gaps, classes and sizes, and put the holding rates in the row of weights."""
         scenario = self.scenario
-        assert scenario.trace is not None
-        data = scenario.trace.data
+        count = block.shape[1]
+        np.divide(self._gaps.take(count), scenario.arrival_rate, out=block[GAP])
+        if len(scenario.streams) == 1:
+            self._draw_class(block, 0, slice(None), count)
+            return
+
+        class_bounds = np.cumsum([stream.rate for stream in scenario.streams[:-1]]) / scenario.arrival_rate
+        block[JOB_CLASS] = np.searchsorted(class_bounds, self._generator(_CLASSES).random(count), side="right")
+        for job_class, stream in enumerate(scenario.streams):
+            members = np.flatnonzero(block[JOB_CLASS] == job_class)
+            self._draw_class(block, job_class, members, len(members))
+            block[DEDICATED_TO, members] = NO_SERVER if stream.server is None else stream.server
+
+    def _draw_class(self, block: np.ndarray, job_class: int, members: np.ndarray | slice, count: int) -> None:
+        """Draw the sizes and holding rates of the `count` jobs of one class, whose columns are `members`."""
+        scenario = self.scenario
+        stream = scenario.streams[job_class]
+        generator = self._generator(_SIZES, job_class)
+        if scenario.per_server:
+            true, _ = server_sizes(block)
+            servers = len(true)
+            true[:] = stream.sizes.sample(generator, count * servers).reshape(count, servers).T
+            block[SIZE] = true.min(axis=0)
+        else:
+            block[SIZE, members] = stream.sizes.sample(generator, count)
+        if scenario.weighted:
+            block[WEIGHT, members] = stream.holding.sample(self._generator(_HOLDING, job_class), count)
+
+    def _replay(self, data: TraceData, block: np.ndarray) -> np.ndarray:
+        """Do as `_draw` does with the trace's next jobs, and return the part of the block that they fill."""
+        scenario = self.scenario
         total = len(data.sizes)
-        n = block.shape[1] if self.windows else min(block.shape[1], total - self._position)
-        block, jobs = block[:, :n], (self._position + np.arange(n)) % total
-        self._position += n
-        block[GAP] = np.maximum(data.times[jobs] - data.times[jobs - 1], 0.0)
+        count = block.shape[1]
+        if not self.windows:
+            count = min(count, total - self._position)
+        block = block[:, :count]
+        jobs = (self._position + np.arange(count)) % total
+        self._position += count
+
+        block[GAP] = np.maximum(data.times[jobs] - data.times[jobs - 1], 0.0)  # which is 0 for the trace's first job
         block[SIZE] = data.sizes[jobs] * scenario.size_scale
         if data.classes is not None:
-            block[LABEL] = data.classes[jobs]
+            block[JOB_CLASS] = data.classes[jobs]
         if data.holding is not None:
-            block[SEEN_WEIGHT] = data.holding[jobs]
-        elif self._weighted:
-            block[SEEN_WEIGHT] = scenario.streams[0].holding.sample(self._rng(_HOLDING, 0), n)
+            block[WEIGHT] = data.holding[jobs]
+        elif scenario.weighted:
+            block[WEIGHT] = scenario.streams[0].holding.sample(self._generator(_HOLDING, 0), count)
         return block
+
+    def _fill_seen_sizes(self, block: np.ndarray) -> None:
+        """Write the sizes as the dispatcher sees them: as their class's mean, with noise, or as they are."""
+        scenario = self.scenario
+        if scenario.per_server:
+            true, seen = server_sizes(block)
+        else:
+            true = block[np.newaxis, SIZE]
+            seen = block[np.newaxis, SEEN_SIZE]
+
+        if scenario.information != "size":
+            if self._class_means is None:
+                seen[:] = scenario.mean_size
+            else:
+                seen[:] = self._class_means[block[JOB_CLASS].astype(np.int64)]
+        elif scenario.size_noise:
+            sigma = scenario.size_noise
+            errors = self._generator(_NOISE).lognormal(-(sigma**2) / 2, sigma, true.T.shape)  # of mean 1, job by job
+            seen[:] = true * errors.T
+        elif scenario.per_server:
+            seen[:] = true
+
+        if scenario.per_server:
+            block[SEEN_SIZE] = seen.min(axis=0)
+
+    def _fill_weights(self, block: np.ndarray) -> None:
+        """Turn the holding rates into true and seen weights."""
+        scenario = self.scenario
+        block[SEEN_WEIGHT] = block[WEIGHT]
+        if scenario.objective == "slowdown":
+            block[WEIGHT] /= block[SIZE]
+            block[SEEN_WEIGHT] /= block[SIZE if scenario.sizes_known else SEEN_SIZE]

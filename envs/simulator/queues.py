@@ -1,58 +1,36 @@
-"""One server's jobs: a ring or a binary heap in its own piece of the shared pool, which doubles when it is full."""
+"""Where a server's jobs lie: in its own stretch of the shared store, which it swaps for a larger one when full.
+
+The stretch is a ring or a binary heap, as the discipline needs. A stretch that was given up isn't used again.
+"""
 
 import numpy as np
 
 from ..compiler.decorators import inline, routine
 from .state import Record
 
+# Between two checks for room, up to two jobs are placed. At worst they double the largest queue twice: 2 + 4.
+_ROOM_IN_LARGEST_QUEUES = 6
+
 
 @inline
 def slot(server: Record, k: int) -> int:
-    """Where in the pool the server's k-th job is. Job 0 leaves next; a heap's others are in no order."""
-    return server.start + ((server.head + k) & (server.capacity - 1))
+    """Where in the store the server's k-th job is. Job 0 leaves next; a heap's others are in no order."""
+    return server.start + ((server.head + k) & (server.capacity - 1))  # the mask is a remainder, for a power of 2
 
 
 @inline
-def has_room(arena: Record, pool: np.ndarray) -> bool:
-    """Whether two more jobs would fit, even if each doubled the widest queue."""
-    return arena.used + 6 * arena.widest <= len(pool)
+def has_room(allocator: Record, store: np.ndarray) -> bool:
+    """Whether the store can take two more jobs, wherever they go."""
+    return allocator.used + _ROOM_IN_LARGEST_QUEUES * allocator.largest <= len(store)
 
 
 @routine
-def widen(arena: Record, server: Record, pool: np.ndarray) -> None:
+def double_capacity(allocator: Record, server: Record, store: np.ndarray) -> None:
+    """Move a server's jobs to a new stretch of twice the length."""
     for k in range(server.count):
-        pool[arena.used + k] = pool[slot(server, k)]
-    server.start, server.head = arena.used, 0
+        store[allocator.used + k] = store[slot(server, k)]
+    server.start = allocator.used
+    server.head = 0
     server.capacity *= 2
-    arena.used += server.capacity
-    arena.widest = max(arena.widest, server.capacity)
-
-
-@inline
-def heap_opening(server: Record, pool: np.ndarray, key: float) -> int:
-    """Make way for a new job with `key`, behind older ones with the same key, and return its slot."""
-    start, k = server.start, server.count
-    while k > 0 and key < pool[start + ((k - 1) >> 1)].key:
-        pool[start + k] = pool[start + ((k - 1) >> 1)]
-        k = (k - 1) >> 1
-    return start + k
-
-
-@inline
-def _precedes(a: Record, b: Record) -> bool:
-    return (a.key < b.key) | ((a.key == b.key) & (a.index < b.index))
-
-
-@inline
-def heap_pop(server: Record, pool: np.ndarray) -> None:
-    """Close the gap at the top, once `count` has been lowered."""
-    start, count = server.start, server.count
-    last = pool[start + count]
-    k, child = 0, 1
-    while child < count:
-        child += (child + 1 < count) & _precedes(pool[start + child + 1], pool[start + child])
-        if not _precedes(pool[start + child], last):
-            break
-        pool[start + k] = pool[start + child]
-        k, child = child, 2 * child + 1
-    pool[start + k] = last
+    allocator.used += server.capacity
+    allocator.largest = max(allocator.largest, server.capacity)

@@ -1,4 +1,8 @@
-"""The simulator's state: a few record arrays, and the constants that go in them."""
+"""The simulator's state: a few record arrays, and the constants that go in them.
+
+The constants of each group only need to differ, except where they number the rows or columns of an array. Flags are
+integers, 0 or 1, so that every field of a record is eight bytes wide.
+"""
 
 from typing import Any, NamedTuple
 
@@ -6,66 +10,212 @@ import numpy as np
 
 Record = Any  # one element of a record array, which compiled code passes by reference
 
-# Disciplines. Those up to LCFS_NP keep their jobs in a ring, in service order; the rest in a heap on `key`.
-FCFS, LCFS, LCFS_NP, PS, SPT, SPT_NP, SRPT, POOL = range(8)
+NO_SERVER = -1
+
+# Disciplines. POOL is an unlimited pool of servers, where every job is served at once.
+FCFS = 0
+LCFS = 1
+LCFS_NP = 2
+PS = 3
+SPT = 4
+SPT_NP = 5
+SRPT = 6
+POOL = 7
 DISCIPLINES = {"fcfs": FCFS, "lcfs": LCFS, "lcfs-np": LCFS_NP, "ps": PS, "spt": SPT, "spt-np": SPT_NP, "srpt": SRPT}
 
-# What the dispatcher believes about a job's remaining time.
-EXACT, ESTIMATE, GIVEN_AGE, MEAN = range(4)
+# What the dispatcher believes a job's remaining time to be.
+BELIEF_EXACT = 0  # the truth
+BELIEF_ESTIMATE = 1  # a noisy estimate of its service time, less the service attained
+BELIEF_GIVEN_ATTAINED = 2  # the expectation, given the service attained
+BELIEF_MEAN = 3  # the mean service time of its class
 
 # Why the simulator stopped.
-DECIDE, NEED_JOBS, NEED_ROOM, END = range(4)
+DECIDE = 0  # a job awaits a decision
+NEED_JOBS = 1  # the block of coming jobs is used up
+NEED_ROOM = 2  # the store of present jobs must grow
+END = 3  # the last job has been dispatched
 
-# The rows of a block of jobs. Sizes for each server follow from OWN_SIZES: first the true ones, then the seen ones.
-GAP, SIZE, SEEN_SIZE, WEIGHT, SEEN_WEIGHT, LABEL, TARGET, OWN_SIZES = range(8)
+# What a copy has to do next in an environment's step.
+AWAIT_ACTION = 0
+APPLY_ACTION = 1
+PLACE_DEDICATED = 2  # send a job of a dedicated class to its server
+ADVANCE = 3  # move on to the next decision
 
-# Sojourn times are counted by the top bits of their floats: 128 bins an octave from 2^-64 to 2^64.
-BIN_SHIFT = 45
-FIRST_BIN = (1023 - 64) << 7
-BINS = 128 << 7
+# The rows of a block of coming jobs. What is "seen" is the dispatcher's idea of it, which the information level limits.
+GAP = 0  # the time since the arrival before
+SIZE = 1  # the least over the servers, where each has its own
+SEEN_SIZE = 2
+WEIGHT = 3  # the rate at which the job costs: its holding rate, over its size if the objective is slowdown
+SEEN_WEIGHT = 4
+JOB_CLASS = 5
+DEDICATED_TO = 6  # a server, or NO_SERVER
+SERVER_SIZES = 7  # where each server has its own size: from here a row of sizes for each, then of seen sizes for each
 
+# The columns of the history of decisions.
+PAST_GAP = 0  # the time since the decision before
+PAST_SERVER = 1
 
-def _record(floats: str, ints: str = "") -> np.dtype:
-    return np.dtype([(name, "f8") for name in floats.split()] + [(name, "i8") for name in ints.split()], align=True)
-
-
-# `weight` is the rate at which a job costs: its holding rate, over its size if the objective is slowdown.
-# `service`, `remaining` and `seen` are times on the job's server. `remaining` is stale while the job is served.
-JOB = _record("key remaining service arrival size weight seen seen_weight", "index label")
-
-# `next` is the coming departure, `drain` the time at which the server would empty, and `virtual` the service that
-# each PS job has had up to `updated`. The jobs are in pool[start : start + capacity]. The k-th server's `ranked` is
-# the index of the k-th fastest.
-SERVER = _record(
-    "next drain speed fee weight seen_weight seen_work virtual updated billed work",
-    "count discipline start capacity head admitted index ranked",
+# A job that is present. Its times are those on its own server: sizes over the server's speed.
+JOB = np.dtype(
+    [
+        ("key", "f8"),  # what a heap is ordered by; see `disciplines`
+        ("remaining", "f8"),  # the service time left; stale while the job is being served
+        ("service", "f8"),  # the whole service time
+        ("arrival", "f8"),
+        ("size", "f8"),
+        ("weight", "f8"),  # see WEIGHT
+        ("seen_service", "f8"),
+        ("seen_weight", "f8"),
+        ("index", "i8"),  # how many jobs arrived before it
+        ("job_class", "i8"),
+    ],
+    align=True,
 )
 
-# One copy of the system. `size` to `index` describe the job that awaits a decision. Jobs with an index in
-# [first, last) are measured. The fields from `width` on never change.
-WORLD = _record(
-    "now last_arrival decided size seen_size weight seen_weight arrival"
-    " committed accrued total_cost total_sojourn batches_per_job",
-    "label index column cursor filled final arrived present held instants at_arrival newest steps status acting action"
-    " first last measured"
-    " width central belief waiting_cost per_server classes dedicated depth weighted scoring accruing",
+# A server with its queue. The central queue has such a record too, as an FCFS server of speed 1 that never serves.
+SERVER = np.dtype(
+    [
+        ("next_departure", "f8"),  # inf when idle
+        ("empty_at", "f8"),  # when it would idle if no more jobs came; meaningless for a pool
+        ("speed", "f8"),
+        ("fee", "f8"),
+        ("weight", "f8"),  # this and the next two are sums over its jobs
+        ("seen_weight", "f8"),
+        ("seen_service", "f8"),
+        ("virtual_time", "f8"),  # under PS: the service that a job would have had since the busy period began ...
+        ("virtual_time_at", "f8"),  # ... up to this time
+        ("accrued_until", "f8"),  # up to when its jobs' cost is in the system's `accrued_cost`
+        ("admitted_service", "f8"),  # the service times of all the jobs that it was ever sent
+        ("count", "i8"),  # how many jobs it holds
+        ("discipline", "i8"),
+        ("start", "i8"),  # its jobs are in store[start : start + capacity]
+        ("capacity", "i8"),  # a power of 2
+        ("head", "i8"),  # where in that stretch a ring begins; 0 for a heap
+        ("admitted", "i8"),  # how many jobs it was ever sent
+        ("index", "i8"),  # its own number
+        ("ranked", "i8"),  # in the k-th server's record: the number of the k-th fastest server
+    ],
+    align=True,
 )
 
-ARENA = _record("", "used widest")
-TALLY = _record("jobs cost sojourn waiting slowdown sized")
-OUTCOME = _record("arrival size departure service cost", "server")
+# One copy of the system, apart from its servers.
+SYSTEM = np.dtype(
+    [
+        # The clock.
+        ("now", "f8"),
+        ("last_arrival", "f8"),
+        ("last_decision", "f8"),  # kept with parallel queues only
+        # The job that awaits a decision.
+        ("job_size", "f8"),
+        ("job_seen_size", "f8"),
+        ("job_weight", "f8"),
+        ("job_seen_weight", "f8"),
+        ("job_arrival", "f8"),
+        ("job_class", "i8"),
+        ("job_index", "i8"),
+        ("job_column", "i8"),  # where in the block the latest arrival is
+        # An environment's accounts.
+        ("committed_cost", "f8"),  # since the last reward
+        ("accrued_cost", "f8"),  # since the last reward
+        ("total_cost", "f8"),  # committed in this episode
+        ("total_sojourn", "f8"),  # likewise
+        # The block of coming jobs.
+        ("next_column", "i8"),
+        ("filled_columns", "i8"),
+        ("is_last_block", "i8"),
+        # Numbers of jobs.
+        ("arrived", "i8"),
+        ("present", "i8"),  # counts jobs that are done, until their server is brought up to date
+        # The central queue.
+        ("is_held", "i8"),  # its first job was held, and nothing has happened since
+        ("arrival_instants", "i8"),  # at how many different times jobs have arrived since the last decision
+        ("at_arrival", "i8"),  # the latest event was the arrival at the last of those times
+        # Decisions.
+        ("newest_decision", "i8"),  # the row of the latest one in the history
+        ("steps", "i8"),  # an environment's steps in this episode
+        ("status", "i8"),  # DECIDE, NEED_JOBS, NEED_ROOM or END
+        ("phase", "i8"),  # AWAIT_ACTION, APPLY_ACTION, PLACE_DEDICATED or ADVANCE
+        ("action", "i8"),  # the latest one
+        # Measurement, of the jobs with measure_from <= index < measure_to.
+        ("measure_from", "i8"),
+        ("measure_to", "i8"),
+        ("measured", "i8"),  # how many of them have left
+        ("tallies_per_job", "f8"),  # the number of tallies over the number of measured jobs
+        # Constants.
+        ("server_count", "i8"),
+        ("has_central_queue", "i8"),
+        ("belief", "i8"),  # one of the BELIEF_ constants
+        ("only_waiting_costs", "i8"),  # the objective is waiting time, so a job's own service is free
+        ("has_server_sizes", "i8"),  # see SERVER_SIZES
+        ("has_classes", "i8"),
+        ("has_dedicated", "i8"),
+        ("history_length", "i8"),  # how many past decisions are kept
+        ("has_weights", "i8"),  # some weight isn't 1
+        ("keeps_accounts", "i8"),  # an environment wants rewards and means
+        ("accrues", "i8"),  # the reward is the accrued cost
+    ],
+    align=True,
+)
+
+# How the store of jobs is shared out among the queues.
+ALLOCATOR = np.dtype(
+    [
+        ("used", "i8"),  # store[:used] has been handed out
+        ("largest", "i8"),  # the largest capacity of any queue
+    ],
+    align=True,
+)
+
+# Sums over a run of consecutive measured jobs.
+TALLY = np.dtype(
+    [
+        ("jobs", "f8"),
+        ("cost", "f8"),
+        ("sojourn", "f8"),
+        ("waiting", "f8"),  # sojourn time less the job's own service time
+        ("slowdown", "f8"),  # sojourn time over size, for jobs whose size isn't 0 ...
+        ("sized", "f8"),  # ... and their number
+    ],
+    align=True,
+)
+
+# What became of one measured job.
+OUTCOME = np.dtype(
+    [
+        ("arrival", "f8"),
+        ("size", "f8"),
+        ("departure", "f8"),
+        ("service", "f8"),  # its service time
+        ("cost", "f8"),
+        ("server", "i8"),
+    ],
+    align=True,
+)
+
+# The histogram of sojourn times. A time's bin is read off its float: the exponent and the first bits of the mantissa.
+_MANTISSA_BITS = 52
+_EXPONENT_BIAS = 1023
+_KEPT_BITS = 7  # 128 bins in an octave, so none is over 0.8% wide
+_OCTAVES = 128  # from 2^-64 to 2^64
+BIN_SHIFT = _MANTISSA_BITS - _KEPT_BITS
+FIRST_BIN = (_EXPONENT_BIAS - _OCTAVES // 2) << _KEPT_BITS
+BINS = _OCTAVES << _KEPT_BITS
+
+# The columns of that histogram.
+BIN_COUNT = 0
+BIN_SUM = 1
 
 
-class Batch(NamedTuple):
+class State(NamedTuple):
     """Everything that kernels read and write, for any number of copies of one system."""
 
-    worlds: np.ndarray  # [copy] of WORLD
-    servers: np.ndarray  # [copy, server] of SERVER; the last is the central queue
-    pool: np.ndarray  # of JOB, shared by all queues
-    arena: np.ndarray  # [1] of ARENA: how much of the pool is handed out, and the largest piece
-    jobs: np.ndarray  # [copy, row, job]: the block of coming jobs
-    past: np.ndarray  # [copy, depth, (gap, server)]: a ring of the latest decisions
-    residuals: np.ndarray  # [class, point]: expected remaining size by attained service
-    tally: np.ndarray  # [batch of jobs] of TALLY
-    histogram: np.ndarray  # count and sum of sojourn times, bin by bin; or empty
-    outcomes: np.ndarray  # [job] of OUTCOME; or empty
+    systems: np.ndarray  # [copy] of SYSTEM
+    servers: np.ndarray  # [copy, server] of SERVER; after the last server comes the central queue
+    store: np.ndarray  # of JOB, shared by all queues of all copies
+    allocator: np.ndarray  # [1] of ALLOCATOR
+    blocks: np.ndarray  # [copy, row, job]: the coming jobs
+    history: np.ndarray  # [copy, decision, column]: a ring of the latest decisions
+    residuals: np.ndarray  # [class, point]: the expected remaining size; see `initial.residual_table`
+    tallies: np.ndarray  # of TALLY
+    histogram: np.ndarray  # [bin, column]; without rows if nobody wants it
+    outcomes: np.ndarray  # [measured job] of OUTCOME; empty if nobody wants them

@@ -11,95 +11,128 @@ import numpy as np
 
 from ..compiler.decorators import macro, methods, routine
 from .disciplines import remaining
-from .events import current, seen_service
+from .events import seen_service, up_to_date
 from .queues import slot
-from .state import ESTIMATE, EXACT, FCFS, LCFS_NP, MEAN, POOL, Batch, Record
+from .state import (
+    BELIEF_ESTIMATE,
+    BELIEF_EXACT,
+    BELIEF_MEAN,
+    FCFS,
+    LCFS_NP,
+    PAST_GAP,
+    PAST_SERVER,
+    POOL,
+    Record,
+    State,
+)
+
+ABSENT = -1
 
 
 class Columns(NamedTuple):
-    """Where each field of an observation starts, or -1 if the scenario leaves it out. See `observation.Layout`."""
+    """The column at which each field of an observation starts, or ABSENT if the scenario leaves it out.
 
-    size: int
-    holding: int
-    job_class: int
-    waiting: int
-    waiting_holding: int
-    arrivals: int
-    at_arrival: int
-    number: int
-    backlog: int
-    total_holding: int
-    service: int
-    remaining: int
-    job_holding: int
-    job_service: int
-    attained: int
-    gaps: int
-    decisions: int
+    A field of the servers has a column for each. A field of their jobs has `slots` columns for each, one server after
+    another. A field of the past decisions has `depth` columns, newest first.
+    """
+
     slots: int  # how many jobs are listed at each server
     depth: int  # how many past decisions are listed
+    # Of the job to place.
+    size: int = ABSENT
+    holding: int = ABSENT
+    job_class: int = ABSENT
+    # Of the central queue.
+    waiting: int = ABSENT
+    waiting_holding: int = ABSENT
+    arrivals: int = ABSENT
+    at_arrival: int = ABSENT
+    # Of the servers.
+    number: int = ABSENT
+    backlog: int = ABSENT
+    total_holding: int = ABSENT
+    service: int = ABSENT
+    # Of their jobs.
+    remaining: int = ABSENT
+    job_holding: int = ABSENT
+    job_service: int = ABSENT
+    attained: int = ABSENT
+    # Of the past decisions. Where none is listed, `gaps` has one column.
+    gaps: int = ABSENT
+    decisions: int = ABSENT
 
 
 @routine
-def _believed(world: Record, server: Record, pool: np.ndarray, residuals: np.ndarray, k: int) -> float:
-    job = pool[slot(server, k)]
-    attained = job.service - remaining(server, pool, k, world.now)
-    if world.belief == MEAN or attained <= 0:
-        return job.seen
-    if world.belief == ESTIMATE:
-        return max(job.seen - attained, 0.0)
-    point = attained / (attained + job.seen) * (residuals.shape[1] - 1)
-    cell = min(int(point), residuals.shape[1] - 2)
-    low, high = residuals[job.label, cell], residuals[job.label, cell + 1]
-    return (low + (point - cell) * (high - low)) / server.speed
+def _believed_remaining(system: Record, server: Record, store: np.ndarray, residuals: np.ndarray, k: int) -> float:
+    """What a dispatcher that doesn't see true sizes takes the remaining time of the server's k-th job to be."""
+    job = store[slot(server, k)]
+    attained = job.service - remaining(server, store, k, system.now)
+    if system.belief == BELIEF_MEAN or attained <= 0:
+        return job.seen_service
+    if system.belief == BELIEF_ESTIMATE:
+        return max(job.seen_service - attained, 0.0)
+
+    # The seen service time is the class's mean, so this is the scale on which the table's points are evenly spaced.
+    cells = residuals.shape[1] - 1
+    position = attained / (attained + job.seen_service) * cells
+    cell = min(int(position), cells - 1)
+    before = residuals[job.job_class, cell]
+    after = residuals[job.job_class, cell + 1]
+    return (before + (position - cell) * (after - before)) / server.speed
 
 
 @routine
-def _believed_backlog(world: Record, server: Record, pool: np.ndarray, residuals: np.ndarray) -> float:
+def _believed_backlog(system: Record, server: Record, store: np.ndarray, residuals: np.ndarray) -> float:
+    """The sum of `_believed_remaining` over the server's jobs."""
     if server.count == 0:
         return 0.0
-    head = pool[slot(server, 0)]
-    if world.belief == ESTIMATE or world.classes:
-        unstarted = max(server.seen_work - head.seen, 0.0)
-    else:
-        unstarted = (server.count - 1) * head.seen
-    if world.belief == MEAN or server.discipline in (FCFS, LCFS_NP):
-        return unstarted + _believed(world, server, pool, residuals, 0)
+    if system.belief == BELIEF_MEAN or server.discipline in (FCFS, LCFS_NP):
+        # All jobs but the first look untouched. Where they also look alike, a product keeps equal backlogs equal.
+        first = store[slot(server, 0)]
+        if system.belief == BELIEF_ESTIMATE or system.has_classes:
+            others = max(server.seen_service - first.seen_service, 0.0)
+        else:
+            others = (server.count - 1) * first.seen_service
+        return others + _believed_remaining(system, server, store, residuals, 0)
     total = 0.0
     for k in range(server.count):
-        total += _believed(world, server, pool, residuals, k)
+        total += _believed_remaining(system, server, store, residuals, k)
     return total
 
 
 @methods
 class Live(NamedTuple):
-    """One copy of the running system. `servers[i]` also gives a server's `speed`, `fee`, `discipline` and `ranked`."""
+    """One copy of the running system: its share of each array of the `State`.
 
-    world: Record
-    arena: Record
+    A policy may also read a server's `speed`, `fee`, `discipline` and `ranked` from `servers[i]`.
+    """
+
+    system: Record
+    allocator: Record
     servers: np.ndarray
-    pool: np.ndarray
-    jobs: np.ndarray
-    past: np.ndarray
+    store: np.ndarray
+    block: np.ndarray
+    history: np.ndarray
     residuals: np.ndarray
-    tally: np.ndarray
+    tallies: np.ndarray
     histogram: np.ndarray
     outcomes: np.ndarray
 
     def width(self) -> int:
         """The number of servers."""
-        return self.world.width
+        return self.system.server_count
 
     def size(self) -> float:
         """The size of the job to place; its least size if that differs by server."""
-        return self.world.seen_size
+        return self.system.job_seen_size
 
     def holding(self) -> float:
         """The rate at which the job to place costs."""
-        return self.world.seen_weight
+        return self.system.job_seen_weight
 
     def job_class(self) -> int:
-        return self.world.label
+        """The class of the job to place."""
+        return self.system.job_class
 
     def service(self, i: int) -> float:
         """The service time of the job to place at server `i`."""
@@ -107,19 +140,19 @@ class Live(NamedTuple):
 
     def number(self, i: int) -> int:
         """The number of jobs at server `i`."""
-        return 0 if self.servers[i].discipline == POOL else current(self, i).count
+        return 0 if self.servers[i].discipline == POOL else up_to_date(self, i).count
 
     def backlog(self, i: int) -> float:
         """The time that server `i` needs to finish its jobs."""
         if self.servers[i].discipline == POOL:
             return 0.0
-        if self.world.belief == EXACT:
-            return max(self.servers[i].drain - self.world.now, 0.0)
-        return _believed_backlog(self.world, current(self, i), self.pool, self.residuals)
+        if self.system.belief == BELIEF_EXACT:
+            return max(self.servers[i].empty_at - self.system.now, 0.0)
+        return _believed_backlog(self.system, up_to_date(self, i), self.store, self.residuals)
 
     def total_holding(self, i: int) -> float:
         """The rate at which the jobs at server `i` cost."""
-        return 0.0 if self.servers[i].discipline == POOL else current(self, i).seen_weight
+        return 0.0 if self.servers[i].discipline == POOL else up_to_date(self, i).seen_weight
 
     def job(self, i: int, k: int) -> tuple[float, float, float]:
         """The remaining time, holding rate and whole service time of one of the `number(i)` jobs at server `i`.
@@ -127,49 +160,54 @@ class Live(NamedTuple):
         Job 0 is in service, except under PS. Under FCFS and LCFS the rest are in service order, otherwise in any.
         """
         server = self.servers[i]
-        job = self.pool[slot(server, k)]
-        if self.world.belief == EXACT:
-            return remaining(server, self.pool, k, self.world.now), job.seen_weight, job.seen
-        return _believed(self.world, server, self.pool, self.residuals, k), job.seen_weight, job.seen
+        job = self.store[slot(server, k)]
+        if self.system.belief == BELIEF_EXACT:
+            left = remaining(server, self.store, k, self.system.now)
+        else:
+            left = _believed_remaining(self.system, server, self.store, self.residuals, k)
+        return left, job.seen_weight, job.seen_service
 
     def waiting(self) -> int:
         """The number of jobs in the central queue, with the one to place."""
-        return self.servers[self.world.width].count
+        return self.servers[self.system.server_count].count
 
     def waiting_holding(self) -> float:
         """The rate at which the jobs in the central queue cost."""
-        return self.servers[self.world.width].seen_weight
+        return self.servers[self.system.server_count].seen_weight
 
     def arrivals(self) -> tuple[int, bool]:
         """How many times jobs have reached the central queue since the last decision, and if they did just now."""
-        return self.world.instants, self.world.at_arrival > 0
+        return self.system.arrival_instants, self.system.at_arrival > 0
 
     def gap(self, k: int) -> float:
         """The time from the decision k + 1 back to the one after it; for k = 0, to now.
 
         This for k > 0, and `decision`, are there only when nothing else is observed.
         """
-        world = self.world
-        return self.past[(world.newest - k + 1) % world.depth, 0] if k else world.now - world.decided
+        system = self.system
+        if k == 0:
+            return system.now - system.last_decision
+        return self.history[(system.newest_decision - (k - 1)) % system.history_length, PAST_GAP]
 
     def decision(self, k: int) -> int:
         """The server chosen k + 1 decisions ago, or -1 if that is before the start."""
-        return int(self.past[(self.world.newest - k) % self.world.depth, 1])
+        system = self.system
+        return int(self.history[(system.newest_decision - k) % system.history_length, PAST_SERVER])
 
 
 @macro
-def live_copy(batch: Batch, copy: int) -> Live:
+def live_copy(state: State, copy: int) -> Live:
     return Live(
-        batch.worlds[copy],
-        batch.arena[0],
-        batch.servers[copy],
-        batch.pool,
-        batch.jobs[copy],
-        batch.past[copy],
-        batch.residuals,
-        batch.tally,
-        batch.histogram,
-        batch.outcomes,
+        state.systems[copy],
+        state.allocator[0],
+        state.servers[copy],
+        state.store,
+        state.blocks[copy],
+        state.history[copy],
+        state.residuals,
+        state.tallies,
+        state.histogram,
+        state.outcomes,
     )
 
 
@@ -177,66 +215,82 @@ def live_copy(batch: Batch, copy: int) -> Live:
 class Observed(NamedTuple):
     """One observation, with the methods of `Live`. What the scenario leaves out is what it would always be."""
 
-    row: np.ndarray
-    at: Columns
-    servers: np.ndarray
+    row: np.ndarray  # the observation
+    columns: Columns
+    servers: np.ndarray  # the records of idle servers, and then that of the central queue
     mean_size: float
 
     def width(self) -> int:
         return len(self.servers) - 1
 
     def size(self) -> float:
-        return self.row[self.at.size] if self.at.size >= 0 else self.mean_size
+        column = self.columns.size
+        return self.mean_size if column == ABSENT else self.row[column]
 
     def holding(self) -> float:
-        return self.row[self.at.holding] if self.at.holding >= 0 else 1.0
+        column = self.columns.holding
+        return 1.0 if column == ABSENT else self.row[column]
 
     def job_class(self) -> int:
-        return int(self.row[self.at.job_class]) if self.at.job_class >= 0 else 0
+        column = self.columns.job_class
+        return 0 if column == ABSENT else int(self.row[column])
 
     def service(self, i: int) -> float:
-        return self.row[self.at.service + i] if self.at.service >= 0 else self.size() / self.servers[i].speed
+        if self.columns.service == ABSENT:
+            return self.size() / self.servers[i].speed
+        return self.row[self.columns.service + i]
 
     def number(self, i: int) -> int:
-        return int(self.row[self.at.number + i])
+        return int(self.row[self.columns.number + i])
 
     def backlog(self, i: int) -> float:
-        if self.at.backlog >= 0:
-            return self.row[self.at.backlog + i]
+        if self.columns.backlog != ABSENT:
+            return self.row[self.columns.backlog + i]
         service = self.service(i)
-        return (self.number(i) - 1) * service + service
+        return (self.number(i) - 1) * service + service  # in this order it rounds as `_believed_backlog` does
 
     def total_holding(self, i: int) -> float:
-        return self.row[(self.at.total_holding if self.at.total_holding >= 0 else self.at.number) + i]
+        if self.columns.total_holding == ABSENT:
+            return self.row[self.columns.number + i]
+        return self.row[self.columns.total_holding + i]
 
     def job(self, i: int, k: int) -> tuple[float, float, float]:
-        at, row = self.at, self.row
-        first = i * at.slots
-        if k < at.slots:
-            left = row[at.remaining + first + k]
-            holding = row[at.job_holding + first + k] if at.job_holding >= 0 else 1.0
-            return left, holding, row[at.job_service + first + k] if at.job_service >= 0 else left
-        left, holding = self.backlog(i), self.total_holding(i)  # the jobs past the list share what it leaves equally
-        for j in range(at.slots):
-            left -= row[at.remaining + first + j]
-            holding -= row[at.job_holding + first + j] if at.job_holding >= 0 else 1.0
-        rest = self.number(i) - at.slots
-        return max(left, 0.0) / rest, max(holding, 0.0) / rest, max(left, 0.0) / rest
+        row = self.row
+        columns = self.columns
+        first_slot = i * columns.slots
+        if k < columns.slots:
+            place = first_slot + k
+            left = row[columns.remaining + place]
+            holding = 1.0 if columns.job_holding == ABSENT else row[columns.job_holding + place]
+            service = left if columns.job_service == ABSENT else row[columns.job_service + place]
+            return left, holding, service
+
+        # The jobs past the list share equally what it leaves of the server's totals.
+        unlisted_backlog = self.backlog(i)
+        unlisted_holding = self.total_holding(i)
+        for place in range(first_slot, first_slot + columns.slots):
+            unlisted_backlog -= row[columns.remaining + place]
+            unlisted_holding -= 1.0 if columns.job_holding == ABSENT else row[columns.job_holding + place]
+        unlisted = self.number(i) - columns.slots
+        left = max(unlisted_backlog, 0.0) / unlisted
+        return left, max(unlisted_holding, 0.0) / unlisted, left
 
     def waiting(self) -> int:
-        return int(self.row[self.at.waiting])
+        return int(self.row[self.columns.waiting])
 
     def waiting_holding(self) -> float:
-        return self.row[self.at.waiting_holding if self.at.waiting_holding >= 0 else self.at.waiting]
+        if self.columns.waiting_holding == ABSENT:
+            return self.row[self.columns.waiting]
+        return self.row[self.columns.waiting_holding]
 
     def arrivals(self) -> tuple[int, bool]:
-        return int(self.row[self.at.arrivals]), self.row[self.at.at_arrival] > 0
+        return int(self.row[self.columns.arrivals]), self.row[self.columns.at_arrival] > 0
 
     def gap(self, k: int) -> float:
-        return self.row[self.at.gaps + k]
+        return self.row[self.columns.gaps + k]
 
     def decision(self, k: int) -> int:
-        return int(self.row[self.at.decisions + k])
+        return int(self.row[self.columns.decisions + k])
 
 
 View = Live | Observed

@@ -13,4 +13,5 @@ def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     choices = list(known)
     nearest = get_close_matches(str(name).lower(), choices, n=1, cutoff=0.5)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    return InputError(f"unknown {what} {name!r}.{hint} Choose from: {', '.join(choices) or 'nothing (it takes none)'}.")
+    listed = ", ".join(choices) or "nothing (it takes none)"
+    return InputError(f"unknown {what} {name!r}.{hint} Choose from: {listed}.")

@@ -7,6 +7,14 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from .errors import InputError, unknown
 
+# Squares and ratios of numbers between these stay far from what a float can hold.
+SMALLEST = 1e-30
+LARGEST = 1e30
+
+_PROBABILITY_SLACK = 0.002  # allows 0.333 three times, or 0.167 six times
+_ROUNDING = 1e-12
+_MOST_QUOTED = 60  # characters of a refused value
+
 
 def _no_boolean(value: Any) -> Any:
     if isinstance(value, bool):
@@ -15,22 +23,21 @@ def _no_boolean(value: Any) -> Any:
 
 
 def _moderate(value: float) -> float:
-    """Squares and ratios of these must stay far from what a float can hold."""
-    if not 1e-30 <= value <= 1e30:
+    if not SMALLEST <= value <= LARGEST:
         raise InputError(f"must be from 1e-30 to 1e30, not {value!r}: use other units")
     return value
 
 
 def _normalised(probs: tuple[float, ...]) -> tuple[float, ...]:
     total = sum(probs)
-    if abs(total - 1) > 0.002 + 1e-12:  # 0.333 three times, or 0.167 six times
+    if abs(total - 1) > _PROBABILITY_SLACK + _ROUNDING:
         raise InputError(f"probabilities must sum to 1, but these sum to {total:g}")
-    return probs if abs(total - 1) < 1e-12 else tuple(p / total for p in probs)
+    return probs if abs(total - 1) < _ROUNDING else tuple(p / total for p in probs)
 
 
 Number = Annotated[float, BeforeValidator(_no_boolean)]
 Positive = Annotated[float, Field(gt=0), AfterValidator(_moderate), BeforeValidator(_no_boolean)]
-NonNegative = Annotated[float, Field(ge=0, le=1e30), BeforeValidator(_no_boolean)]
+NonNegative = Annotated[float, Field(ge=0, le=LARGEST), BeforeValidator(_no_boolean)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_no_boolean)]
 Index = Annotated[int, Field(ge=0), BeforeValidator(_no_boolean)]
 Probabilities = Annotated[tuple[NonNegative, ...], Field(min_length=1), AfterValidator(_normalised)]
@@ -50,26 +57,43 @@ class Spec(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_names(cls, fields: Any) -> Any:
-        if isinstance(fields, Mapping):
-            keys = {field.alias or name: field for name, field in cls.model_fields.items()}
-            for key, value in fields.items():
-                field = keys.get(key) or cls.model_fields.get(key)
-                if field is None:
-                    raise unknown("key", key, keys)
-                if get_origin(field.annotation) is Literal and value not in get_args(field.annotation):
-                    raise unknown(key, value, map(str, get_args(field.annotation)))
+        """Refuse an unknown key, or an unknown choice of a key, with the nearest match."""
+        if not isinstance(fields, Mapping):
+            return fields
+        by_key = {field.alias or name: field for name, field in cls.model_fields.items()}
+        for key, value in fields.items():
+            field = by_key.get(key) or cls.model_fields.get(key)
+            if field is None:
+                raise unknown("key", key, by_key)
+            if get_origin(field.annotation) is Literal:
+                choices = get_args(field.annotation)
+                if value not in choices:
+                    raise unknown(key, value, map(str, choices))
         return fields
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some fields changed."""
-        return type(self)(**{name: getattr(self, name) for name in type(self).model_fields} | changes)
+        """Make a copy with some fields changed.
+
+        Args:
+            **changes: The new values, by the fields' names.
+
+        Returns:
+            The copy, which is validated as a new one is.
+
+        Raises:
+            InputError: The copy is refused.
+        """
+        return type(self)(**(self._fields() | changes))
+
+    def _fields(self) -> dict[str, Any]:
+        """The fields by name, without the cached properties that lie beside them."""
+        return {name: getattr(self, name) for name in type(self).model_fields}
 
     def __eq__(self, other: object) -> bool:
-        # Only the fields count: cached arrays beside them can't be compared.
-        return type(self) is type(other) and all(getattr(self, f) == getattr(other, f) for f in type(self).model_fields)
+        return isinstance(other, Spec) and type(self) is type(other) and self._fields() == other._fields()
 
     def __hash__(self) -> int:
-        return hash(tuple(getattr(self, name) for name in type(self).model_fields))
+        return hash(tuple(self._fields().values()))
 
 
 class Kinded(Spec):
@@ -79,15 +103,27 @@ class Kinded(Spec):
 
     @classmethod
     def kinds(cls) -> dict[str, type[Self]]:
-        """The members of this family by kind."""
-        found = {cls.model_fields["kind"].default: cls} if "kind" in cls.model_fields else {}
+        """Return the members of this family by kind. A subclass that inherits its kind doesn't displace its base."""
+        found = {}
+        if "kind" in cls.model_fields:
+            found[cls.model_fields["kind"].default] = cls
         for member in cls.__subclasses__():
             found = member.kinds() | found
         return dict(sorted(found.items()))
 
     @classmethod
     def parse(cls, value: Any) -> Any:
-        """The member of this family that a table describes."""
+        """Build the member of this family that a table describes.
+
+        Args:
+            value: A mapping with the `kind` and its keys.
+
+        Returns:
+            That member. Anything but a mapping is returned as it is.
+
+        Raises:
+            InputError: The kind is missing or unknown, or a value is refused.
+        """
         if not isinstance(value, Mapping):
             return value
         kinds = cls.kinds()
@@ -100,12 +136,16 @@ class Kinded(Spec):
 
 
 def _explain(problem: Any) -> str:
-    place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in problem["loc"]).lstrip(".")
+    """One of pydantic's errors, in the words of a scenario file."""
+    steps = [f"[{step}]" if isinstance(step, int) else f".{step}" for step in problem["loc"]]
+    place = "".join(steps).lstrip(".")
     if problem["type"] == "missing":
         return f"the key {place!r} is missing"
     if problem["type"] == "value_error":
         text = str(problem["ctx"]["error"])
     else:
-        wanted = {"tuple_type": "must be a list", "model_type": "must be a table"}.get(problem["type"], problem["msg"])
-        text = f"{wanted.replace('Input should', 'must')}, not {repr(problem['input'])[:60]}"
+        rewordings = {"tuple_type": "must be a list", "model_type": "must be a table"}
+        wanted = rewordings.get(problem["type"], problem["msg"].replace("Input should", "must"))
+        given = repr(problem["input"])[:_MOST_QUOTED]
+        text = f"{wanted}, not {given}"
     return f"{place}: {text}" if place else text

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...baselines import optimal
-from ...baselines.replication import episodic
+from ...baselines.run_length import episodic
 from ...envs.scenario import Scenario
 from .results import Result, Yardstick, ranking_cost
 from .statistics import paired_difference

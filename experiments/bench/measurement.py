@@ -9,7 +9,8 @@ import numpy as np
 from numpy.lib import recfunctions
 
 from ...baselines.policy import Policy
-from ...baselines.replication import MEASURING, AnyPolicy, Replica, overflow_limit, prepare, replicate, warm_up_jobs
+from ...baselines.replication import MEASURING, AnyPolicy, Replica, prepare, replicate
+from ...baselines.run_length import overflow_limit, warm_up_jobs
 from ...envs.scenario import Scenario
 from ...envs.simulator.jobs import derive
 from ...envs.simulator.state import BINS, TALLY

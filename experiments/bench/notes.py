@@ -3,7 +3,7 @@
 import math
 
 from ...baselines import optimal
-from ...baselines.replication import EPISODE_JOBS, episodic, warm_up_jobs
+from ...baselines.run_length import EPISODE_JOBS, episodic, warm_up_jobs
 from ...envs.scenario import Scenario
 from .planning import SAMPLES
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ...baselines.replication import EPISODE_JOBS, episodic, warm_up_jobs
+from ...baselines.run_length import EPISODE_JOBS, episodic, warm_up_jobs
 from ...envs.scenario import Scenario
 from .results import Result
 

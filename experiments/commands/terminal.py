@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from rich.console import Console, RenderableType
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from ...envs.compiler.decorators import on_first_compile
+from ...envs.compiler.cache import on_first_compile
 from ..outputs.tables import plain
 
 _WIDTH_WITHOUT_TERMINAL = 160  # wide enough that the tables needn't fold

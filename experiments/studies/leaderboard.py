@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ...agents.maps import decision_map, has_map
 from ...baselines.optimal import lower_bound
-from ...baselines.replication import episodic
+from ...baselines.run_length import episodic
 from ...envs.catalog import SCENARIOS, load_scenario
 from ..outputs.tables import number, percent, with_interval
 from ..sweep import Cell, sweep

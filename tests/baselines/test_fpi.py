@@ -22,7 +22,7 @@ from systems import (
 from dispatchgym.baselines import MG1, BaselineAgent, cycle_values, fee_values, make_policy
 from dispatchgym.envs import DispatchEnv
 from dispatchgym.envs.compiler.decorators import specialised
-from dispatchgym.envs.simulator.observation import server_table
+from dispatchgym.envs.simulator.initial import server_table
 from dispatchgym.envs.simulator.views import Observed
 
 HOLDING = {"kind": "exponential", "mean": 1.5}

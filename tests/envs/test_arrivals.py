@@ -94,11 +94,11 @@ def test_jobs_depend_on_the_seed_and_not_on_the_blocks(extra):
 def test_classes_have_their_shares_sizes_and_holding_rates():
     classes = [{"share": 3}, {"sizes": {"kind": "constant", "value": 4}, "holding": TWO_POINT, "server": 1}]
     block = jobs(system(servers(2, 2), 1, UNIFORM, classes=classes), 100_000)
-    second = block[state.LABEL] == 1
+    second = block[state.JOB_CLASS] == 1
     assert_mean(second, 1 / 4)
     assert np.array_equal(second, block[state.SIZE] == 4)
     assert np.array_equal(second, block[state.WEIGHT] != 1)
-    assert np.array_equal(block[state.TARGET], np.where(second, 1, -1))
+    assert np.array_equal(block[state.DEDICATED_TO], np.where(second, 1, -1))
 
 
 def test_noisy_estimates_are_unbiased_and_leave_the_jobs_alone():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from systems import DISCIPLINES, UNIFORM, servers, system, traced
 
-from dispatchgym.envs import DispatchEnv
+from dispatchgym.envs import DispatchEnv, Layout
 
 
 def observed(scenario, actions):
@@ -81,3 +81,12 @@ def test_the_jobs_listed_are_the_next_to_leave(discipline, listed):
 
 def test_a_job_that_ends_as_another_arrives_has_left():
     assert observed(traced([{}], [0, 1, 1], [1, 2, 1]), [0, 0])["number"][:, 0].tolist() == [0, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("discipline", "slots"), [("fcfs", [0, 1, 0]), ("lcfs-np", [1, 1, 1]), ("lcfs", [16, 16, 0]), ("ps", [16, 16, 0])]
+)
+def test_how_many_jobs_are_listed(discipline, slots):
+    machines = servers(1, discipline=discipline)
+    layouts = [Layout(system(machines, 0.5, information=level)) for level in ("size", "time", "number")]
+    assert [layout.shapes.get("remaining", (1, 0)) for layout in layouts] == [(1, count) for count in slots]

@@ -119,3 +119,15 @@ def test_an_error_in_a_file_names_the_file(tmp_path):
     path.write_text("[[server]]")
     with pytest.raises(InputError, match=r"typo\.toml.*Did you mean 'servers'"):
         load_scenario(path)
+
+
+def test_a_load_without_finite_servers_is_refused_under_slowdown_too():
+    pool = {"servers": [{"count": "inf"}], "arrivals": {"load": 0.5}, "sizes": EXP, "objective": "slowdown"}
+    with pytest.raises(InputError, match="give a rate"):
+        load_scenario(pool)
+
+
+def test_a_pickle_holds_only_the_description():
+    scenario = load_scenario("fcfs-priorities")
+    assert b"workload" not in pickle.dumps(scenario)
+    assert pickle.loads(pickle.dumps(scenario)).streams == scenario.streams

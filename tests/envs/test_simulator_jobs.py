@@ -119,8 +119,8 @@ def test_drawn_jobs(extra):
     JobStream(scenario, 0).fill(block)
     coming, jobs = iter(actions), []
     for time, column in zip(np.cumsum(block[state.GAP]), block.T, strict=True):
-        i = int(column[state.TARGET]) if scenario.classes and column[state.TARGET] >= 0 else next(coming)
-        size = column[state.OWN_SIZES + i if scenario.per_server else state.SIZE]
+        i = int(column[state.DEDICATED_TO]) if scenario.classes and column[state.DEDICATED_TO] >= 0 else next(coming)
+        size = column[state.SERVER_SIZES + i if scenario.per_server else state.SIZE]
         jobs.append(naive.Job(time, size / scenario.speeds[i], i, column[state.WEIGHT]))
     departures = naive.parallel(scenario, jobs)
     assert replica.outcomes["departure"] == pytest.approx(departures[:600])

@@ -1,0 +1,25 @@
+"""Two operations on contiguous arrays for compiled code. Each has a quicker form in `internals`."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .backend import TUNED
+from .decorators import inline, macro
+
+
+@macro
+def _reshaped(array: np.ndarray, rows: int, columns: int) -> np.ndarray:
+    return array[: rows * columns].reshape((rows, columns))
+
+
+@inline
+def _no_prefetch(array: np.ndarray, index: int) -> None:
+    pass
+
+
+# matrix(array, rows, columns) is the start of a one-dimensional array, viewed as a matrix. The array must be that long.
+matrix: Callable[[np.ndarray, int, int], np.ndarray] = _reshaped if TUNED is None else TUNED.matrix
+
+# prefetch(array, index) asks the processor to load an element, counted flat, ahead of its use. Any index is harmless.
+prefetch: Callable[[np.ndarray, int], None] = _no_prefetch if TUNED is None else TUNED.prefetch

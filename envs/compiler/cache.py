@@ -1,0 +1,81 @@
+"""Where compiled kernels are kept, and under which key.
+
+Numba by itself notices a change only in the file of the kernel, and not in what that calls or in the constants that it
+reads. So kernels are filed under a hash of all the source that they can reach: that of their own part of the package,
+and of the parts below it.
+"""
+
+import hashlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+
+from ..support.storage import cache_folder
+from .backend import TUNED
+
+_PACKAGE = Path(__file__).parents[2]
+
+# The parts that have compiled code, each with the parts that it may import.
+_REACH = {
+    "envs": {"envs"},
+    "baselines": {"envs", "baselines"},
+    "agents": {"envs", "baselines", "agents"},
+}
+
+
+def kernel_folder(modules: Iterable[str]) -> Path | None:
+    """The folder for a kernel that is made of code from these modules; None if some of it isn't the package's own."""
+    parts: set[str] = set()
+    for module in modules:
+        package, _, inside = module.partition(".")
+        part, _, _ = inside.partition(".")
+        if package != "dispatchgym" or part not in _REACH:
+            return None
+        parts |= _REACH[part]
+    return cache_folder() / "kernels" / _fingerprint(frozenset(parts))
+
+
+@cache
+def _fingerprint(parts: frozenset[str]) -> str:
+    """A hash of the source of some parts, and of how it is compiled."""
+    config: Any = numba.config
+    compiler = "stock" if TUNED is None else "tuned"
+    digest = hashlib.sha256(f"{numba.__version__} {compiler} {config.BOUNDSCHECK}".encode())
+    for part in sorted(parts):
+        for path in sorted((_PACKAGE / part).rglob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+@contextmanager
+def caching_in(folder: Path) -> Iterator[None]:
+    """Kernels that are declared inside the block are cached in `folder`. Other users of Numba keep their own."""
+    config: Any = numba.config
+    usual = config.CACHE_DIR
+    config.CACHE_DIR = str(folder)
+    try:
+        yield
+    finally:
+        config.CACHE_DIR = usual
+
+
+def on_first_compile(notify: Callable[[], None]) -> None:
+    """Call `notify` once, when a kernel turns out not to be in the cache. This uses Numba's documented event API."""
+    from numba.core import event
+
+    class Listener(event.Listener):
+        has_notified = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.has_notified:
+                self.has_notified = True
+                notify()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    event.register("numba:compile", Listener())

@@ -1,0 +1,133 @@
+"""All that relies on Numba's internals. `backend` imports this only under a version of Numba that it was tried with.
+
+Most of it is tuned linking: a kernel is optimised once, together with everything that it calls. Left alone, Numba
+optimises and assembles each function again with all of its callees, and can't drop their unused arguments. That takes
+longer to compile and gives slower code.
+"""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+from llvmlite import ir
+from llvmlite.binding import Linkage
+from numba import types
+from numba.core import cgutils
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.errors import TypingError
+from numba.extending import intrinsic
+
+
+class _InnerLibrary(JITCodeLibrary):
+    """Code that is only ever linked into a kernel, and so is neither optimised nor assembled by itself."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _KernelLibrary(JITCodeLibrary):
+    """A kernel with its callees. They are made private to it, which lets LLVM change their signatures."""
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr:
+                function.linkage = Linkage.internal
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
+class _TunedCompiler(Compiler):
+    """Compiles with a library of ours. After one failure that the stock compiler doesn't share, that takes over."""
+
+    has_failed: ClassVar[bool] = False
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._arguments = arguments
+
+    def use_own_library(self) -> None:
+        raise NotImplementedError
+
+    def compile_extra(self, function: Any) -> Any:
+        if _TunedCompiler.has_failed:
+            return super().compile_extra(function)
+        try:
+            self.use_own_library()
+            return super().compile_extra(function)
+        except TypingError:  # Numba finds the overload that fits by trying them, so these are routine
+            raise
+        except Exception as error:
+            compiled = Compiler(*self._arguments).compile_extra(function)
+            _TunedCompiler.has_failed = True
+            warnings.warn(f"tuned linking failed ({error!r}), so Numba's stock compiler is used", stacklevel=1)
+            return compiled
+
+
+class InnerCompiler(_TunedCompiler):
+    """For functions that only compiled code calls."""
+
+    def use_own_library(self) -> None:
+        context = self.state.targetctx
+        self.state.library = _InnerLibrary(context.codegen(), "inner")
+        # Numba files a function under its entry point, and there is none. Any new built-in function serves as the key.
+        context.get_executable = lambda *_: [].clear
+
+
+class KernelCompiler(_TunedCompiler):
+    """For functions that Python calls."""
+
+    def use_own_library(self) -> None:
+        self.state.library = _KernelLibrary(self.state.targetctx.codegen(), "kernel")
+        self.state.library.enable_object_caching()
+
+
+def _intrinsic(generator: Callable[..., Any]) -> Callable[..., Any]:
+    """Numba's decorator, without type hints that count the typing context among the caller's arguments."""
+    return intrinsic(generator)
+
+
+@_intrinsic
+def matrix(_: Any, array: Any, rows: Any, columns: Any) -> Any:
+    """`arrays.matrix`, built straight from the array's address. Unlike `reshape` it calls and checks nothing."""
+    matrix_type = types.Array(array.dtype, 2, "C")
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array_value, row_count, column_count = arguments
+        source = context.make_array(array)(context, builder, array_value)
+        view = context.make_array(matrix_type)(context, builder)
+        item_bytes = context.get_constant(types.intp, array.dtype.bitwidth // 8)
+        row_bytes = builder.mul(column_count, item_bytes)
+        context.populate_array(
+            view,
+            data=source.data,
+            shape=[row_count, column_count],
+            strides=[row_bytes, item_bytes],
+            itemsize=item_bytes,
+            meminfo=None,
+        )
+        return view._getvalue()
+
+    return matrix_type(array, types.intp, types.intp), generate
+
+
+@_intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """`arrays.prefetch`, as LLVM's instruction."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array_value, index_value = arguments
+        first = context.make_array(array)(context, builder, array_value).data
+        address = builder.bitcast(builder.gep(first, [index_value]), cgutils.voidptr_t)
+        for_reading = cgutils.int32_t(0)
+        into_nearest_cache = cgutils.int32_t(3)
+        as_data = cgutils.int32_t(1)
+        operands = [address, for_reading, into_nearest_cache, as_data]
+        function_type = ir.FunctionType(ir.VoidType(), [operand.type for operand in operands])
+        builder.call(cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0"), operands)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), generate

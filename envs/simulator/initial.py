@@ -1,0 +1,119 @@
+"""The state of a scenario's system before its first job."""
+
+import numpy as np
+
+from ..scenario import Scenario
+from ..support.errors import InputError
+from . import state as records
+from .jobs import block_rows
+from .layout import Layout
+from .state import State
+
+_MAX_GIB = 4
+_FIRST_CAPACITY = 4  # of each queue
+_SPARE_SLOTS = 256  # so that the store of a small system seldom has to grow
+_RESIDUAL_POINTS = 4097
+
+
+def server_table(scenario: Scenario) -> np.ndarray:
+    """The records of idle servers, with the central queue's after them. None has a place in a store yet."""
+    count = len(scenario.speeds)
+    table = np.zeros(count + 1, records.SERVER)
+    table["next_departure"] = np.inf
+    table["index"] = np.arange(count + 1)
+    table["speed"][count] = 1.0
+    table["discipline"][count] = records.FCFS
+
+    servers = table[:count]
+    servers["speed"] = scenario.speeds
+    servers["fee"] = scenario.fees
+    servers["discipline"] = [records.DISCIPLINES[server.discipline] for server in scenario.each_server]
+    servers["discipline"][scenario.pools] = records.POOL
+    if scenario.queue == "central":  # of equally fast servers, a job starts on the cheapest
+        servers["ranked"] = np.lexsort((scenario.fees, -scenario.speeds))
+    else:
+        servers["ranked"] = np.argsort(-scenario.speeds, kind="stable")
+    return table
+
+
+def system_record(scenario: Scenario, layout: Layout, reward: str | None) -> np.ndarray:
+    """The SYSTEM record at time 0, as an array of one. Accounts are kept only if there is a `reward`."""
+    system = np.zeros(1, records.SYSTEM)
+    system["phase"] = records.ADVANCE
+    system["server_count"] = len(scenario.speeds)
+    system["has_central_queue"] = scenario.queue == "central"
+    system["belief"] = _belief(scenario)
+    system["only_waiting_costs"] = scenario.objective == "waiting"
+    system["has_server_sizes"] = scenario.per_server
+    system["has_classes"] = len(scenario.streams) > 1
+    system["has_dedicated"] = any(stream.server is not None for stream in scenario.streams)
+    system["history_length"] = layout.columns.depth
+    system["has_weights"] = scenario.weighted
+    system["keeps_accounts"] = reward is not None
+    system["accrues"] = reward == "accrued"
+    return system
+
+
+def _belief(scenario: Scenario) -> int:
+    if scenario.information == "size":
+        return records.BELIEF_ESTIMATE if scenario.size_noise else records.BELIEF_EXACT
+    if scenario.information == "time":
+        return records.BELIEF_GIVEN_ATTAINED
+    return records.BELIEF_MEAN
+
+
+def residual_table(scenario: Scenario) -> np.ndarray:
+    """E[X - s | X > s] for each class's size X, as [class, point]; empty unless the dispatcher sees attained service.
+
+    The points are evenly spaced in s / (s + E[X]), from 0 to 1, so that they cover every attained service s.
+    """
+    if scenario.information != "time":
+        return np.zeros((0, _RESIDUAL_POINTS))
+    last_point = 1 - 0.5 / _RESIDUAL_POINTS  # at 1 itself s is infinite
+    points = np.minimum(np.linspace(0, 1, _RESIDUAL_POINTS), last_point)
+    rows = []
+    for stream in scenario.streams:
+        mean = stream.sizes.moment(1)
+        attained = mean * points / (1 - points)
+        in_means = stream.sizes.residual(attained) / mean
+        rows.append(mean * in_means.round(9))  # so that exponential sizes tie exactly
+    return np.array(rows)
+
+
+def empty_state(
+    scenario: Scenario, layout: Layout, system: np.ndarray, idle_servers: np.ndarray, copies: int, block_jobs: int
+) -> State:
+    """Allocate `copies` of the records `system` and `idle_servers`, each with a block for `block_jobs` coming jobs."""
+    _check_memory(scenario, layout, copies, block_jobs)
+    servers = np.tile(idle_servers, (copies, 1))
+    servers["capacity"] = _FIRST_CAPACITY
+    servers["start"] = np.arange(servers.size).reshape(servers.shape) * _FIRST_CAPACITY
+    used = servers.size * _FIRST_CAPACITY
+    allocator = np.zeros(1, records.ALLOCATOR)
+    allocator["used"] = used
+    allocator["largest"] = _FIRST_CAPACITY
+    return State(
+        systems=np.repeat(system, copies),
+        servers=servers,
+        store=np.zeros(2 * used + _SPARE_SLOTS, records.JOB),
+        allocator=allocator,
+        blocks=np.zeros((copies, block_rows(scenario), block_jobs)),
+        history=np.zeros((copies, layout.columns.depth, 2)),
+        residuals=residual_table(scenario),
+        tallies=np.zeros(1, records.TALLY),
+        histogram=np.zeros((0, 2)),
+        outcomes=np.zeros(0, records.OUTCOME),
+    )
+
+
+def _check_memory(scenario: Scenario, layout: Layout, copies: int, block_jobs: int) -> None:
+    servers = len(scenario.speeds)
+    queue_bytes = records.SERVER.itemsize + 2 * _FIRST_CAPACITY * records.JOB.itemsize
+    floats = block_jobs * block_rows(scenario) + layout.length
+    copy_bytes = (servers + 1) * queue_bytes + floats * np.dtype(float).itemsize
+    gib = copies * copy_bytes / 2**30
+    if gib > _MAX_GIB:
+        raise InputError(
+            f"{copies:,} environments of {servers:,} servers need {gib:.0f} GiB, over the limit of {_MAX_GIB}: "
+            "use fewer of either"
+        )

@@ -1,0 +1,164 @@
+"""The layout of a scenario's flat observation."""
+
+import math
+
+import numpy as np
+from gymnasium import spaces
+
+from ..scenario import Scenario
+from ..support.errors import InputError
+from .state import NO_SERVER
+from .views import Columns
+
+Shape = tuple[int, ...]
+
+_LARGEST = float(np.finfo(np.float32).max)  # so that an observation survives a cast to float32
+_LISTED_JOBS = 16
+_FEWEST_DECISIONS = 32
+_DECISIONS_PER_SERVER = 4
+_MOST_DECISIONS = 4096
+
+
+class Layout:
+    """Which fields an observation holds, in order, and their shapes. docs/environments.md says what each means.
+
+    A field is there only if the scenario's information level allows it and it can vary.
+
+    Args:
+        scenario: The system that is observed.
+
+    Attributes:
+        shapes: The shape of each field, by name, in the order of the observation.
+        slices: Where in the observation each field lies.
+        length: How many numbers an observation has.
+        actions: How many actions there are.
+        columns: The fields' positions, as compiled code takes them.
+
+    Example:
+        >>> from dispatchgym.envs import load_scenario
+        >>> layout = Layout(load_scenario("fcfs-2"))
+        >>> layout.shapes
+        {'size': (), 'gaps': (1,), 'number': (2,), 'backlog': (2,)}
+        >>> layout.split(np.array([0.5, 0.1, 2, 0, 1.5, 0]))["backlog"].tolist()
+        [1.5, 0.0]
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        servers = len(scenario.speeds)
+        slots = _listed_jobs(scenario)
+        depth = _listed_decisions(scenario)
+        self.shapes: dict[str, Shape]
+        if scenario.information == "none":
+            self.shapes = {"gaps": (depth,), "decisions": (depth,)}
+        else:
+            self.shapes = _state_fields(scenario, slots)
+
+        self.slices: dict[str, slice] = {}
+        self.length = 0
+        for name, shape in self.shapes.items():
+            start = self.length
+            self.length += math.prod(shape)
+            self.slices[name] = slice(start, self.length)
+        starts = {name: place.start for name, place in self.slices.items()}
+        self.columns = Columns(slots=slots, depth=depth, **starts)
+        self.actions = 2 if scenario.queue == "central" else servers
+
+        self._lowest = np.zeros(self.length)
+        if "decisions" in self.slices:
+            self._lowest[self.slices["decisions"]] = NO_SERVER
+        # The fields that compiled code uses as indices: what each counts, and how many of those there are.
+        self._index_fields = {"decisions": ("server", servers), "job_class": ("class", len(scenario.streams))}
+
+    def observation_space(self) -> spaces.Box:
+        """Return a new Gymnasium space of these observations."""
+        return spaces.Box(self._lowest, np.full(self.length, _LARGEST), dtype=np.float64)
+
+    def split(self, observation: np.ndarray) -> dict[str, np.ndarray]:
+        """Name the fields of an observation.
+
+        Args:
+            observation: One observation, or a batch with the observations along its last axis.
+
+        Returns:
+            Each field by name, with the batch's axes before the field's own.
+        """
+        batch = observation.shape[:-1]
+        return {name: observation[..., self.slices[name]].reshape(batch + shape) for name, shape in self.shapes.items()}
+
+    def rows(self, observation: np.ndarray) -> np.ndarray:
+        """Check observations, so that compiled code may trust them.
+
+        Args:
+            observation: One observation, or a batch with one in each row.
+
+        Returns:
+            A contiguous float64 copy, with a row for each observation.
+
+        Raises:
+            InputError: The shape is wrong, or a number can't be from this scenario.
+        """
+        rows = np.array(observation, dtype=np.float64, order="C", ndmin=2)
+        if rows.ndim != 2 or rows.shape[1] != self.length:
+            raise InputError(
+                f"this scenario's observations have {self.length} numbers, not shape {np.shape(observation)}: "
+                "make the agent and the environment from the same scenario"
+            )
+        if not ((rows >= self._lowest).all() and rows.max(initial=0) <= _LARGEST):
+            raise InputError("the observation holds NaN, infinite or negative numbers: pass it on unnormalised")
+        for field, (thing, count) in self._index_fields.items():
+            if field in self.slices and rows[:, self.slices[field]].max(initial=0) >= count:
+                raise InputError(f"the observation names a {thing} that this scenario doesn't have")
+        return rows
+
+
+def _listed_jobs(scenario: Scenario) -> int:
+    """How many single jobs an observation lists at each server."""
+    if scenario.information == "none":
+        return 0
+    every_job_matters = not scenario.disciplines <= {"fcfs", "lcfs-np"}  # to what a new job costs
+    if every_job_matters and scenario.information != "number":
+        return scenario.depth or _LISTED_JOBS
+    if scenario.information == "time" or "lcfs-np" in scenario.disciplines:  # the job in service matters
+        return 1
+    return 0
+
+
+def _listed_decisions(scenario: Scenario) -> int:
+    """How many past decisions an observation lists."""
+    if scenario.information != "none":
+        return 0
+    usual = min(_DECISIONS_PER_SERVER * len(scenario.speeds), _MOST_DECISIONS)
+    return scenario.depth or max(usual, _FEWEST_DECISIONS)
+
+
+def _state_fields(scenario: Scenario, slots: int) -> dict[str, Shape]:
+    """The fields, in order, for a dispatcher that sees something of the servers."""
+    information = scenario.information
+    sees_sizes = information == "size"
+    weighted = scenario.weighted
+    has_classes = len(scenario.streams) > 1
+    central = scenario.queue == "central"
+    lists_jobs = slots > 0
+    serves_by_whole_size = bool(scenario.disciplines & {"spt", "spt-np"})
+
+    each_server = (len(scenario.speeds),)
+    each_job = (len(scenario.speeds), slots)
+    fields: list[tuple[str, Shape, bool]] = [  # name, shape, and whether it is there
+        ("size", (), sees_sizes or has_classes),
+        ("holding", (), weighted),
+        ("job_class", (), has_classes),
+        ("gaps", (1,), not central),
+        ("waiting", (), central),
+        ("waiting_holding", (), central and weighted),
+        ("arrivals", (), central),
+        ("at_arrival", (), central),
+        ("number", each_server, True),
+        ("backlog", each_server, information != "number" or has_classes),
+        ("total_holding", each_server, weighted),
+        ("service", each_server, sees_sizes and scenario.per_server),
+        ("remaining", each_job, lists_jobs),
+        ("job_holding", each_job, lists_jobs and weighted),
+        ("job_service", each_job, sees_sizes and serves_by_whole_size),
+        ("attained", each_job, information == "time"),
+    ]
+    return {name: shape for name, shape, is_there in fields if is_there}

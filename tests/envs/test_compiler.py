@@ -1,0 +1,144 @@
+"""The compiler set-up: bounds checks, the fallback to Numba's stock compiler, and the key of the cache."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from typing import NamedTuple
+
+import gymnasium as gym
+import numba
+import numpy as np
+import pytest
+from sources import PARTS, ROOT
+
+from dispatchgym.baselines import methods
+from dispatchgym.envs import DispatchEnv
+from dispatchgym.envs.compiler.cache import kernel_folder
+from dispatchgym.envs.simulator import stepping
+
+needs_bounds_checks = pytest.mark.skipif(not numba.config.BOUNDSCHECK, reason="bounds checks are switched off")
+
+
+@needs_bounds_checks
+def test_an_index_out_of_range_is_caught_in_a_kernel():
+    env = DispatchEnv()
+    env.reset(seed=0)
+    env.simulator.state.servers["count"][0, 0] = 2
+    with pytest.raises(IndexError):
+        stepping.list_true_jobs(env.simulator.state, 0, 0, np.zeros(4)[:1], np.zeros(4, np.int64))
+
+
+@needs_bounds_checks
+def test_an_index_out_of_range_is_caught_in_a_function_that_a_kernel_calls():
+    env = DispatchEnv()
+    env.reset(seed=0)
+    # The last column of the observation now lies past the view's end, though still inside the array behind it.
+    env.simulator.observations = env.simulator.observations[:, :-1]
+    with pytest.raises(IndexError):
+        env.step(0)
+
+
+def test_a_method_hides_no_field_of_another_tuple():
+    @methods
+    class Job(NamedTuple):
+        work: int
+
+        def size(self):
+            return self.work
+
+    class Foreign(NamedTuple):
+        size: int
+
+    assert numba.njit(lambda job, foreign: job.size() + foreign.size)(Job(1), Foreign(2)) == 3
+
+
+def run_program(program, cache, **environment):
+    """Run Python code in a new process with its own cache, and return what it printed and what it warned of."""
+    environment = os.environ | environment | {"DISPATCHGYM_CACHE": str(cache)}
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, env=environment, cwd=cache)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout), done.stderr
+
+
+def test_the_types_of_one_environments_arguments_dont_reach_the_next(tmp_path):
+    program = """
+import gymnasium as gym, numpy as np, dispatchgym.envs
+lengths = []
+for limit in (np.uint8(100), 300):
+    envs = gym.make_vec("dispatchgym/fcfs-2-v0", num_envs=1, max_episode_steps=limit)
+    envs.reset(seed=0)
+    lengths.append(next(step for step in range(1, 400) if envs.step([0])[3].all()))
+print(lengths)
+"""
+    assert run_program(program, tmp_path)[0] == [100, 300]
+
+
+def test_a_narrow_number_of_environments_doesnt_overflow():
+    envs = gym.make_vec("dispatchgym/park-10-v0", num_envs=np.uint8(200))
+    assert len(envs.reset(seed=100)[0]) == 200
+
+
+# Between them these use every decorator, `matrix` and `prefetch`.
+WORK = """
+import json, gymnasium as gym
+from dispatchgym.envs.compiler import backend
+from dispatchgym.experiments import benchmark
+envs = gym.make_vec("dispatchgym/ps-4-v0", num_envs=4)
+envs.reset(seed=0)
+rewards = [envs.step([step % 4] * 4)[1].tolist() for step in range(50)]
+cost = benchmark("fcfs-2", ["fpi-rr"], jobs=2000).results[0].mean_cost
+is_tuned = backend.TUNED is not None and not backend.TUNED.KernelCompiler.has_failed
+printed = json.dumps({"is_tuned": is_tuned, "numbers": [rewards, cost]})
+"""
+UNTRIED_VERSION = "import numba; numba.__version__ = '0.99.0'"
+MISSING_INTERNALS = "import sys; sys.modules['dispatchgym.envs.compiler.internals'] = None"  # its import fails
+FAILING_INTERNALS = """
+from dispatchgym.envs.compiler import internals
+internals._KernelLibrary._optimize_final_module = lambda library: library.renamed_by_numba
+"""
+
+
+@pytest.mark.parametrize(
+    ("trouble", "warns"),
+    [(UNTRIED_VERSION, False), (MISSING_INTERNALS, True), (FAILING_INTERNALS, True)],
+    ids=["untried", "missing", "failing"],
+)
+def test_the_stock_compiler_takes_over_and_gives_the_same_numbers(trouble, warns, tmp_path):
+    here = {}
+    exec(WORK, here)
+    found, warnings = run_program(f"{trouble}\n{WORK}\nprint(printed)", tmp_path)
+    assert found == {"is_tuned": False, "numbers": json.loads(here["printed"])["numbers"]}
+    assert ("stock compiler is used" in warnings) == warns
+
+
+def test_a_kernel_follows_a_change_in_any_source_that_it_reaches(tmp_path):
+    """The rule takes `methods` from the package's face, and its constant from a file that has no compiled code."""
+    package = tmp_path / "site" / "dispatchgym"
+    for part in PARTS:
+        shutil.copytree(ROOT / part, package / part, ignore=shutil.ignore_patterns("__pycache__"))
+    (package / "baselines" / "always.py").write_text(
+        "from typing import NamedTuple\n"
+        "from dispatchgym.baselines import methods\n"
+        "from .favourite import SERVER\n"
+        "@methods\n"
+        "class Always(NamedTuple):\n"
+        "    unused: int\n"
+        "    def choose(self, view, memory):\n"
+        "        return SERVER\n"
+    )
+    program = (
+        "from dispatchgym.baselines import BaselineAgent, Policy; from dispatchgym.baselines.always import Always;"
+        "print(BaselineAgent(Policy(Always(0)), 'fcfs-2').predict([0] * 6)[0])"
+    )
+    for server in (0, 1):
+        (package / "baselines" / "favourite.py").write_text(f"SERVER = {server}\n")
+        chosen, _ = run_program(program, tmp_path, PYTHONPATH=str(package.parent), PYTHONDONTWRITEBYTECODE="1")
+        assert chosen == server
+    assert len(list(tmp_path.rglob("*Always*.nbi"))) == 2
+
+
+def test_code_from_outside_the_package_is_never_cached():
+    assert kernel_folder(["dispatchgym.baselines.loop"]) is not None
+    assert kernel_folder(["dispatchgym.baselines.loop", __name__]) is None
