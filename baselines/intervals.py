@@ -15,7 +15,7 @@ from ..envs.compiler.decorators import inline
 from ..envs.scenario import Scenario
 from .policy import uniform
 from .splits import traffic
-from .values.feed import Feed
+from .values.binned_arrivals import BinnedArrivals
 
 # Floors that keep the quotients of an empty bin finite.
 _LEAST_WORK = 1e-300
@@ -73,7 +73,7 @@ def size_intervals(scenario: Scenario, shares: ArrayLike) -> Intervals:
     return _intervals_of_sizes(jobs, targets)
 
 
-def _intervals_of_sizes(jobs: Feed, targets: np.ndarray) -> Intervals:
+def _intervals_of_sizes(jobs: BinnedArrivals, targets: np.ndarray) -> Intervals:
     """Cutoffs with the shares `targets` of the work below them. Within a bin, work is taken to be spread evenly."""
     work = jobs.work / jobs.work.sum()
     work_up_to = np.cumsum(work)
@@ -90,7 +90,7 @@ def _intervals_of_sizes(jobs: Feed, targets: np.ndarray) -> Intervals:
     return Intervals(Cutoffs(sizes, keep), bins=len(work), share_below=share_below)
 
 
-def _intervals_of_estimates(jobs: Feed, targets: np.ndarray, sigma: float) -> Intervals:
+def _intervals_of_estimates(jobs: BinnedArrivals, targets: np.ndarray, sigma: float) -> Intervals:
     """Cutoffs on noisy estimates of the sizes, with the shares `targets` of the true work below them.
 
     The logarithm of a job's estimate is normal, with mean `log(size) - sigma**2 / 2` and standard deviation `sigma`.

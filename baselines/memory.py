@@ -70,7 +70,7 @@ class MemoryLayout:
 
     Example:
         >>> layout = MemoryLayout()
-        >>> layout.holding([7, 8])
+        >>> layout.reserve([7, 8])
         Area(start=1, stop=3)
         >>> layout.zeros(1)
         Area(start=3, stop=4)
@@ -81,7 +81,7 @@ class MemoryLayout:
     def __init__(self, taken: ArrayLike = ()) -> None:
         self._initial = np.array(taken, dtype=float)
 
-    def holding(self, values: ArrayLike) -> Area:
+    def reserve(self, values: ArrayLike) -> Area:
         """Reserve an area that starts each episode as `values`, and return it."""
         start = FIRST_OWN + len(self._initial)
         self._initial = np.append(self._initial, values)
@@ -89,7 +89,7 @@ class MemoryLayout:
 
     def zeros(self, length: int) -> Area:
         """Reserve an area that starts each episode as `length` zeros, and return it."""
-        return self.holding(np.zeros(length))
+        return self.reserve(np.zeros(length))
 
     def matrix(self, rows: int, columns: int) -> MatrixArea:
         """Reserve a matrix of `rows` by `columns` that starts each episode as zeros, and return it."""

@@ -15,12 +15,12 @@ from numpy.typing import ArrayLike
 from ..envs.scenario import Scenario, Server
 from ..envs.support.errors import InputError
 from .policy import NotApplicable, require
-from .values.feed import BY_PRIORITY, Feed, common_feeds
+from .values.binned_arrivals import BY_PRIORITY, WITH_FORMULAS, BinnedArrivals, arrivals_on_common_bins
 
 # A trace may be busier than any queue could stand for long. Formulas then see it at this load, just short of unstable.
 _HIGHEST_TRACE_LOAD = 0.98
 # A load of exactly 1 may be computed as a little less.
-_FULL_LOAD = 1 - 1e-9
+FULL_LOAD = 1 - 1e-9
 # Sizes that differ by less than this share give equal service times, but for rounding.
 _SAME_SIZE = 1e-12
 
@@ -37,10 +37,10 @@ Routing = Callable[[int], float | np.ndarray]
 class Traffic(NamedTuple):
     """A scenario's jobs as Poisson streams, all cut into the same bins by size."""
 
-    flexible: Feed
-    dedicated: dict[int, Feed]  # by server, for those that have dedicated classes
+    flexible: BinnedArrivals
+    dedicated: dict[int, BinnedArrivals]  # by server, for those that have dedicated classes
 
-    def feed(self, server: int, share: float | np.ndarray) -> Feed:
+    def arrivals_at(self, server: int, share: float | np.ndarray) -> BinnedArrivals:
         """What reaches a `server` that gets this `share` of the flexible jobs, with its dedicated ones."""
         routed = self.flexible.thinned(share)
         return routed.plus(self.dedicated[server]) if server in self.dedicated else routed
@@ -56,12 +56,12 @@ def traffic(scenario: Scenario) -> Traffic:
     """The scenario's jobs as the formulas see them, with the holding rates that the dispatcher knows of."""
     slowdown = scenario.objective == "slowdown"
     sees_sizes = scenario.information == "size"
-    at_unit_rate = common_feeds([stream.sizes for stream in scenario.streams], slowdown and sees_sizes)
+    at_unit_rate = arrivals_on_common_bins([stream.sizes for stream in scenario.streams], slowdown and sees_sizes)
     rate_factor = 1.0
     if scenario.trace and not scenario.pools.any():
         rate_factor = min(1.0, _HIGHEST_TRACE_LOAD / scenario.load)
 
-    totals: dict[int | None, Feed] = {}  # by dedicated server, and under None the flexible jobs
+    totals: dict[int | None, BinnedArrivals] = {}  # by dedicated server, and under None the flexible jobs
     for stream, jobs in zip(scenario.streams, at_unit_rate, strict=True):
         holding = stream.holding.moment(1)
         if slowdown and not sees_sizes:  # as in the observation, one over the mean size stands in
@@ -82,7 +82,12 @@ def loads(scenario: Scenario, routing: Routing) -> np.ndarray:
 
 def overloads(scenario: Scenario, routing: Routing) -> bool:
     """Whether a static policy gives some server a load of 1 or more."""
-    return bool(loads(scenario, routing).max() >= _FULL_LOAD)
+    return bool(loads(scenario, routing).max() >= FULL_LOAD)
+
+
+def require_formulas(scenario: Scenario) -> None:
+    without = scenario.disciplines.difference(WITH_FORMULAS)
+    require(not without, f"it has no formulas for the discipline {', '.join(sorted(without))}")
 
 
 def require_finite_server(scenario: Scenario) -> None:
@@ -165,6 +170,7 @@ def square_root_split(rate: float, service_rates: ArrayLike) -> np.ndarray:
 @lru_cache(maxsize=16)
 def optimal_split(scenario: Scenario) -> np.ndarray:
     """The split with the least mean cost for Poisson arrivals: in closed form if there is one, else numerically."""
+    require_formulas(scenario)
     flexible = traffic(scenario).flexible
     rate = flexible.rate.sum()
     work = flexible.work.sum()
@@ -252,7 +258,7 @@ def _marginal_costs(scenario: Scenario, i: int) -> _MarginalCosts:
     saturating_share = server.speed * (1 - scenario.dedicated_loads[i]) / flexible.work.sum()
     # The shares lie closer together near saturation, where the cost rises fastest.
     shares = saturating_share * (1 - np.linspace(1, 0, points, endpoint=False) ** 2)
-    jobs = streams.feed(i, shares[:, None]).at_speed(server.speed)
+    jobs = streams.arrivals_at(i, shares[:, None]).at_speed(server.speed)
     cost_rates = jobs.cost_rate(server.discipline) + all_fees * shares
     if waiting_only:
         cost_rates = cost_rates - jobs.weighted_work.sum(axis=-1)

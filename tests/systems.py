@@ -1,12 +1,15 @@
 """Short ways to describe a system, run a policy on it, and compare a simulated mean with a known one."""
 
+from typing import get_args
+
 import numpy as np
 
 from dispatchgym.baselines import make_policy
 from dispatchgym.baselines.replication import replicate
 from dispatchgym.envs import Scenario, Trace, load_scenario
+from dispatchgym.envs.scenario import Discipline
 
-DISCIPLINES = ["fcfs", "lcfs", "lcfs-np", "ps", "spt", "spt-np", "srpt"]
+DISCIPLINES = list(get_args(Discipline))
 EXP = {"kind": "exponential"}
 UNIT = {"kind": "constant", "value": 1}
 UNIFORM = {"kind": "uniform", "low": 0.2, "high": 1.8}

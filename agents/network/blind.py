@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...baselines.memory import Area, MemoryLayout
-from ...baselines.policies.blind import LENGTHS, add_to_belief, age_belief, mean_of_belief
+from ...baselines.policies.blind import BELIEF_LENGTHS, add_to_belief, age_belief, mean_of_belief
 from ...envs.compiler.decorators import inline, methods
 from ...envs.scenario import Scenario
 from ...envs.simulator.layout import Layout
@@ -156,5 +156,5 @@ def blind_features(scenario: Scenario, layout: MemoryLayout, *, has_prior: bool)
         depth=Layout(scenario).columns.depth,
         has_prior=has_prior,
         expected_numbers=layout.zeros(len(scenario.speeds)),
-        belief=layout.zeros(LENGTHS),
+        belief=layout.zeros(BELIEF_LENGTHS),
     )

@@ -9,14 +9,11 @@ from ...baselines.policies.thresholds import open_server
 from ...baselines.registry import make_policy
 from ...envs.compiler.decorators import inline, methods
 from ...envs.scenario import Scenario
+from ...envs.simulator.central import HOLD, START
 from ...envs.simulator.views import View
 from .priors import Prior
 from .rows import CRITIC_JOBS, CRITIC_WAITING, CRITIC_WORK, compress
 from .scales import Scales, scales_of
-
-# The rows, in the order of the actions.
-_HOLD = 0
-_START = 1
 
 # The columns of an action's row; `rows` declares the rest. Times, speeds, holding rates and costs are in the units of
 # `Scales`. A column holds `compress` of what is described, unless it is marked as plain. "The job" is the first in the
@@ -55,8 +52,8 @@ class CentralFeatures(NamedTuple):
         offered = max(open_server(view), 0)  # server 0 stands in if none is idle
         others = _survey_servers(self.scales, view, offered)
         threshold = min(self.thresholds[offered], _LARGE)
-        for action in (_HOLD, _START):
-            sign = 1 if action == _START else -1
+        for action in (HOLD, START):
+            sign = 1 if action == START else -1
             _describe_state(self.scales, view, offered, others, rows[action])
             _describe_action(sign, view.waiting(), threshold, others, rows[action])
         self.prior.advise(view, memory, rows)

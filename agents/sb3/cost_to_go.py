@@ -76,7 +76,7 @@ def _write_costs(
     for index in range(len(observations)):
         view = Observed(observations[index], columns, servers, mean_size)
         rule.appraise(view, memory, costs[index])
-        paid = myopic.worth(view) if committed else 0.0
-        common_to_all_actions = rule.worth(view) - paid
+        paid = myopic.common_cost(view) if committed else 0.0
+        common_to_all_actions = rule.common_cost(view) - paid
         for action in range(costs.shape[1]):
             costs[index, action] += common_to_all_actions

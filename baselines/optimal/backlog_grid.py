@@ -20,7 +20,7 @@ import numpy as np
 import scipy  # it loads `scipy.sparse` on first use, which keeps importing the baselines quick
 
 from ...envs.scenario import Scenario
-from ..values.erlang_grids import interpolation
+from ..values.erlang_grids import interpolation_weights
 from .backlog_model import JobType, backlog_axes, gap_quadrature, job_types, mean_work_when_busy, node_count
 from .iteration import Solution, better_of, iterate_values
 
@@ -128,7 +128,7 @@ class BacklogGrid:
 
     def resample(self, values: np.ndarray, axes: tuple[np.ndarray, ...]) -> np.ndarray:
         """Return this grid's `values`, interpolated on the product of other `axes`."""
-        matrices = [interpolation(own, other) for own, other in zip(self.axes, axes, strict=True)]
+        matrices = [interpolation_weights(own, other) for own, other in zip(self.axes, axes, strict=True)]
         return _multiply_along_each(matrices, values)
 
     def _assignments_of(self, job: JobType) -> list[_Assignment]:
@@ -145,13 +145,13 @@ class BacklogGrid:
         work_past_grid = np.maximum(sojourn - axis[-1], 0.0) * speed
         return _Assignment(
             server=server,
-            shift=interpolation(axis, axis + service_time),
+            shift=interpolation_weights(axis, axis + service_time),
             value_past_grid=self.pooled_value(work_after) - self.pooled_value(work_after - work_past_grid),
             own_costs=np.multiply.outer(job.cost_rates, time_charged) + self.scenario.fees[server],
         )
 
     def _drains_over(self, gap: float) -> list[np.ndarray]:
-        return [interpolation(axis, axis - gap) for axis in self.axes]
+        return [interpolation_weights(axis, axis - gap) for axis in self.axes]
 
     def _iterate_values(self, start: np.ndarray, max_steps: int) -> Solution:
         return iterate_values(

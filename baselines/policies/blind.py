@@ -13,18 +13,17 @@ from ...envs.arrivals import Renewal
 from ...envs.compiler.decorators import inline, methods, routine
 from ...envs.distributions import Distribution, Exponential
 from ...envs.scenario import Scenario
-from ...envs.simulator.state import FCFS
+from ...envs.simulator.state import FCFS, NO_SERVER
 from ...envs.simulator.views import View
 from ..memory import Area, MatrixArea, MemoryLayout
 from ..policy import Policy, Ties, check_range, least, require, tie_break, uniform
 
 # Compiled code samples a distribution by picking the mean of one of this many equally likely slices.
 _SLICES = 4096
-_NO_SERVER = -1  # in the history, for a decision before the start of the episode
 _NOT_REPLAYED = -1.0  # in place of a queue's length
 
-# A belief holds the chances of the queue lengths from 0 to LENGTHS - 1. The last stands for all longer ones too.
-LENGTHS = 64
+# A belief holds the chances of this many queue lengths, from 0 on. The last stands for all longer ones too.
+BELIEF_LENGTHS = 64
 # The longest length is merged into the one below once it is this unlikely: ageing n lengths takes n**2 steps.
 _NEGLIGIBLE_CHANCE = 1e-6
 
@@ -55,7 +54,7 @@ class Votes(NamedTuple):
     d: int
     r: int
     # The history, the latest decision first.
-    past_servers: Area  # [decision]: the server chosen, or _NO_SERVER
+    past_servers: Area  # [decision]: the server chosen, or NO_SERVER before the start of the episode
     past_gaps: Area  # [decision]: the time from it to the next one, or to now
     # Scratch space.
     votes: Area  # [server]
@@ -109,7 +108,7 @@ def _replay_all(rule: Votes, view: View, memory: np.ndarray, replay: _Replay, le
         lengths[server] = _NOT_REPLAYED
     for k in range(rule.d - 1, -1, -1):
         server = int(replay.servers[k])
-        if server != _NO_SERVER and lengths[server] == _NOT_REPLAYED:
+        if server != NO_SERVER and lengths[server] == _NOT_REPLAYED:
             lengths[server] = _replay_server(rule, view, memory, replay, k)
 
 
@@ -212,7 +211,7 @@ def _voting_policy(scenario: Scenario, *, gap_slices: np.ndarray, d: int, r: int
         gap_slices=gap_slices,
         d=d,
         r=r,
-        past_servers=layout.holding(np.full(d, _NO_SERVER)),
+        past_servers=layout.reserve(np.full(d, NO_SERVER)),
         past_gaps=layout.zeros(d),
         votes=layout.zeros(servers),
         lengths=layout.zeros(servers),
@@ -264,8 +263,8 @@ def age_belief(belief: np.ndarray, top: int, services: float) -> int:
 @inline
 def add_to_belief(belief: np.ndarray, top: int) -> int:
     """Let one more job join a queue whose longest possible length is `top`, and return the new `top`."""
-    overflow = belief[top] if top == LENGTHS - 1 else 0.0
-    top = min(top + 1, LENGTHS - 1)
+    overflow = belief[top] if top == BELIEF_LENGTHS - 1 else 0.0
+    top = min(top + 1, BELIEF_LENGTHS - 1)
     for length in range(top, 0, -1):
         belief[length] = belief[length - 1]
     belief[top] += overflow
@@ -317,7 +316,7 @@ def leq(scenario: Scenario, *, ties: str = "fastest-random") -> Policy:
     rule = LeastExpectedQueue(
         ties=tie_break(scenario, ties),
         rates=scenario.speeds / scenario.mean_size,
-        beliefs=layout.matrix(servers, LENGTHS),
+        beliefs=layout.matrix(servers, BELIEF_LENGTHS),
         tops=layout.zeros(servers),
     )
     notes = () if scenario.streams[0].sizes.memoryless else ("queue lengths are forecast as if sizes were exponential",)

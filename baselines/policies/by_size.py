@@ -54,7 +54,7 @@ class BacklogOrder(NamedTuple):
 
 
 def _reserve_backlog_order(layout: MemoryLayout, servers: int) -> BacklogOrder:
-    return BacklogOrder(servers=layout.holding(np.arange(servers)), backlogs=layout.zeros(servers))
+    return BacklogOrder(servers=layout.reserve(np.arange(servers)), backlogs=layout.zeros(servers))
 
 
 @inline

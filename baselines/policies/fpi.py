@@ -16,16 +16,14 @@ from ...envs.simulator.initial import server_table
 from ...envs.simulator.state import FCFS, LCFS, LCFS_NP, PS
 from ...envs.simulator.views import View
 from ..policy import Policy, Ties, least, require, tie_break
-from ..splits import Routing, least_effort_routing, optimal_split, traffic
-from ..values.feed import BY_PRIORITY, Feed
+from ..splits import FULL_LOAD, Routing, least_effort_routing, optimal_split, require_formulas, traffic
+from ..values.binned_arrivals import BY_PRIORITY, BinnedArrivals
 from ..values.priority_tables import priority_tables
 from ..values.residuals import residuals_by_number
 from ..values.terms import Job, fcfs_pair_term, job_term, lcfs_pair_term, pair_term, queue_record
 from .greedy import ByNumber
 from .static import Split, sita_plan
 
-# A base policy must keep every load below this. One that is nearer to 1 is 1 but for rounding.
-FULL_LOAD = 1 - 1e-9
 # The service that the first job has had is tabulated for queues up to this long. Longer ones take the last entry.
 _LONGEST_TABULATED = 32
 # It stands in for E[X^2] / E[X]^2 where the variance is infinite, so that the servers' costs can still be compared.
@@ -93,11 +91,11 @@ class Fpi(NamedTuple):
         return least(self, view, memory)
 
     def appraise(self, view: View, memory: np.ndarray, costs: np.ndarray) -> None:
-        """Write each action's cost into `costs`, without the part that all share, which `worth` gives."""
+        """Write each action's cost into `costs`, without the part that all share, which `common_cost` gives."""
         for i in range(view.width()):
             costs[i] = self.score(view, memory, i)
 
-    def worth(self, view: View) -> float:
+    def common_cost(self, view: View) -> float:
         """What `appraise` leaves out: the value of the queues as they are. Hidden sizes are taken at their means."""
         value = 0.0
         for i in range(view.width()):
@@ -127,6 +125,7 @@ def _time_served(rule: Fpi, view: View, server: int, mean_service: float) -> flo
 
 def improve_static(scenario: Scenario, routing: Routing | None, ties: str = "fastest") -> Policy:
     """FPI from the static policy that `routing` describes, or Myopic for None."""
+    require_formulas(scenario)
     hidden = scenario.information != "size"
     by_priority = not scenario.disciplines.isdisjoint(BY_PRIORITY)
     require(not (hidden and by_priority), "under SPT and SRPT it needs information = 'size'")
@@ -134,7 +133,7 @@ def improve_static(scenario: Scenario, routing: Routing | None, ties: str = "fas
     number_tells_remaining = _number_tells_remaining(scenario)
 
     queues = []
-    tabulated: list[Feed] = []
+    tabulated: list[BinnedArrivals] = []
     served_shares = []
     approximate = False
     for i, (server, discipline) in enumerate(zip(scenario.each_server, disciplines, strict=True)):
@@ -162,15 +161,15 @@ def improve_static(scenario: Scenario, routing: Routing | None, ties: str = "fas
     return Policy(rule, notes=(_APPROXIMATE_PS,) if approximate else (), listed_jobs=reads_every_job)
 
 
-def _base_arrivals(scenario: Scenario, routing: Routing | None, server: int) -> Feed:
+def _base_arrivals(scenario: Scenario, routing: Routing | None, server: int) -> BinnedArrivals:
     """The jobs that a server would get in future. Myopic expects none, not even dedicated ones."""
     jobs = traffic(scenario)
     if routing is None:
         return jobs.flexible.thinned(0.0)
-    return jobs.feed(server, routing(server))
+    return jobs.arrivals_at(server, routing(server))
 
 
-def _repeats_last(arrivals: Feed, tabulated: list[Feed]) -> bool:
+def _repeats_last(arrivals: BinnedArrivals, tabulated: list[BinnedArrivals]) -> bool:
     """Whether the last priority table serves for these `arrivals` too, as it does for a run of equal servers."""
     return len(tabulated) > 0 and all(map(np.array_equal, arrivals, tabulated[-1]))
 
@@ -205,7 +204,7 @@ def _served_shares(scenario: Scenario, speed: float, rate: float, discipline: in
     return shares
 
 
-def _ps_is_exact(scenario: Scenario, arrivals: Feed, is_myopic: bool) -> bool:
+def _ps_is_exact(scenario: Scenario, arrivals: BinnedArrivals, is_myopic: bool) -> bool:
     """Whether a PS server with these `arrivals` is one of the cases whose value function is known."""
     if scenario.information != "size":
         return _is_memoryless(scenario)

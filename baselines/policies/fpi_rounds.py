@@ -13,12 +13,11 @@ import numpy as np
 from ...envs.scenario import Scenario
 from ..memory import MemoryLayout
 from ..policy import Policy, require, tie_break
-from ..splits import loads, traffic
+from ..splits import FULL_LOAD, loads, traffic
+from ..values.binned_arrivals import BinnedArrivals
 from ..values.erlang import cycle_values, fee_values
 from ..values.erlang_cycle import CycleValues
-from ..values.feed import Feed
 from . import assignment
-from .fpi import FULL_LOAD
 from .fpi_rounds_rule import MEMBER, ROUND, FpiRounds, tabulated_backlogs
 from .static import Plan, rr_plan
 
@@ -112,7 +111,7 @@ def _allows_any_order(sequence: np.ndarray) -> bool:
 
 
 def _solve_member(
-    scenario: Scenario, arrivals: Feed, sequence: np.ndarray, index: int, solver: dict[str, Any]
+    scenario: Scenario, arrivals: BinnedArrivals, sequence: np.ndarray, index: int, solver: dict[str, Any]
 ) -> _Member:
     """The server at `index`, in a round that deals `arrivals` out by `sequence`."""
     server = scenario.each_server[index]

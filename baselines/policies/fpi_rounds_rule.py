@@ -101,7 +101,7 @@ class FpiRounds(NamedTuple):
         for server in range(len(self.members)):
             costs[server] += system_value
 
-    def worth(self, view: View) -> float:
+    def common_cost(self, view: View) -> float:
         """What `appraise` leaves out of the state's value: the coming cost of the jobs in FCFS queues."""
         value = 0.0
         for server in range(view.width()):

@@ -161,7 +161,7 @@ def power_of_d(scenario: Scenario, *, d: int = 2) -> Policy:
     check_range("d", d, 1)
     servers = len(scenario.speeds)
     layout = MemoryLayout()
-    rule = PowerOfD(d=min(d, servers), shuffled=layout.holding(np.arange(servers)))
+    rule = PowerOfD(d=min(d, servers), shuffled=layout.reserve(np.arange(servers)))
     return Policy(rule, layout.initial())
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from ...envs.algorithms.search import cell_of
 from ...envs.compiler.decorators import inline, methods
 from ...envs.scenario import Scenario
+from ...envs.simulator.central import START
 from ...envs.simulator.views import View
 from ..memory import Area, MemoryLayout
 from ..optimal import BacklogOptimum, CountOptimum, applies, solve
@@ -14,7 +15,6 @@ from ..policy import NotApplicable, Policy, Ties, least, tie_break
 from .greedy import ByNumber, shortest_delay
 
 _OUTSIDE = -1  # in place of an index, for a state that the table doesn't cover
-_START = 1  # the central queue's action that starts the head job
 
 
 def optimal(scenario: Scenario) -> Policy:
@@ -135,7 +135,7 @@ class CentralCountTable(NamedTuple):
         row = view.waiting() if view.waiting() <= self.most_waiting else _OUTSIDE
         index = _index_by_numbers(row, view, self.finite, self.lengths)
         if index == _OUTSIDE:
-            return _START
+            return START
         return self.actions[index]
 
 

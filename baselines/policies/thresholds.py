@@ -14,6 +14,7 @@ import numpy as np
 
 from ...envs.compiler.decorators import inline, methods
 from ...envs.scenario import Scenario
+from ...envs.simulator.central import HOLD, START
 from ...envs.simulator.views import View
 from ...envs.support.errors import InputError
 from ..memory import Area, MemoryLayout
@@ -21,10 +22,6 @@ from ..policy import Policy, check_range
 from ..tuning import trial_cost
 from ..values.two_speed import two_speed_threshold
 from . import greedy
-
-# The actions at a central queue: keep its first job waiting, or start it on the open server.
-_HOLD = 0
-_START = 1
 
 # Added before rounding down, so that a threshold that is a whole number doesn't come out as the one below.
 _ROUNDING = 1e-9
@@ -53,7 +50,7 @@ class CentralThreshold(NamedTuple):
 
     def choose(self, view: View, memory: np.ndarray) -> int:
         idle = open_server(view)
-        return _START if idle >= 0 and view.waiting() > self.thresholds[idle] else _HOLD
+        return START if idle >= 0 and view.waiting() > self.thresholds[idle] else HOLD
 
 
 @methods
@@ -242,7 +239,7 @@ class Adaptive(NamedTuple):
         _record_arrivals(self, view, memory)
         idle = open_server(view)
         if idle < 0:
-            return _HOLD
+            return HOLD
         idle_weights = self.idle_weights.of(memory)
         queue_sums = self.queue_sums.of(memory)
         total_weight = self.total_weight.of(memory)[0]
@@ -257,7 +254,7 @@ class Adaptive(NamedTuple):
                 idle_share = idle_weights[server] / total_weight if total_weight > 0 else 1.0
                 numerator += rate / open_rate * (1 - idle_share) + idle_share
                 faster_rate += rate
-        return _START if faster_rate == 0 or numerator > faster_rate / open_rate else _HOLD
+        return START if faster_rate == 0 or numerator > faster_rate / open_rate else HOLD
 
 
 @inline

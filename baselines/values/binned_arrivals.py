@@ -7,11 +7,13 @@ import numpy as np
 
 from ...envs.distributions import Bins, Distribution
 
+# The disciplines that `cost_rate` and the module `terms` have formulas for. Their callers refuse any other.
+WITH_FORMULAS = ("fcfs", "lcfs", "lcfs-np", "ps", "spt", "spt-np", "srpt")
 # The disciplines that serve smaller jobs first. Their formulas treat each bin as a priority class.
 BY_PRIORITY = ("spt", "spt-np", "srpt")
 
 
-class Feed(NamedTuple):
+class BinnedArrivals(NamedTuple):
     """Poisson arrivals in ascending bins of size, with what each bin brings per unit of time.
 
     The bins are the last axis. All fields but `low` and `high` may have leading axes, to hold several cases at once.
@@ -34,7 +36,7 @@ class Feed(NamedTuple):
     weight: np.ndarray
     weighted_work: np.ndarray
 
-    def thinned(self, share: float | np.ndarray) -> "Feed":
+    def thinned(self, share: float | np.ndarray) -> "BinnedArrivals":
         """A random `share` of the jobs: one number for all bins, or one for each."""
         return self._replace(
             rate=self.rate * share,
@@ -44,7 +46,7 @@ class Feed(NamedTuple):
             weighted_work=self.weighted_work * share,
         )
 
-    def plus(self, other: "Feed") -> "Feed":
+    def plus(self, other: "BinnedArrivals") -> "BinnedArrivals":
         """These arrivals together with `other`, which has the same bins."""
         return self._replace(
             rate=self.rate + other.rate,
@@ -54,7 +56,7 @@ class Feed(NamedTuple):
             weighted_work=self.weighted_work + other.weighted_work,
         )
 
-    def at_speed(self, speed: float) -> "Feed":
+    def at_speed(self, speed: float) -> "BinnedArrivals":
         """The same jobs, with their service times on a server of `speed` as their sizes."""
         return self._replace(
             low=self.low / speed,
@@ -64,9 +66,9 @@ class Feed(NamedTuple):
             weighted_work=self.weighted_work / speed,
         )
 
-    def merged(self) -> "Feed":
+    def merged(self) -> "BinnedArrivals":
         """The same jobs in a single bin."""
-        return Feed(
+        return BinnedArrivals(
             low=self.low[:1],
             high=self.high[-1:],
             rate=self.rate.sum(axis=-1, keepdims=True),
@@ -140,7 +142,7 @@ class Feed(NamedTuple):
         return (self.weight * residence + self.delay_weights() * squares_ahead / 2).sum(axis=-1)
 
 
-def common_feeds(sizes: Sequence[Distribution], slowdown: bool = False) -> list[Feed]:
+def arrivals_on_common_bins(sizes: Sequence[Distribution], slowdown: bool = False) -> list[BinnedArrivals]:
     """Arrivals at rate 1 from each distribution of `sizes`, all on the same bins so that they can be added.
 
     A job's holding rate is 1, or with `slowdown` one over its size. Every number is finite: an unbounded last bin
@@ -148,7 +150,7 @@ def common_feeds(sizes: Sequence[Distribution], slowdown: bool = False) -> list[
     """
     binned = _cut_at_common_edges(sizes)
     common_spans = np.unique(np.concatenate([_spans(bins) for bins in binned]))
-    return [_feed_on(common_spans, bins, slowdown) for bins in binned]
+    return [_arrivals_on(common_spans, bins, slowdown) for bins in binned]
 
 
 def _cut_at_common_edges(sizes: Sequence[Distribution]) -> list[Bins]:
@@ -165,7 +167,7 @@ def _spans(bins: Bins) -> np.ndarray:
     return bins.low + 1j * finite_high
 
 
-def _feed_on(common_spans: np.ndarray, bins: Bins, slowdown: bool) -> Feed:
+def _arrivals_on(common_spans: np.ndarray, bins: Bins, slowdown: bool) -> BinnedArrivals:
     """Arrivals at rate 1 from `bins`, which are among `common_spans`. The other bins stay empty."""
     places = np.searchsorted(common_spans, _spans(bins))
 
@@ -176,7 +178,7 @@ def _feed_on(common_spans: np.ndarray, bins: Bins, slowdown: bool) -> Feed:
 
     weight = bins.prob / bins.mean if slowdown else bins.prob
     finite_square = np.where(np.isinf(bins.square), bins.mean**2, bins.square)
-    return Feed(
+    return BinnedArrivals(
         low=common_spans.real,
         high=common_spans.imag,
         rate=placed(bins.prob),

@@ -87,7 +87,7 @@ def _groups(points: np.ndarray, probs: np.ndarray, scale: float, count: int) -> 
     return renumbered
 
 
-def interpolation(grid: np.ndarray, backlogs: np.ndarray) -> np.ndarray:
+def interpolation_weights(grid: np.ndarray, backlogs: np.ndarray) -> np.ndarray:
     """The weights, of shape `backlogs.shape + grid.shape`, that take values on `grid` to values at `backlogs`.
 
     Inside the grid they give Lagrange's cubic through the four knots around a backlog, and outside it a constant.

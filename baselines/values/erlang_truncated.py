@@ -12,7 +12,7 @@ On the grid each expectation is a matrix, which acts on the values of one phase.
 import numpy as np
 
 from .erlang_cycle import CycleQueue, CycleValues
-from .erlang_grids import PointMasses, gauss_nodes, interpolation
+from .erlang_grids import PointMasses, gauss_nodes, interpolation_weights
 
 CONTINUATIONS = ("tangent", "chord", "flat")
 
@@ -60,7 +60,7 @@ def _admission_matrix(grid: np.ndarray, sizes: PointMasses, slope_weights: np.nd
     """The matrix that takes v(u) to E[v(u + X)]."""
     admit = np.zeros((len(grid), len(grid)))
     for size, prob in zip(sizes.points, sizes.probs, strict=True):
-        admit += prob * interpolation(grid, grid + size)
+        admit += prob * interpolation_weights(grid, grid + size)
     mean_overshoot = np.maximum(grid[:, None] + sizes.points - grid[-1], 0.0) @ sizes.probs
     return admit + np.outer(mean_overshoot, slope_weights)
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ...envs.distributions import Distribution
 from ...envs.simulator.state import DISCIPLINES, SPT
 from ...envs.support.errors import InputError, unknown
-from .feed import BY_PRIORITY, common_feeds
+from .binned_arrivals import BY_PRIORITY, WITH_FORMULAS, arrivals_on_common_bins
 from .priority_tables import priority_tables
 from .residuals import residuals_by_number
 from .terms import PRESENT_JOB, queue_record, state_value
@@ -61,8 +61,8 @@ class MG1:
     """
 
     def __init__(self, rate: float, sizes: Distribution, discipline: str = "fcfs", mean_holding: float = 1.0) -> None:
-        if discipline not in DISCIPLINES:
-            raise unknown("discipline", discipline, DISCIPLINES)
+        if discipline not in WITH_FORMULAS:
+            raise unknown("discipline", discipline, WITH_FORMULAS)
         _checked_numbers("rate and mean_holding", [rate, mean_holding], length=2)
         self.rate = rate
         self.sizes = sizes
@@ -71,7 +71,7 @@ class MG1:
         _check_load(self.load)
         self.exact = discipline != "ps" or sizes.memoryless or sizes.scv == 0
 
-        arrivals = common_feeds([sizes])[0].thinned(rate)
+        arrivals = arrivals_on_common_bins([sizes])[0].thinned(rate)
         self._arrivals = arrivals._replace(
             weight=arrivals.weight * mean_holding, weighted_work=arrivals.work * mean_holding
         )
@@ -337,7 +337,7 @@ def fixed_priority_value(
         7.0
     """
     # Priorities are binned as sizes would be, so a bin's `work` holds their sum until it is replaced.
-    by_priority = common_feeds([priorities])[0]
+    by_priority = arrivals_on_common_bins([priorities])[0]
     mean_sizes = mean_size(by_priority.work / by_priority.rate) if callable(mean_size) else mean_size
     arrivals = by_priority._replace(work=by_priority.rate * mean_sizes).thinned(rate)
     _check_load(float(arrivals.work.sum()))

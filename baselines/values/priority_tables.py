@@ -9,7 +9,7 @@ h(t) the mean holding rate at priority t, and load_below(t) the load of the jobs
     residence(x)     = the integral from 0 to x of         stretch(t) dt
 
 These are the integrals in (8), (14) and (16) of Hyytiä, Penttinen and Aalto (2012). On bins, the first two integrands
-become `Feed.delay_weights`. Ties are served oldest first, so a point mass at x counts as above x.
+become `BinnedArrivals.delay_weights`. Ties are served oldest first, so a point mass at x counts as above x.
 """
 
 from collections.abc import Sequence
@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...envs.algorithms.search import count_below
+from ...envs.algorithms.search import cell_of
 from ...envs.compiler.decorators import routine
-from .feed import Feed
+from .binned_arrivals import BinnedArrivals
 
 # A table has a row at priority 0, and then one for each end of each bin. Between two rows all fields are linear.
 KNOT = np.dtype(
@@ -45,14 +45,14 @@ class Integrals(NamedTuple):
     residence: float
 
 
-def priority_tables(queues: Sequence[Feed]) -> np.ndarray:
+def priority_tables(queues: Sequence[BinnedArrivals]) -> np.ndarray:
     """A table for the arrivals of each of the `queues`, as [queue, row] of `KNOT`. All have equally many bins."""
     if not queues:
         return np.zeros((0, 1), KNOT)
     return np.stack([_table(arrivals) for arrivals in queues])
 
 
-def _table(arrivals: Feed) -> np.ndarray:
+def _table(arrivals: BinnedArrivals) -> np.ndarray:
     table = np.zeros(1 + 2 * len(arrivals.low), KNOT)
     table["priority"][_LOW_ENDS] = arrivals.low
     table["priority"][_HIGH_ENDS] = arrivals.high
@@ -90,8 +90,7 @@ def integrals_at(table: np.ndarray, priority: float) -> Integrals:
             squares_below=last.squares_below,
             residence=last.residence + (priority - last.priority) * stretch,
         )
-    inner_knots = table["priority"][1:-1]
-    cell = count_below(inner_knots, priority)
+    cell = cell_of(table["priority"], priority)
     low = table[cell]
     high = table[cell + 1]
     width = high.priority - low.priority

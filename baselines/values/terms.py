@@ -14,7 +14,7 @@ import numpy as np
 
 from ...envs.compiler.decorators import inline, kernel, routine
 from ...envs.simulator.state import FCFS, LCFS, LCFS_NP, POOL, PS, SPT_NP, SRPT, Record
-from .feed import Feed
+from .binned_arrivals import BinnedArrivals
 from .priority_tables import integrals_at
 from .terms_ps import CONSTANT_SIZES, EXPONENTIAL_SIZES, HIDDEN_SIZES, ps_job_term, ps_pair_term
 
@@ -57,7 +57,7 @@ class Job(NamedTuple):
     priority: float  # under SPT its whole service time; the least is served first
 
 
-def queue_record(arrivals: Feed, discipline: int, *, hidden: bool = False, table: int = 0) -> np.ndarray:
+def queue_record(arrivals: BinnedArrivals, discipline: int, *, hidden: bool = False, table: int = 0) -> np.ndarray:
     """The `QUEUE` record of a server of speed 1 with these `arrivals`, whose sizes may be `hidden`."""
     rate = float(arrivals.rate.sum())
     load = 0.0 if discipline == POOL else float(arrivals.work.sum())

@@ -22,4 +22,5 @@ def count_below(values: np.ndarray, x: float) -> int:
 @inline
 def cell_of(knots: np.ndarray, x: float) -> int:
     """The k with `knots[k] < x <= knots[k + 1]`, for two or more sorted knots. Outside them, the nearest such cell."""
-    return min(max(count_below(knots, x) - 1, 0), len(knots) - 2)
+    inner_knots = knots[1:-1]
+    return count_below(inner_knots, x)

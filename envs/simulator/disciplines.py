@@ -149,6 +149,7 @@ def delays(server: Record, store: np.ndarray, now: float, service: float) -> tup
         waiting_weight = server.weight - store[slot(server, 0)].weight
         return server.next_departure - now, (count - 1) * service, waiting_weight * service
 
+    new_key = service  # under SPT and SRPT
     own_wait = 0.0
     others_delay = 0.0
     weighted_delay = 0.0
@@ -159,7 +160,7 @@ def delays(server: Record, store: np.ndarray, now: float, service: float) -> tup
         if discipline == PS:  # the two slow each other until one is done
             delay = min(left, service)
             own_wait += delay
-        elif key <= service:  # it goes before the new job
+        elif key <= new_key:  # it goes before the new job
             delay = 0.0
             own_wait += left
         else:

@@ -104,7 +104,7 @@ def benchmark(
         raise InputError(f"per-job records are limited to {MOST_RECORDS:,} in all: give fewer jobs, and no precision")
 
     measurements = [
-        Measurement(label, policy, scenario, seed=request.seed, count=plan.samples, per_job=per_job)
+        Measurement(label, policy, scenario, seed=request.seed, samples=plan.samples, per_job=per_job)
         for label, policy in ready.items()
     ]
     rounds = _Rounds(

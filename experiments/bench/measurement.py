@@ -31,7 +31,7 @@ _LONGEST_PYTHON_PROBE = 1_000_000
 class Measurement:
     """One policy's sums over its measured jobs, to which rounds of replications are added.
 
-    The sums are kept apart for `count` samples, whose means give the interval. A sample is a replication, with those
+    The sums are kept apart for some `samples`, whose means give the interval. A sample is a replication, with those
     of the same number in later rounds; or, for a trace, one of the consecutive stretches of its only replication.
 
     Attributes:
@@ -40,7 +40,9 @@ class Measurement:
         tally: A record of `TALLY` for each sample.
     """
 
-    def __init__(self, label: str, policy: AnyPolicy, scenario: Scenario, seed: int, count: int, per_job: bool) -> None:
+    def __init__(
+        self, label: str, policy: AnyPolicy, scenario: Scenario, seed: int, samples: int, per_job: bool
+    ) -> None:
         self.label = label
         self.policy = policy
         self.scenario = scenario
@@ -48,7 +50,7 @@ class Measurement:
         self.per_job = per_job
         self.stable = True
         self.notes: list[str] = []
-        self.tally = np.zeros(count, TALLY)
+        self.tally = np.zeros(samples, TALLY)
 
         servers = len(scenario.speeds)
         self._rounds = 0

@@ -7,9 +7,10 @@ from typer import Exit
 from .choices import SPEED_GROUPS, with_choices
 from .options import Group, option
 
-_ONLY = with_choices("Measure only these groups of rows, with commas.", SPEED_GROUPS)
-
-Only = Annotated[str | None, option("--only NAMES", Group.MEASUREMENT, _ONLY)]
+Only = Annotated[
+    str | None,
+    option("--only NAMES", Group.MEASUREMENT, with_choices("Only these groups of rows, with commas.", SPEED_GROUPS)),
+]
 Effort = Annotated[
     float, option("--effort FACTOR", Group.MEASUREMENT, "Scale the work by this. The targets are set for 1.")
 ]

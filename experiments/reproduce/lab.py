@@ -98,7 +98,7 @@ class Lab:
             policy=make_policy(policy, scenario),
             scenario=scenario,
             seed=self.seed,
-            count=REPLICATIONS,
+            samples=REPLICATIONS,
             per_job=False,
         )
         measurement.add([jobs_each] * REPLICATIONS, self.workers, progress=lambda jobs: None)

@@ -7,16 +7,17 @@ import numpy as np
 import pytest
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
-from systems import DISCIPLINES, EXP, TWO_POINT, UNIFORM, UNIT, choices, outcomes, servers, system, traced
+from systems import EXP, TWO_POINT, UNIFORM, UNIT, choices, outcomes, servers, system, traced
 
 from dispatchgym.baselines import BASELINES, BaselineAgent, NotApplicable, Policy, applicable, make_policy
+from dispatchgym.baselines.values.binned_arrivals import WITH_FORMULAS
 from dispatchgym.envs import DispatchEnv, InputError, load_scenario
 
 pytestmark = pytest.mark.usefixtures("fresh_optima")
 
 LEVELS = ["none", "number", "time", "size"]
 UNTUNED = {"card": "card:c=1", "dice": "dice:tau=3", "guardrails": "guardrails:g=1", "threshold": "threshold:jobs=1000"}
-MIXED = [{"discipline": name, "speed": 1 + k % 2, "fee": k / 8} for k, name in enumerate(DISCIPLINES)]
+MIXED = [{"discipline": name, "speed": 1 + k % 2, "fee": k / 8} for k, name in enumerate(WITH_FORMULAS)]
 CLASSES = [{"share": 5, "holding": EXP}, {"share": 2, "sizes": TWO_POINT}, {"server": 1}]
 POOLED = [{"speed": 4}, {"speed": 2, "count": 2}, {"count": "inf"}]
 CASES = {

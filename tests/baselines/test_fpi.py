@@ -6,7 +6,6 @@ import itertools
 import numpy as np
 import pytest
 from systems import (
-    DISCIPLINES,
     EXP,
     TWO_POINT,
     UNIFORM,
@@ -19,7 +18,8 @@ from systems import (
     system,
 )
 
-from dispatchgym.baselines import MG1, BaselineAgent, cycle_values, fee_values, make_policy
+from dispatchgym.baselines import MG1, BaselineAgent, NotApplicable, cycle_values, fee_values, make_policy
+from dispatchgym.baselines.values.binned_arrivals import WITH_FORMULAS
 from dispatchgym.envs import DispatchEnv
 from dispatchgym.envs.compiler.decorators import specialised
 from dispatchgym.envs.simulator.initial import server_table
@@ -31,11 +31,11 @@ HOLDING = {"kind": "exponential", "mean": 1.5}
 def _appraise(rule, row, columns, table, mean_size, memory, costs):
     view = Observed(row, columns, table, mean_size)
     rule.appraise(view, memory, costs)
-    return rule.worth(view)
+    return rule.common_cost(view)
 
 
 def appraisals(scenario, name, steps):
-    """Under random actions: each observation's fields with the policy's `worth`, and its cost of each action."""
+    """Under random actions: each observation's fields with the policy's `common_cost`, and its cost of each action."""
     env = DispatchEnv(scenario)
     policy = make_policy(name, scenario)
     rng = np.random.default_rng(0)
@@ -45,28 +45,28 @@ def appraisals(scenario, name, steps):
         costs = np.zeros(len(scenario.speeds))
         table = server_table(scenario)
         memory = policy.new_memory(0)
-        worth = kernel(policy.rule, row, env.layout.columns, table, scenario.mean_size, memory, costs)
-        yield env.layout.split(row) | {"worth": worth}, costs
+        common_cost = kernel(policy.rule, row, env.layout.columns, table, scenario.mean_size, memory, costs)
+        yield env.layout.split(row) | {"common_cost": common_cost}, costs
         row = env.step(rng.integers(len(costs)))[0]
 
 
 @pytest.mark.parametrize(("sizes", "objective"), [(EXP, "sojourn"), (TWO_POINT, "waiting"), (UNIT, "sojourn")])
 def test_scores_are_admission_costs(sizes, objective):
-    machines = [{"discipline": name, "speed": 2, "fee": k} for k, name in enumerate(DISCIPLINES)]
+    machines = [{"discipline": name, "speed": 2, "fee": k} for k, name in enumerate(WITH_FORMULAS)]
     scenario = system(machines, 10, sizes, holding=HOLDING, objective=objective, depth=64)
-    queues = [MG1(10 / 14, scenario.sizes, name, 1.5) for name in DISCIPLINES]  # at twice the speed, values halve
+    queues = [MG1(10 / 14, scenario.sizes, name, 1.5) for name in WITH_FORMULAS]  # at twice the speed, values halve
     for seen, costs in appraisals(scenario, "fpi-rnd", 100):
         size = float(seen["size"])
         holding = float(seen["holding"])
-        worth = 0.0
+        common_cost = 0.0
         for i, (queue, number) in enumerate(zip(queues, seen["number"].astype(int), strict=True)):
             left, rates, whole = (seen[field][i, :number] for field in ("remaining", "job_holding", "job_service"))
-            worth += queue.value(2 * left, rates, 2 * whole) / 2
+            common_cost += queue.value(2 * left, rates, 2 * whole) / 2
             cost = queue.admission_cost(size, 2 * left, rates, 2 * whole, job_holding=holding)
             if objective == "waiting":
                 cost -= holding * size
             assert costs[i] == pytest.approx(scenario.fees[i] + cost / 2, rel=1e-6)
-        assert seen["worth"] == pytest.approx(worth, rel=1e-6)
+        assert seen["common_cost"] == pytest.approx(common_cost, rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -156,7 +156,7 @@ def test_fpi_rr_finds_the_best_phases(disciplines, sequence, objective):
         ("grr", system(servers(3, 2, 1), 4.5)),
         ("layered-rr", system(servers(2, 1, 1), 3)),
         ("sita-rr", system(servers(2, 1, 1), 3, TWO_POINT)),
-        ("rnd", system([{"discipline": name} for name in DISCIPLINES], 5, holding=EXP)),
+        ("rnd", system([{"discipline": name} for name in WITH_FORMULAS], 5, holding=EXP)),
         ("rnd-linear", system(servers(1, 1), 1.5, classes=[{"server": 0}, {"share": 3}], information="time")),
         ("rnd-opt", system(servers(3, 1, discipline="srpt"), 3, objective="slowdown")),
         ("me", system(servers(1, 1, discipline="srpt"), 3, per_server=True)),
@@ -199,7 +199,7 @@ def test_with_one_size_and_equal_servers_round_robin_cannot_be_improved(policy):
     assert outcomes(scenario, policy, 5000)["cost"] == pytest.approx(outcomes(scenario, "rr", 5000)["cost"])
 
 
-@pytest.mark.parametrize("discipline", DISCIPLINES)
+@pytest.mark.parametrize("discipline", WITH_FORMULAS)
 def test_myopic_takes_the_least_committed_cost(discipline):
     env = DispatchEnv(system(servers(1, 1.5, discipline=discipline), 2, holding=EXP))
     agent = BaselineAgent("myopic", env.scenario)
@@ -213,3 +213,11 @@ def test_myopic_takes_the_least_committed_cost(discipline):
 @pytest.mark.parametrize(("sizes", "noted"), [(EXP, False), (UNIT, False), (UNIFORM, True)])
 def test_an_approximate_ps_value_is_noted(sizes, noted):
     assert bool(make_policy("fpi-rnd", system(servers(1, 2, discipline="ps"), 2, sizes)).notes) == noted
+
+
+@pytest.mark.parametrize("policy", ["myopic", "fpi-rnd", "rnd-opt"])
+def test_a_discipline_without_formulas_is_refused_and_not_taken_for_another(policy, monkeypatch):
+    monkeypatch.setattr("dispatchgym.baselines.splits.WITH_FORMULAS", ("fcfs",))
+    scenario = system([{"discipline": "fcfs"}, {"discipline": "srpt"}], 1.2345)
+    with pytest.raises(NotApplicable, match="no formulas for the discipline srpt"):
+        make_policy(policy, scenario)

@@ -39,7 +39,7 @@ class ByOffset(NamedTuple):
 
 def counting_round():
     layout = MemoryLayout()
-    rule = CountingRound(last=layout.holding([1]), followed=layout.matrix(3, 4))
+    rule = CountingRound(last=layout.reserve([1]), followed=layout.matrix(3, 4))
     return Policy(rule, layout.initial())
 
 
@@ -64,7 +64,7 @@ def test_a_rule_without_areas_finds_its_numbers_from_index_one():
 def test_the_areas_of_an_inner_rule_stay_where_they_are():
     inner = counting_round()
     layout = MemoryLayout(inner.memory)
-    own = layout.holding([7, 8])
+    own = layout.reserve([7, 8])
     memory = Policy(None, layout.initial()).new_memory(seed=0)
     assert inner.rule.last.of(memory).tolist() == [1]
     assert own.of(memory).tolist() == [7, 8]

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from coupling import coupled_values
-from systems import DISCIPLINES, assert_mean
+from systems import assert_mean
 
 from dispatchgym.baselines import MG1, fixed_priority_value
+from dispatchgym.baselines.values.binned_arrivals import WITH_FORMULAS
 from dispatchgym.envs import Constant, Discrete, Exponential, InputError, Pareto, Uniform
 
 RATE = 0.6
@@ -58,7 +59,7 @@ def test_the_m_d_1_ps_value_computed_independently():
     assert MG1(RATE, UNIT, "ps").value((0.9, 0.6, 0.2)) == pytest.approx(8.0350, abs=5e-5)
 
 
-@pytest.mark.parametrize("discipline", DISCIPLINES)
+@pytest.mark.parametrize("discipline", WITH_FORMULAS)
 def test_holding_rates(discipline):
     remaining = (2.0, 0.5, 1.2)
     initial = (2.0, 2.5, 1.3) if discipline == "spt" else None

@@ -5,9 +5,10 @@ import math
 import numpy as np
 import pytest
 from scipy import integrate
-from systems import DISCIPLINES, EXP, TWO_POINT, UNIFORM, UNIT, assert_mean, mean_costs, servers, system
+from systems import EXP, TWO_POINT, UNIFORM, UNIT, assert_mean, mean_costs, servers, system
 
 from dispatchgym.baselines.splits import traffic
+from dispatchgym.baselines.values.binned_arrivals import WITH_FORMULAS
 
 RATE = 0.7  # and every mean size is 1
 H2 = {"kind": "hyperexponential", "means": (0.5, 3), "probs": (0.8, 0.2)}
@@ -48,7 +49,7 @@ def test_phipps_and_schrage_miller(discipline):
     assert_single_queue(discipline, EXP, integrate.quad(lambda x: sojourn(x) * math.exp(-x), 0, 40)[0])
 
 
-@pytest.mark.parametrize("discipline", DISCIPLINES)
+@pytest.mark.parametrize("discipline", WITH_FORMULAS)
 def test_mean_costs_with_tied_sizes_and_holding_rates(discipline):
     classes = [{"sizes": TWO_POINT, "holding": {"kind": "exponential", "mean": 3}}, {"sizes": UNIT}]
     scenario = system(servers(1, discipline=discipline), RATE, classes=classes)

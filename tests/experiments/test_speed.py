@@ -11,7 +11,6 @@ from typer.testing import CliRunner
 from dispatchgym.envs import InputError, Trace
 from dispatchgym.experiments.bench.statistics import half_width
 from dispatchgym.experiments.cli import app
-from dispatchgym.experiments.commands.speed import _ONLY
 from dispatchgym.experiments.speed import GROUPS, Agreement, Row, commands, measure_speed, peers
 from dispatchgym.experiments.speed.simulation import batch_means
 from dispatchgym.experiments.speed.timing import median_rates, ratio_row
@@ -91,7 +90,6 @@ def test_peak_memory_is_the_commands_own():
 
 
 def test_bad_requests_are_named(monkeypatch):
-    assert ", ".join(GROUPS) in _ONLY
     with pytest.raises(InputError, match="Did you mean 'vector'"):
         measure_speed(["vectors"])
     with pytest.raises(InputError, match="effort"):
