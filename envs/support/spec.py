@@ -89,6 +89,11 @@ class Spec(BaseModel):
         """The fields by name, without the cached properties that lie beside them."""
         return {name: getattr(self, name) for name in type(self).model_fields}
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        # A class is built when it first validates, which unpickling skips. Older pydantic can't dump an unbuilt one.
+        type(self).model_rebuild()
+        super().__setstate__(state)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Spec) and type(self) is type(other) and self._fields() == other._fields()
 

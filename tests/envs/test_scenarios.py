@@ -2,6 +2,8 @@
 
 import json
 import pickle
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -131,3 +133,10 @@ def test_a_pickle_holds_only_the_description():
     scenario = load_scenario("fcfs-priorities")
     assert b"workload" not in pickle.dumps(scenario)
     assert pickle.loads(pickle.dumps(scenario)).streams == scenario.streams
+
+
+def test_a_scenario_that_is_unpickled_in_a_new_process_can_be_written_out():
+    scenario = load_scenario("fcfs-priorities")
+    program = "import json, pickle, sys; print(json.dumps(pickle.load(sys.stdin.buffer).to_dict()))"
+    written = subprocess.check_output([sys.executable, "-c", program], input=pickle.dumps(scenario))
+    assert json.loads(written) == scenario.to_dict()
