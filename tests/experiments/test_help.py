@@ -63,7 +63,8 @@ def sections(command):
     found = {}
     for heading, body in re.findall(r"^(\w[\w ]*):\n((?:  .*\n)+)", page(command), re.MULTILINE):
         entries = [entry.split() for entry in re.split(r"\n(?=  \S)", body)]
-        found[heading] = {words[0]: " ".join(words) for words in entries}
+        # Some versions of Typer put an optional argument in brackets.
+        found[heading] = {words[0].strip("[]"): " ".join(words) for words in entries}
     return found
 
 
