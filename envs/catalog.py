@@ -162,7 +162,7 @@ def _from_mapping(source: Mapping[str, Any], folder: Path | None = None) -> Scen
     """The scenario of plain data. A trace's path is taken as relative to `folder`, if there is one."""
     fields = dict(source)
     version = fields.pop("format", FORMAT)
-    if version != FORMAT:
+    if version not in (FORMAT, str(FORMAT)):
         raise InputError(f"the scenario has format {version!r}, and this release reads {FORMAT}: upgrade dispatchgym")
     trace = fields.get("trace")
     if folder is not None and isinstance(trace, Mapping) and isinstance(trace.get("path"), str):

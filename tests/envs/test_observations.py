@@ -17,7 +17,10 @@ def differing(a, b):
 
 
 def with_sizes_reordered(discipline, information, **rest):
-    """Two runs in which no job leaves, the first job is the smallest, and the others' sizes are reversed."""
+    """Two runs in which no job leaves, the first job is the smallest, and the others' sizes are reversed.
+
+    So SPT and SRPT never preempt. A discipline that does, by size, gives sizes away under `time`.
+    """
     times, holding, sizes = np.arange(9) / 4, np.arange(1, 10), np.array([9, 5, 12, 7, 11, 6, 10, 8])
     machines = servers(1, discipline=discipline)
     cases = (

@@ -140,3 +140,7 @@ def test_a_scenario_that_is_unpickled_in_a_new_process_can_be_written_out():
     program = "import json, pickle, sys; print(json.dumps(pickle.load(sys.stdin.buffer).to_dict()))"
     written = subprocess.check_output([sys.executable, "-c", program], input=pickle.dumps(scenario))
     assert json.loads(written) == scenario.to_dict()
+
+
+def test_a_format_in_quotes_is_not_taken_for_a_later_one():
+    assert load_scenario(PLAIN | {"format": "1"}) == load_scenario(PLAIN)
