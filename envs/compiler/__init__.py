@@ -6,5 +6,8 @@ Compiled code runs without Numba's runtime. So it can't allocate, and passing an
 - `arrays`: two operations on arrays for compiled code.
 - `cache`: where compiled kernels are kept, and under which key.
 - `backend`: the choice between our tuned linking and Numba's stock compiler.
-- `internals`: all that relies on how Numba works inside. Everything runs without it.
+- `internals`: the tuned linking and intrinsics, which rely on how Numba works inside. Everything runs without it.
+
+Outside `internals`, three undocumented things are used: the option `_nrt`, the order in which `decorators` registers
+attributes, and the result of `compile` in `entry_point`.
 """
