@@ -14,7 +14,7 @@ from ..envs.scenario import Scenario
 from ..envs.support.errors import InputError
 from .maps import decision_map, has_map, reference_policies
 from .runs.record import Evaluation, Record
-from .runs.run import TENSORBOARD, Run
+from .runs.run import AGENT_CURVES, TENSORBOARD, Run
 
 _COST_TAG = "eval/mean_cost"
 _GAP_TAG = "eval/gap_to_best_baseline"
@@ -37,7 +37,7 @@ class Monitor:
         self._best_cost = min(costs.values(), default=math.nan)
         self._cost_unit = 1.0 if self._best_cost == 0 else abs(self._best_cost)
         with self._reporting_write_errors():
-            self._writer = SummaryWriter(str(self._folder / "agent"))
+            self._writer = SummaryWriter(str(self._folder / AGENT_CURVES))
             self._writer.add_text("settings", _settings_as_markdown(run.record))
             for name in self._baselines_to_show(costs):
                 self._add_baseline(name, costs[name], last_step=run.record.settings.steps)

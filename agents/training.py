@@ -90,12 +90,12 @@ def train(
         run = _create_run(scenario, folder, asked, overwrite=overwrite, command=command)
     if run.record.status == "finished":
         return run
-    with _one_torch_thread():
+    with one_torch_thread():
         return _Trainer(scenario, run, progress).train()
 
 
 @contextmanager
-def _one_torch_thread() -> Iterator[None]:
+def one_torch_thread() -> Iterator[None]:
     """The network is too small to gain from more threads, and with one the results don't depend on the cores."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)

@@ -6,12 +6,9 @@ import shutil
 import subprocess
 import sys
 import zipfile
-from pathlib import Path
 
 import pytest
-
-ROOT = Path(__file__).parents[1]
-PARTS = ("envs", "baselines", "agents", "experiments")
+from sources import PARTS, ROOT
 
 
 def run(*arguments, **options):

@@ -23,6 +23,7 @@ WEIGHTS = {
 }
 MODEL = "model.zip"  # the selected weights in Stable-Baselines3's format, for users' programs
 TENSORBOARD = "tensorboard"  # the folder of curves
+AGENT_CURVES = "agent"  # a folder in that one, where every other is a baseline's line
 TRACE = "trace.npz"  # the jobs, if the scenario's trace has no file of its own
 
 

@@ -22,6 +22,9 @@ MOST_JOBS = 2_000_000_000  # for each policy; here `precision` gives up
 MOST_RECORDS = 50_000_000  # of single jobs, over all policies; they stay in memory, at 56 bytes each
 _LEAST_LOAD = 1e-6  # below it, a job's size is so small beside the time of its arrival that rounding distorts it
 
+JobCount = Annotated[Count, Field(le=10**13)]
+WorkerCount = Annotated[Count, Field(le=1024)]
+
 # Takes the label of the policy being measured, and the share of the present round that was done since the last call.
 Progress = Callable[[str, float], None]
 
@@ -37,10 +40,10 @@ class Interrupted(KeyboardInterrupt):
 class _Request(Spec):
     """The numbers that `benchmark` was given, checked."""
 
-    jobs: Annotated[Count, Field(le=10**13)] | None
+    jobs: JobCount | None
     seed: Index
     precision: Annotated[Number, Field(gt=0, lt=1)] | None
-    workers: Annotated[Count, Field(le=1024)] | None
+    workers: WorkerCount | None
 
 
 def benchmark(

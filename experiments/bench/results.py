@@ -202,10 +202,16 @@ def to_json(benchmarks: Benchmarks, interrupted: bool = False) -> str:
         for load in loads:
             results += load.pop("results")
         about = {"loads": loads}
-    return _strict_json({"format": FORMAT, **about, "interrupted": interrupted, "results": results})
+    document = {"format": FORMAT, **about, "interrupted": interrupted, "results": results}
+    return json.dumps(none_for_non_finite(document), indent=2, allow_nan=False)
 
 
-def _strict_json(document: dict[str, Any]) -> str:
-    """JSON with null for NaN and the infinities. `json` can replace those only when it reads, hence the round trip."""
-    finite = json.loads(json.dumps(document), parse_constant=lambda constant: None)
-    return json.dumps(finite, indent=2)
+def none_for_non_finite(data: Any) -> Any:
+    """Nested lists and dicts with None in place of infinity and NaN, which JSON lacks."""
+    if isinstance(data, dict):
+        return {key: none_for_non_finite(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [none_for_non_finite(value) for value in data]
+    if isinstance(data, float) and not math.isfinite(data):
+        return None
+    return data

@@ -1,6 +1,7 @@
-"""What the tables of all experiments are made of: numbers as text, and one look in the terminal."""
+"""What the tables of all experiments are made of: numbers as text, and one look in the terminal and in Markdown."""
 
 import math
+from collections.abc import Iterable, Sequence
 
 from rich import box
 from rich.table import Table
@@ -74,3 +75,10 @@ def grid(*headers: str, left: int = 1) -> Table:
     for header in headers[left:]:
         table.add_column(header, justify="right", overflow="fold")
     return table
+
+
+def markdown_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """A table in Markdown, without a final line end."""
+    rule = ["---"] * len(headers)
+    lines = [f"| {' | '.join(row)} |" for row in (headers, rule, *rows)]
+    return "\n".join(lines)

@@ -1,7 +1,6 @@
 """What a reproduction found."""
 
 import json
-import math
 from collections import Counter
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...envs.support.errors import unknown
+from ..bench.results import none_for_non_finite
 from .experiment import Experiment
 from .samples import Point, Samples, interval
 from .verdicts import ClaimVerdict, ValueVerdict, Verdict
@@ -54,10 +54,10 @@ class Outcome:
             "about": self.experiment.about,
             "reading": self.experiment.reading,
             "claims": [asdict(claim) for claim in self.claims],
-            "values": _none_for_non_finite(values),
+            "values": none_for_non_finite(values),
             "notes": self.notes,
             "cpu_seconds": self.cpu_seconds,
-            "points": _none_for_non_finite(points),
+            "points": none_for_non_finite(points),
         }
 
 
@@ -95,14 +95,3 @@ class Reproduction:
 def _point_record(point: Point, figures: np.ndarray) -> dict[str, Any]:
     mean, width = interval(figures)
     return {**point._asdict(), "value": mean, "ci95": width, "samples": figures.tolist()}
-
-
-def _none_for_non_finite(data: Any) -> Any:
-    """Nested lists and dicts with None in place of infinity and NaN, which JSON lacks."""
-    if isinstance(data, dict):
-        return {key: _none_for_non_finite(value) for key, value in data.items()}
-    if isinstance(data, list):
-        return [_none_for_non_finite(value) for value in data]
-    if isinstance(data, float) and not math.isfinite(data):
-        return None
-    return data

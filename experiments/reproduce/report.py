@@ -2,12 +2,11 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
 from typing import NamedTuple
 
 from rich.console import Group, RenderableType
 
-from ..outputs.tables import grid, percent, plain
+from ..outputs.tables import grid, markdown_table, percent, plain
 from .outcome import Outcome, Reproduction
 from .samples import interval_text
 from .verdicts import FAILS, HOLDS, UNDECIDED, ValueVerdict, Verdict
@@ -111,14 +110,8 @@ def _for_terminal(table: _Table) -> RenderableType:
 
 
 def _as_markdown(table: _Table) -> str:
-    lines = [_markdown_line(table.headers), _markdown_line("---" for _ in table.headers)]
-    for row in table.rows:
-        lines.append(_markdown_line(_markdown_cell(cell) for cell in row))
-    return "\n".join(lines)
-
-
-def _markdown_line(cells: Iterable[str]) -> str:
-    return f"| {' | '.join(cells)} |"
+    rows = [[_markdown_cell(cell) for cell in row] for row in table.rows]
+    return markdown_table(table.headers, rows)
 
 
 def _markdown_cell(text: str) -> str:

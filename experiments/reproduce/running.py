@@ -13,6 +13,7 @@ from pydantic import Field
 from ...envs.support.errors import InputError
 from ...envs.support.spec import Index, Positive, Spec
 from ...envs.support.storage import write_atomic
+from ..bench.benchmark import cores
 from .catalog import select
 from .experiment import Experiment
 from .lab import Lab
@@ -72,7 +73,7 @@ def reproduce(
     reproduction = Reproduction(request.effort, request.seed)
     if out is not None:
         _check_folder(Path(out), experiments, empty=reproduction)
-    lab = Lab(effort=request.effort, seed=request.seed, workers=os.cpu_count() or 1)
+    lab = Lab(effort=request.effort, seed=request.seed, workers=cores())
     share_of_a_point = 1 / sum(experiment.points for experiment in experiments)
     for experiment in experiments:
         outcome = run_experiment(experiment, lab, after_point=lambda name: progress(name, share_of_a_point))

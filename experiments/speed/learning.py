@@ -3,7 +3,6 @@
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 
 import gymnasium as gym
@@ -40,12 +39,14 @@ def measure_vector_env(effort: float) -> Iterator[Row]:
 
 def measure_training(effort: float) -> Iterator[Row]:
     """A fifth of the default training run, against Stable-Baselines3's default PPO on one environment."""
+    from ...agents.training import one_torch_thread  # torch is slow to import
+
     default_steps, _ = _default_steps_and_evaluations()
     trials = {
         "ours": partial(_our_training_rate, scaled(default_steps // 5, effort)),
         "stock PPO": partial(_stock_ppo_rate, scaled(_STOCK_PPO_STEPS, effort)),
     }
-    with _one_torch_thread():
+    with one_torch_thread():  # only the calling thread's CPU time is measured
         _our_training_rate(steps=1, seed=0)  # compiles
         rates = median_rates(trials, repeats(3, effort))
     work = f"Default training, {_SCENARIO}"
@@ -105,16 +106,3 @@ def _stock_ppo_rate(steps: int, seed: int) -> float:
     model.learn(steps)
     seconds = time.thread_time() - began
     return model.num_timesteps / seconds
-
-
-@contextmanager
-def _one_torch_thread() -> Iterator[None]:
-    """Keep all of torch's work in the calling thread, whose CPU time is what is measured."""
-    import torch
-
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)

@@ -9,10 +9,10 @@ import numpy as np
 
 from ...agents.runs.run import Record
 from ..bench.statistics import half_width
-from ..outputs.tables import number, with_interval
+from ..outputs.tables import markdown_table, number, with_interval
 from ..sweep import Cell, Sweep, sweep
 from .learning_curves import plot_learning_curves, steps_to_reach
-from .study import Study, best_of_the_papers, chosen_scenarios, cost_of, markdown_table, require_complete, write_study
+from .study import Study, best_of_the_papers, chosen_scenarios, cost_of, require_complete, write_study
 
 DEFAULT_SCENARIOS = ("fcfs-2", "fcfs-priorities", "lcfs-2", "fcfs-heavy-tail")
 

@@ -11,11 +11,11 @@ from ...agents.maps import decision_map, has_map
 from ...baselines.optimal import lower_bound
 from ...baselines.run_length import episodic
 from ...envs.catalog import SCENARIOS, load_scenario
-from ..outputs.tables import number, percent, with_interval
+from ..outputs.tables import markdown_table, number, percent, with_interval
 from ..sweep import Cell, sweep
 from .leaderboard_plot import plot_standings
 from .standings import LATER_POLICIES, Standing, cost_difference, standings_by_scenario
-from .study import Study, chosen_scenarios, cost_of, markdown_table, require_complete, write_study
+from .study import Study, chosen_scenarios, cost_of, require_complete, write_study
 
 # Beside the usual baselines: the papers' slower or more special policies, so that the agent meets the best of them.
 _SPECIAL_POLICIES = (

@@ -65,13 +65,6 @@ def require_complete(sweep: Sweep) -> None:
         raise InputError(f"{cell.policy} failed on {cell.scenario}: {cell.note}. Run the same command to try it again.")
 
 
-def markdown_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """A table in Markdown, without a final line end."""
-    rule = ["---"] * len(headers)
-    lines = [f"| {' | '.join(row)} |" for row in (headers, rule, *rows)]
-    return "\n".join(lines)
-
-
 def write_study(sweep: Sweep, name: str, markdown: str, figures: Mapping[str, Figure]) -> Study:
     """Write the `markdown` to NAME.md in the sweep's folder, and each figure beside it as a PNG under its key."""
     contents = {sweep.folder / f"{name}.md": (markdown + "\n").encode()}

@@ -10,7 +10,7 @@ from typing import Any
 from tensorboard.compat.proto import event_pb2, summary_pb2
 from tensorboard.summary.writer.record_writer import RecordWriter
 
-from ...agents.runs.run import TENSORBOARD, Run
+from ...agents.runs.run import AGENT_CURVES, TENSORBOARD, Run
 from ...envs.support.storage import write_atomic
 from ..outputs.exports import write_csv
 from .keys import content_key
@@ -37,7 +37,6 @@ _RESULT_COLUMNS = (
 )
 
 _STEPS_PER_UNIT_LOAD = 1000  # TensorBoard's steps are whole numbers
-_AGENT_CURVES = "agent"  # in a run's TensorBoard folder, where every other subfolder is a baseline's line
 
 _UNSAFE_IN_FILE_NAME = re.compile(r"^\.|[^\w+=.:-]")
 _MAX_NAME_LENGTH = 60
@@ -93,12 +92,12 @@ def _copy_training_curves(cells: tuple[Cell, ...], folder: Path) -> None:
         _copy_baseline_lines(first_run, system_folder)
         for (policy, train_seed), run in runs.items():
             agent_folder = system_folder / _file_name(policy) / f"seed-{train_seed}"
-            _copy_files(run.folder / TENSORBOARD / _AGENT_CURVES, agent_folder)
+            _copy_files(run.folder / TENSORBOARD / AGENT_CURVES, agent_folder)
 
 
 def _copy_baseline_lines(run: Run, system_folder: Path) -> None:
     for line_folder in (run.folder / TENSORBOARD).glob("*"):
-        if line_folder.name != _AGENT_CURVES:
+        if line_folder.name != AGENT_CURVES:
             _copy_files(line_folder, system_folder / line_folder.name)
 
 

@@ -15,14 +15,14 @@ from ...baselines.registry import BASELINES, make_policy
 from ...envs.catalog import SCENARIOS, load_scenario
 from ...envs.scenario import Scenario
 from ...envs.support.errors import InputError, unknown
-from ...envs.support.spec import Count, Index, Positive, Spec
+from ...envs.support.spec import Index, Positive, Spec
 from ...envs.support.textfiles import read_toml
+from ..bench.benchmark import JobCount
 from ..bench.contenders import EVERY
 from .lists import as_tuple, check_cell_count, check_list
 from .variants import Variant, expand_table
 
 FORMAT = 1
-_MAX_JOBS = 10**13  # as many as `benchmark` accepts
 _LOAD_DECIMALS = 9  # a computed load such as 0.7999999999999999 is listed as 0.8
 
 # The training settings that name a baseline, each with the words that it takes in place of one.
@@ -77,7 +77,7 @@ class Plan(Spec):
     loads: Annotated[tuple[Positive, ...], _OneOrMore] = ()
     policies: Annotated[tuple[str, ...], _OneOrMore] = (EVERY,)
     seeds: Annotated[tuple[Index, ...], _OneOrMore] = (0,)
-    jobs: Annotated[Count, Field(le=_MAX_JOBS)] | None = None
+    jobs: JobCount | None = None
     train: dict[str, Any] = Field(default_factory=dict)
 
     @cached_property

@@ -8,8 +8,8 @@ from typing import Annotated
 from pydantic import Field
 
 from ...envs.support.errors import InputError
-from ...envs.support.spec import Count, Spec
-from ..bench.benchmark import cores
+from ...envs.support.spec import Spec
+from ..bench.benchmark import WorkerCount, cores
 from .cluster import dask_workers
 from .grid import Grid, Progress
 from .keys import KeyedSystem, with_keys
@@ -27,7 +27,7 @@ class _Arguments(Spec):
     """The valid values of `sweep`'s arguments. Making one checks them."""
 
     scheduler: Annotated[str, Field(min_length=1)] | None
-    workers: Annotated[Count, Field(le=1024)] | None
+    workers: WorkerCount | None
 
 
 def sweep(
