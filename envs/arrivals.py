@@ -100,6 +100,11 @@ class Arrivals(Kinded):
         """
         return 1.0
 
+    @property
+    def has_fixed_start(self) -> bool:
+        """Whether every episode starts the process anew at one moment. Otherwise it goes on where it was."""
+        return False
+
 
 # The type of a field that takes any arrival process, as an object or as a table.
 AnyArrivals = Annotated[SerializeAsAny[Arrivals], BeforeValidator(Arrivals.parse)]
@@ -159,7 +164,7 @@ class _Cycle(NamedTuple):
 
 
 class Phased(Arrivals):
-    """Poisson arrivals whose rate goes round a cycle of phases. A run starts at a random moment of the cycle.
+    """Poisson arrivals whose rate goes round a cycle of phases. By default a run starts at a random moment of it.
 
     Attributes:
         levels: The rate in each of two or more phases. The levels are relative: they are scaled so that the mean rate
@@ -193,7 +198,7 @@ class Phased(Arrivals):
         """Change the clock of a Poisson process: a job arrives when the integral of the rate reaches its next point."""
         cycle = self._cycle(source.rate)
         if math.isnan(source.left):
-            self._start_at_random(source, cycle)
+            self._begin(source, cycle)
         points = np.cumsum(source.rng.standard_exponential(_PHASED_BLOCK))
         phases, lengths = self._stays_beyond(points[-1], source, cycle)
         integral_at_end = np.cumsum(lengths * cycle.rates[phases])
@@ -224,7 +229,8 @@ class Phased(Arrivals):
         rates = np.array(self.levels) / np.average(self.levels, weights=durations)
         return _Cycle(durations=durations, rates=rates)
 
-    def _start_at_random(self, source: Gaps, cycle: _Cycle) -> None:
+    def _begin(self, source: Gaps, cycle: _Cycle) -> None:
+        """Put a new run at a random moment of the cycle."""
         time_shares = cycle.durations / cycle.durations.sum()
         source.phase = int(source.rng.choice(len(time_shares), p=time_shares))
         source.left = cycle.durations[source.phase] * self.stays(source.rng, 1, begun=True)[0]
@@ -262,14 +268,46 @@ class MarkovModulated(Phased):
 
 
 class TimeVarying(Phased):
-    """Poisson arrivals whose rate follows a fixed cycle, such as a daily profile. A run starts at a random moment.
+    """Poisson arrivals whose rate follows a fixed cycle, such as a daily profile.
 
     Attributes:
         levels: The relative rate in each phase. They are scaled so that the mean is the `rate` or `load` asked for.
         durations: The exact length of each phase.
+        start: The time into the cycle at which every run and every episode starts; 0 is where the first phase begins.
+            By default each seed starts at a random moment, and a later episode goes on where the last one stopped.
+
+    Example:
+        >>> from_noon = TimeVarying(load=0.7, levels=[1, 3, 2], durations=[8, 8, 8], start=12)
     """
 
     kind: Literal["time-varying"] = "time-varying"
+    start: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _check_start(self) -> Self:
+        period = self._phase_ends[-1]
+        if self.start is not None and self.start >= period:
+            raise InputError(
+                f"start is a time into the cycle, which lasts {period:g}: give less than that, not {self.start:g}"
+            )
+        return self
+
+    @property
+    def has_fixed_start(self) -> bool:
+        return self.start is not None
+
+    @property
+    def _phase_ends(self) -> np.ndarray:
+        """The time into the cycle at which each phase ends."""
+        return np.cumsum(self.durations)
 
     def stays(self, rng: np.random.Generator, n: int, begun: bool) -> np.ndarray:
         return rng.random(n) if begun else np.ones(n)
+
+    def _begin(self, source: Gaps, cycle: _Cycle) -> None:
+        if self.start is None:
+            super()._begin(source, cycle)
+            return
+        source.phase = int(np.searchsorted(self._phase_ends, self.start, side="right"))
+        time_left = float(self._phase_ends[source.phase] - self.start)
+        source.left = time_left * source.rate

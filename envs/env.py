@@ -87,8 +87,8 @@ class DispatchEnv(gym.Env[np.ndarray, Any]):
         """Empty the system, and move to the first decision.
 
         Args:
-            seed: Decides the jobs, whatever the actions. Without one, the stream of jobs goes on where it was, or
-                the trace starts again.
+            seed: Decides the jobs, whatever the actions. Without one, the stream of jobs goes on where it was, but a
+                trace starts again, and so does a cycle of arrivals that has a `start`.
             options: Not used.
 
         Returns:

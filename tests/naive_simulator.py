@@ -3,6 +3,7 @@
 At equal times departures come first, and among jobs of equal rank the oldest is served.
 """
 
+from fractions import Fraction
 from math import inf
 from typing import NamedTuple
 
@@ -50,6 +51,26 @@ def parallel(scenario, jobs):
     return departures
 
 
+def dispatch(policy, discipline, speeds, arrivals, sizes):
+    """The jobs, each with the server that a policy gives it. Ties go to the fastest, and then to the first."""
+
+    def score(queue, job):
+        departures = serve(discipline, queue)
+        backlog = max([job.arrival, *departures]) - job.arrival
+        if policy == "jsq":
+            return sum(departure > job.arrival for departure in departures)
+        if policy == "myopic":
+            return sum(serve(discipline, [*queue, job])) - sum(departures)
+        return {"lwl": backlog, "lwl+": backlog + job.service}[policy]
+
+    ranked = sorted(range(len(speeds)), key=lambda i: -speeds[i])
+    jobs = []
+    for arrival, size in zip(arrivals, sizes, strict=True):
+        options = [Job(arrival, size / speeds[i], i) for i in ranked]
+        jobs.append(min(options, key=lambda new: score([job for job in jobs if job.server == new.server], new)))
+    return jobs
+
+
 def central(scenario, arrivals, sizes, actions):
     """Each job's server and departure time. The next of `actions` says whether the first job in the queue starts.
 
@@ -63,7 +84,7 @@ def central(scenario, arrivals, sizes, actions):
         departure = min((time for time in free_at if time > now), default=inf)
         if waiting and idle and (next(actions) or (not coming and departure == inf)):
             server = servers[idle[0]]
-            end = now + sizes[len(started)] / server.speed
+            end = now + sizes[len(started)] / Fraction(str(server.speed))
             started.append((idle[0], end))
             free_at[idle[0]], waiting = 0 if server.pool else end, waiting - 1
         elif coming and coming[0] < departure:

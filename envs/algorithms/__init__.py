@@ -1,1 +1,1 @@
-"""Textbook algorithms for compiled code, which can't allocate and so can't use the standard library's."""
+"""Algorithms that know nothing of queues. Those for compiled code can't allocate, and so can't use a library's."""

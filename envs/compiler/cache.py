@@ -14,17 +14,11 @@ from typing import Any
 
 import numba
 
+from ..support.source import parts_reached_by, source_fingerprint
 from ..support.storage import cache_folder
 from .backend import TUNED
 
-_PACKAGE = Path(__file__).parents[2]
-
-# The parts that have compiled code, each with the parts that it may import.
-_REACH = {
-    "envs": {"envs"},
-    "baselines": {"envs", "baselines"},
-    "agents": {"envs", "baselines", "agents"},
-}
+_COMPILED_PARTS = ("envs", "baselines", "agents")
 
 
 def kernel_folder(modules: Iterable[str]) -> Path | None:
@@ -33,9 +27,9 @@ def kernel_folder(modules: Iterable[str]) -> Path | None:
     for module in modules:
         package, _, inside = module.partition(".")
         part, _, _ = inside.partition(".")
-        if package != "dispatchgym" or part not in _REACH:
+        if package != "dispatchgym" or part not in _COMPILED_PARTS:
             return None
-        parts |= _REACH[part]
+        parts.update(parts_reached_by(part))
     return cache_folder() / "kernels" / _fingerprint(frozenset(parts))
 
 
@@ -44,11 +38,8 @@ def _fingerprint(parts: frozenset[str]) -> str:
     """A hash of the source of some parts, and of how it is compiled."""
     config: Any = numba.config
     compiler = "stock" if TUNED is None else "tuned"
-    digest = hashlib.sha256(f"{numba.__version__} {compiler} {config.BOUNDSCHECK}".encode())
-    for part in sorted(parts):
-        for path in sorted((_PACKAGE / part).rglob("*.py")):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
+    description = f"{numba.__version__} {compiler} {config.BOUNDSCHECK} {source_fingerprint(parts)}"
+    return hashlib.sha256(description.encode()).hexdigest()[:16]
 
 
 @contextmanager

@@ -17,6 +17,8 @@ from ..support.spec import NonNegative, Number, Positive, Probabilities
 from .base import Distribution
 from .discrete import pick_indices
 
+LEAST_GAMMA_DRAW = 1e-140  # a slowdown divides by it, and a variance squares that
+
 
 class Exponential(Distribution):
     """The memoryless distribution: P(X > x) = exp(-x / mean).
@@ -74,6 +76,8 @@ class Hyperexponential(Distribution):
 class Gamma(Distribution):
     """The density is proportional to x^(shape - 1) * exp(-x / scale), and the mean is shape * scale.
 
+    A draw below 1e-140 is raised to that, so none underflows to 0. At shape 0.01 that is one in 25.
+
     Attributes:
         shape: Above 0. The squared coefficient of variation is 1 / shape, and a whole shape makes the law Erlang's.
         scale: The unit of X, above 0.
@@ -84,7 +88,8 @@ class Gamma(Distribution):
     scale: Positive = 1.0
 
     def sample(self, rng: np.random.Generator, n: int) -> np.ndarray:
-        return rng.gamma(self.shape, self.scale, n)
+        draws = rng.gamma(self.shape, self.scale, n)
+        return np.maximum(draws, LEAST_GAMMA_DRAW, out=draws)
 
     def tail(self, x: ArrayLike, power: int = 0) -> np.ndarray:
         return _gamma_tail(x, power, shape=self.shape, scale=self.scale)

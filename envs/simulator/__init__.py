@@ -3,7 +3,8 @@
 Each module imports only those listed before it.
 
 - `state`: the record arrays that hold everything, and the constants that go in them.
-- `queues`, `disciplines`: one server's jobs, and the order in which it serves them.
+- `ticks`: the unit of the clock, in which equal times are exactly equal.
+- `queues`, `sums`, `disciplines`: one server's jobs, the sums over them, and the order in which it serves them.
 - `events`, `central`: arrivals, admissions and departures, with parallel queues and with a central one.
 - `views`: what a dispatcher can see.
 - `layout`, `observing`: the fields of an observation, and filling them in.

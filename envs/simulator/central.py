@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from ..algorithms.indices import unsigned
 from ..compiler.decorators import inline, routine
 from .disciplines import dequeue
 from .events import Live, arrive, place_job, up_to_date
 from .queues import has_room, slot
 from .state import DECIDE, END, GAP, NEED_JOBS, NEED_ROOM, NO_SERVER, POOL, Record
+from .sums import remove_from_sums
 
 # The two actions.
 HOLD = 0
@@ -18,7 +20,7 @@ def next_central_decision(live: Live) -> int:
     """Move to the next moment at which a job waits and a server is idle. Returns the status."""
     system = live.system
     store = live.store
-    queue = live.servers[system.server_count]
+    queue = live.servers[unsigned(system.server_count)]
     while True:
         for i in range(system.server_count):
             up_to_date(live, i)
@@ -34,7 +36,7 @@ def next_central_decision(live: Live) -> int:
         if not has_room(live.allocator, store):
             return NEED_ROOM
 
-        arrival = system.last_arrival + live.block[GAP, system.next_column] if block_has_jobs else np.inf
+        arrival = system.last_arrival + live.block[GAP, unsigned(system.next_column)] if block_has_jobs else np.inf
         departure = _next_departure(live.servers, system.server_count) if queue.count else np.inf
         system.is_held = False
         system.at_arrival = False
@@ -43,7 +45,7 @@ def next_central_decision(live: Live) -> int:
             if arrival > system.last_arrival:  # the jobs of a batch count as one instant
                 system.at_arrival = True
                 system.arrival_instants += 1
-            arrive(system, live.block)
+            arrive(live)
             place_job(system, live.allocator, queue, store, system.job_size, system.job_seen_size)
 
 
@@ -60,10 +62,8 @@ def hold_or_start(system: Record, servers: np.ndarray, store: np.ndarray, action
         system.is_held = True
         return NO_SERVER
 
-    queue = servers[system.server_count]
-    others_remain = queue.count > 1  # otherwise the sums are exactly 0, whatever rounding has left
-    queue.weight = queue.weight - system.job_weight if others_remain else 0.0
-    queue.seen_weight = queue.seen_weight - system.job_seen_weight if others_remain else 0.0
+    queue = servers[unsigned(system.server_count)]
+    remove_from_sums(system, queue, store, store[slot(queue, 0)])
     dequeue(queue, store)
     return _fastest_idle(servers, system.server_count)
 
@@ -83,18 +83,18 @@ def _offer(system: Record, job: Record) -> None:
 @inline
 def _wait_until(system: Record, queue: Record, until: float) -> None:
     """Move the clock on. The central queue's waiting is charged as it passes, under either reward."""
-    elapsed = until - system.now
+    elapsed = (until - system.clock) * system.tick
     system.accrued_cost += queue.weight * elapsed
     system.committed_cost += queue.weight * elapsed
     system.total_sojourn += queue.count * elapsed
-    system.now = until
+    system.clock = until
 
 
 @inline
 def _fastest_idle(servers: np.ndarray, server_count: int) -> int:
     """The idle server that a job from the central queue would get, or NO_SERVER."""
     for rank in range(server_count):
-        server = servers[servers[rank].ranked]
+        server = servers[unsigned(servers[rank].ranked)]
         if server.count == 0 or server.discipline == POOL:
             return server.index
     return NO_SERVER

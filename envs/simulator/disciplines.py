@@ -9,16 +9,26 @@ next. Its key is:
     SRPT      the job's remaining time, as of the last arrival
 
 The virtual time of PS runs at 1 / (the number of jobs), so it measures the service that each of them has had.
+All times here are in ticks.
 """
 
 import numpy as np
 
 from ..algorithms.heap import heap_pop, heap_push
+from ..algorithms.indices import unsigned
 from ..compiler.decorators import inline, routine
 from .queues import slot
 from .state import FCFS, LCFS, LCFS_NP, POOL, PS, SPT_NP, SRPT, Record
+from .sums import weight_behind_first
+from .ticks import whole_if_near
 
 _UNBEATABLE_KEY = -np.inf  # keeps a job that can't be preempted on top of its heap
+
+# PS divides ticks, so its times round. A departure is at a whole tick if it misses one by less than this share of the
+# time since the server's last arrival. To stay far inside that, the virtual time restarts every so many arrivals for
+# each place in the heap.
+_SHARING_TOLERANCE = 1e-9
+_ARRIVALS_PER_PLACE = 8
 
 
 @inline
@@ -29,6 +39,54 @@ def keeps_a_ring(discipline: int) -> bool:
 @inline
 def _virtual_time(server: Record, now: float) -> float:
     return server.virtual_time + (now - server.virtual_time_at) / server.count
+
+
+@inline
+def _schedule_sharing(server: Record, top: Record) -> None:
+    """Under PS: set the departure of the `top` job, which the clock's rounding has no part in until the last step."""
+    wait = max(top.key - server.virtual_time, 0.0) * server.count
+    if server.has_whole_ticks:
+        wait = whole_if_near(wait, _SHARING_TOLERANCE)
+    server.next_departure = server.virtual_time_at + wait
+
+
+@routine
+def _restart_virtual_time(server: Record, store: np.ndarray, now: float) -> float:
+    """Under PS: make the virtual time of a busy server 0 at `now`. Returns the sum of the keys, its backlog."""
+    virtual_time = _virtual_time(server, now)
+    server.virtual_time = 0.0
+    server.virtual_time_at = now
+    backlog = 0.0
+    for k in range(server.count):
+        job = store[slot(server, k)]
+        job.key = max(job.key - virtual_time, 0.0)
+        backlog += job.key
+    return backlog
+
+
+@routine
+def _shed_rounding(server: Record, store: np.ndarray, now: float) -> None:
+    """Under PS: scale the remaining times so that they add up to the backlog, which in whole ticks is exact."""
+    rounded_backlog = _restart_virtual_time(server, store, now)
+    if rounded_backlog > 0:
+        for k in range(server.count):
+            store[slot(server, k)].key *= max(server.idle_at - now, 0.0) / rounded_backlog
+
+
+@inline
+def count_from(server: Record, store: np.ndarray, now: float) -> None:
+    """Change all the moments of a server that is up to date to those of a clock that shows 0 at `now`."""
+    server.next_departure -= now
+    server.idle_at = server.idle_at - now if server.count else 0.0
+    server.accrued_until -= now
+    for k in range(server.count):
+        job = store[slot(server, k)]
+        job.arrival -= now
+        if server.discipline == POOL:
+            job.key -= now
+    if server.discipline == PS and server.count:
+        _restart_virtual_time(server, store, now)
+        server.virtual_time_at = 0.0
 
 
 @inline
@@ -48,18 +106,20 @@ def enqueue(server: Record, store: np.ndarray, now: float, service: float) -> in
     if keeps_a_ring(server.discipline):
         place = _enqueue_in_ring(server, store, now, service)
     else:
-        place = _enqueue_in_heap(server, store, now, service)
+        place = unsigned(_enqueue_in_heap(server, store, now, service))
     store[place].remaining = service
-    server.count += 1
+    server.idle_at = max(server.idle_at, now) + service
     return place
 
 
 @inline
 def _enqueue_in_ring(server: Record, store: np.ndarray, now: float, service: float) -> int:
-    is_idle = server.count == 0
+    count = server.count
+    is_idle = count == 0
+    server.count += 1
     if server.discipline == FCFS:
         server.next_departure = now + service if is_idle else server.next_departure
-        return slot(server, server.count)
+        return slot(server, count)
 
     old_front = slot(server, 0)
     server.head = (server.head - 1) & (server.capacity - 1)
@@ -76,25 +136,28 @@ def _enqueue_in_ring(server: Record, store: np.ndarray, now: float, service: flo
 def _enqueue_in_heap(server: Record, store: np.ndarray, now: float, service: float) -> int:
     discipline = server.discipline
     count = server.count
-    top = store[server.start]  # a reference to the place, whichever job comes to lie there
+    top = store[unsigned(server.start)]  # a reference to the place, whichever job comes to lie there
 
     key = service
     if discipline == PS:
+        if server.has_whole_ticks and server.admitted & (_ARRIVALS_PER_PLACE * server.capacity - 1) == 0 and count:
+            _shed_rounding(server, store, now)
         server.virtual_time = _virtual_time(server, now) if count else 0.0
         server.virtual_time_at = now
         key = service + server.virtual_time
     elif discipline == POOL:
         key = service + now
     elif count > 0:  # the job in service may be preempted
-        top.remaining = server.next_departure - now
+        top.remaining = min(server.next_departure - now, top.remaining)  # if it rounded up, an equal job would preempt
         if discipline == SRPT:
             top.key = top.remaining
     elif discipline == SPT_NP:
         key = _UNBEATABLE_KEY
 
     place = heap_push(store, server.start, count, key)
+    server.count += 1
     if discipline == PS:
-        server.next_departure = now + max(top.key - server.virtual_time, 0.0) * (count + 1)
+        _schedule_sharing(server, top)
     elif place == server.start:
         server.next_departure = now + service
     return place
@@ -115,13 +178,13 @@ def dequeue(server: Record, store: np.ndarray) -> None:
         server.next_departure = np.inf
         return
 
-    top = store[server.start]  # a reference to the place: the job that leaves, and after the pop the next to leave
+    top = store[unsigned(server.start)]  # a reference to the place: the job that leaves, and after the pop the next
     departed_key = top.key
     heap_pop(store, server.start, count_before)
     if discipline == PS:
-        server.virtual_time = departed_key
-        server.virtual_time_at = now
-        server.next_departure = now + (top.key - departed_key) * server.count
+        # The virtual time is `departed_key` now, and runs faster from here. Follow that line back to `virtual_time_at`.
+        server.virtual_time -= (departed_key - server.virtual_time) / server.count
+        _schedule_sharing(server, top)
     elif discipline == POOL:
         server.next_departure = top.key
     else:
@@ -142,12 +205,11 @@ def delays(server: Record, store: np.ndarray, now: float, service: float) -> tup
     if count == 0 or discipline == POOL:
         return 0.0, 0.0, 0.0
     if discipline == FCFS:
-        return max(server.empty_at - now, 0.0), 0.0, 0.0
+        return max(server.idle_at - now, 0.0), 0.0, 0.0
     if discipline == LCFS:
         return 0.0, count * service, server.weight * service
     if discipline == LCFS_NP:
-        waiting_weight = server.weight - store[slot(server, 0)].weight
-        return server.next_departure - now, (count - 1) * service, waiting_weight * service
+        return server.next_departure - now, (count - 1) * service, weight_behind_first(server, store) * service
 
     new_key = service  # under SPT and SRPT
     own_wait = 0.0
@@ -171,10 +233,10 @@ def delays(server: Record, store: np.ndarray, now: float, service: float) -> tup
 
 
 @inline
-def weight_in_service(server: Record, store: np.ndarray) -> float:
-    """The weights of a busy server's jobs, each times the share of a server that it is getting."""
+def waiting_weight(server: Record, store: np.ndarray) -> float:
+    """The weights of a busy server's jobs, each times the share of a server that it is going without."""
     if server.discipline == PS:
-        return server.weight / server.count
+        return server.weight - server.weight / server.count
     if server.discipline == POOL:
-        return server.weight
-    return store[slot(server, 0)].weight
+        return 0.0
+    return weight_behind_first(server, store)

@@ -12,7 +12,8 @@ from . import stepping
 from .initial import empty_state, server_table, system_record
 from .jobs import JobStream, Seed, block_rows
 from .layout import Layout
-from .state import NEED_JOBS, NEED_ROOM, NO_SERVER, PAST_GAP, PAST_SERVER
+from .state import GAP, NEED_JOBS, NEED_ROOM, NO_SERVER, PAST_GAP, PAST_SERVER
+from .ticks import choose_ticks, count_in_ticks
 
 REWARDS = ("committed", "accrued")
 MAX_COPIES = 65_536
@@ -57,8 +58,9 @@ class Simulator:
         self.windows = windows
         self.block_jobs = max(_FEWEST_BLOCK_JOBS, min(block, _MOST_BLOCK_NUMBERS // block_rows(scenario)))
 
-        self._new_system = system_record(scenario, self.layout, reward)
-        self._idle_servers = server_table(scenario)
+        self._ticks = choose_ticks(scenario)
+        self._new_system = system_record(scenario, self.layout, self._ticks, reward)
+        self._idle_servers = server_table(scenario, self._ticks.whole_gaps)
         self.state = empty_state(
             scenario, self.layout, self._new_system, self._idle_servers, self.copies, self.block_jobs
         )
@@ -77,12 +79,12 @@ class Simulator:
         self._discard_block(copy)
 
     def reset(self, copies: Any) -> None:
-        """Empty some copies, given by index or mask. Drawn jobs go on where they were; a trace starts again."""
+        """Empty some copies, given by index or mask. Their jobs go on where they were, unless the stream `rewinds`."""
         chosen = np.atleast_1d(np.arange(self.copies)[copies])
         for copy in chosen.tolist():
             if copy not in self.streams:
                 self.seed(copy, None)
-            if self.scenario.trace is not None:
+            if self.streams[copy].rewinds:
                 self.streams[copy].rewind()
                 self._discard_block(copy)
         _overwrite(self.state.servers, chosen, self._idle_servers, except_for=_STORE_FIELDS)
@@ -94,7 +96,10 @@ class Simulator:
         """Load a copy's next block, of at most `most` jobs. With `last`, none will come after them."""
         stream = self.streams[copy]
         system = self.state.systems[copy]
-        system["filled_columns"] = stream.fill(self.state.blocks[copy, :, :most])
+        block = self.state.blocks[copy, :, :most]
+        jobs = stream.fill(block)
+        count_in_ticks(block[GAP, :jobs], self._ticks)
+        system["filled_columns"] = jobs
         system["next_column"] = 0
         system["is_last_block"] = last or stream.exhausted
 

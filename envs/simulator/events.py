@@ -2,14 +2,19 @@
 
 A server is brought up to date only when something looks at it, so a policy that looks at few servers costs the same
 however many there are. At equal times, departures come before the arrival.
+
+A float has 16 digits, so a clock that shows 1e6 can't time a job of 1e-12. When a job arrives that is too small for it,
+the clock restarts from 0, near which floats are as fine as need be.
 """
 
 from typing import Any
 
 import numpy as np
 
+from ..algorithms.indices import unsigned
+from ..algorithms.steps import ROUNDING
 from ..compiler.decorators import inline, routine
-from .disciplines import delays, dequeue, enqueue, weight_in_service
+from .disciplines import count_from, delays, dequeue, enqueue, waiting_weight
 from .queues import double_capacity, slot
 from .state import (
     BELIEF_EXACT,
@@ -34,31 +39,85 @@ from .state import (
     WEIGHT,
     Record,
 )
+from .sums import add_to_sums, remove_from_sums
+from .ticks import whole_if_near
 
 Live = Any  # a `views.Live`: one copy's share of the state
 
+_SERVICE_ROUNDING = 2 * ROUNDING  # of a size, times a scale, over a speed, in ticks
+_JOBS_IN_A_CROWD = 1000
+
 
 @inline
-def arrive(system: Record, block: np.ndarray) -> None:
+def arrive(live: Live) -> None:
     """Move the clock to the next job of the block, and make that the job that awaits a decision."""
-    column = system.next_column
+    system = live.system
+    block = live.block
+    column = unsigned(system.next_column)
     system.next_column += 1
     system.last_arrival += block[GAP, column]
-    system.now = system.last_arrival
+    system.clock = system.last_arrival
+
+    size = block[SIZE, column]
+    if system.clock > size * system.clock_per_size and size > 0:
+        _restart_clock(system, size, live.servers, live.store, live.tallies, live.histogram, live.outcomes)
+    if len(live.outcomes) and system.measure_from <= system.arrived < system.measure_to:
+        live.outcomes[system.arrived - system.measure_from].arrival = since_start(system, system.clock)
 
     # Rows that say nothing new aren't read: with many copies, each read is a cache miss.
-    size = block[SIZE, column]
     system.job_size = size
     system.job_seen_size = size if system.belief == BELIEF_EXACT else block[SEEN_SIZE, column]
     system.job_weight = block[WEIGHT, column] if system.has_weights else 1.0
     system.job_seen_weight = block[SEEN_WEIGHT, column] if system.has_weights else 1.0
     system.job_class = int(block[JOB_CLASS, column]) if system.has_classes else 0
-    system.job_arrival = system.now
+    system.job_arrival = system.clock
     system.job_column = column
     system.job_index = system.arrived
 
     system.arrived += 1
     system.present += 1
+
+
+@routine
+def _restart_clock(
+    system: Record,
+    size: float,
+    servers: np.ndarray,
+    store: np.ndarray,
+    tallies: np.ndarray,
+    histogram: np.ndarray,
+    outcomes: np.ndarray,
+) -> None:
+    """Make the clock show 0, as a job of this `size` arrives.
+
+    That takes a pass over all jobs. So in a crowded system the job must be smaller in proportion, or else the time for
+    an overloaded trace would grow with the square of its length.
+    """
+    for i in range(system.server_count):
+        _depart(system, servers[i], store, tallies, histogram, outcomes)
+    crowds = system.present / _JOBS_IN_A_CROWD
+    if system.clock <= size * system.clock_per_size * crowds:
+        return
+    for i in range(len(servers)):
+        count_from(servers[i], store, system.clock)
+    system.last_decision -= system.clock
+    system.clock_zero += system.clock
+    system.last_arrival = 0.0
+    system.clock = 0.0
+
+
+@inline
+def since_start(system: Record, moment: float) -> float:
+    """A moment of the clock as the time since the episode's start, in the scenario's unit."""
+    return (system.clock_zero + moment) / system.ticks_per_unit
+
+
+@inline
+def write_times(system: Record, servers: np.ndarray) -> None:
+    """Write `now` and each server's `empty_at`, which are for Python to read."""
+    system.now = since_start(system, system.clock)
+    for i in range(system.server_count):
+        servers[i].empty_at = system.now + (servers[i].idle_at - system.clock) * system.tick
 
 
 @inline
@@ -67,7 +126,7 @@ def next_arrival(live: Live) -> int:
     system = live.system
     if system.next_column == system.filled_columns:
         return END if system.is_last_block else NEED_JOBS
-    arrive(system, live.block)
+    arrive(live)
     return DECIDE
 
 
@@ -87,6 +146,11 @@ def true_service(live: Live, i: int) -> float:
 
 
 @inline
+def _in_ticks(system: Record, service: float) -> float:
+    return whole_if_near(service * system.ticks_per_unit, _SERVICE_ROUNDING) if system.has_ticks else service
+
+
+@inline
 def seen_service(live: Live, i: int) -> float:
     """What the dispatcher takes `true_service` to be."""
     system = live.system
@@ -101,14 +165,15 @@ def record_decision(live: Live, server: int) -> None:
     system = live.system
     if system.history_length:
         system.newest_decision = (system.newest_decision + 1) % system.history_length
-        live.history[system.newest_decision, PAST_GAP] = system.now - system.last_decision
+        live.history[system.newest_decision, PAST_GAP] = (system.clock - system.last_decision) * system.tick
         live.history[system.newest_decision, PAST_SERVER] = server
-    system.last_decision = system.now
+    system.last_decision = system.clock
 
 
 @inline
 def admit(live: Live, i: int) -> None:
     """Send the job that awaits a decision to server `i`. The store must have room."""
+    i = unsigned(i)
     server = up_to_date(live, i)
     place_job(live.system, live.allocator, server, live.store, true_service(live, i), seen_service(live, i))
 
@@ -120,11 +185,10 @@ def place_job(
     """Put the job that awaits a decision in a queue, where its service time is `service` and seems to be `seen`."""
     if server.count == server.capacity:
         double_capacity(allocator, server, store)
-    now = system.now
-    server.empty_at = max(server.empty_at, now) + service
+    ticks = _in_ticks(system, service)
 
-    job = store[enqueue(server, store, now, service)]
-    job.service = service
+    job = store[enqueue(server, store, system.clock, ticks)]
+    job.service = ticks
     job.seen_service = seen
     job.size = system.job_size
     job.arrival = system.job_arrival
@@ -133,9 +197,7 @@ def place_job(
     job.index = system.job_index
     job.job_class = system.job_class
 
-    server.weight += system.job_weight
-    server.seen_weight += system.job_seen_weight
-    server.seen_service += seen
+    add_to_sums(system, server, job)
     server.admitted_service += service
     server.admitted += 1
 
@@ -144,7 +206,7 @@ def place_job(
 def up_to_date(live: Live, i: int) -> Record:
     """Server `i`, after all its departures up to now."""
     server = live.servers[i]
-    if server.next_departure <= live.system.now:
+    if server.next_departure <= live.system.clock:
         _depart(live.system, server, live.store, live.tallies, live.histogram, live.outcomes)
     return server
 
@@ -154,18 +216,13 @@ def _depart(
     system: Record, server: Record, store: np.ndarray, tallies: np.ndarray, histogram: np.ndarray, outcomes: np.ndarray
 ) -> None:
     """Let go every job of the server that is done by now."""
-    while server.next_departure <= system.now:
+    while server.next_departure <= system.clock:
         job = store[slot(server, 0)]
         if system.accrues:
             accrue(system, server, store, server.next_departure)
         if system.measure_from <= job.index < system.measure_to:
             _measure(system, server, job, tallies, histogram, outcomes)
-
-        # An empty server's sums are exactly 0, whatever rounding has left. A factor does that without a branch.
-        others_remain = 1.0 if server.count > 1 else 0.0
-        server.weight = (server.weight - job.weight) * others_remain
-        server.seen_weight = (server.seen_weight - job.seen_weight) * others_remain
-        server.seen_service = (server.seen_service - job.seen_service) * others_remain
+        remove_from_sums(system, server, store, job)
         system.present -= 1
         dequeue(server, store)
 
@@ -176,13 +233,15 @@ def _measure(
 ) -> None:
     """Add the job that is leaving the server to the statistics."""
     departure = server.next_departure
-    sojourn = departure - job.arrival
-    waiting = max(sojourn - job.service, 0.0)
+    sojourn = (departure - job.arrival) * system.tick
+    undelayed_departure = job.arrival + job.service  # rounds as the departure did, so that no wait is exactly 0
+    waiting = max(departure - undelayed_departure, 0.0) * system.tick
     cost = job.weight * (waiting if system.only_waiting_costs else sojourn) + server.fee
     position = job.index - system.measure_from
     system.measured += 1
 
-    tally = tallies[int(position * system.tallies_per_job)]
+    batch = unsigned(int(position * system.tallies_per_job))
+    tally = tallies[batch]
     tally.jobs += 1
     tally.cost += cost
     tally.sojourn += sojourn
@@ -194,16 +253,17 @@ def _measure(
     if len(histogram):
         bits = int(np.float64(sojourn).view(np.int64))
         bin_index = min(max((bits >> BIN_SHIFT) - FIRST_BIN, 0), BINS - 1)
-        histogram[bin_index, BIN_COUNT] += 1
-        histogram[bin_index, BIN_SUM] += sojourn
+        row = batch * BINS + bin_index
+        histogram[row, BIN_COUNT] += 1
+        histogram[row, BIN_SUM] += sojourn
 
     if len(outcomes):
-        outcome = outcomes[position]
-        outcome.arrival = job.arrival
-        outcome.departure = departure
+        outcome = outcomes[unsigned(position)]
+        outcome.departure = since_start(system, departure)
+        outcome.sojourn = sojourn
         outcome.cost = cost
         outcome.size = job.size
-        outcome.service = job.service
+        outcome.service = job.service / system.ticks_per_unit
         outcome.server = server.index
 
 
@@ -211,10 +271,8 @@ def _measure(
 def accrue(system: Record, server: Record, store: np.ndarray, until: float) -> None:
     """Add what a server's jobs cost up to `until` to the accrued cost. No event at that server may lie in between."""
     if server.count:
-        cost_rate = server.weight
-        if system.only_waiting_costs:
-            cost_rate -= weight_in_service(server, store)
-        system.accrued_cost += cost_rate * (until - server.accrued_until)
+        cost_rate = waiting_weight(server, store) if system.only_waiting_costs else server.weight
+        system.accrued_cost += cost_rate * (until - server.accrued_until) * system.tick
     server.accrued_until = until
 
 
@@ -225,13 +283,14 @@ def charge_admission(live: Live, i: int) -> None:
     Its committed cost is how much it adds to the total cost if no more jobs came.
     """
     system = live.system
+    i = unsigned(i)
     server = up_to_date(live, i)
     if system.accrues:
-        accrue(system, server, live.store, system.now)
-    service = true_service(live, i)
-    own_wait, others_delay, weighted_delay = delays(server, live.store, system.now, service)
+        accrue(system, server, live.store, system.clock)
+    service = _in_ticks(system, true_service(live, i))
+    own_wait, others_delay, weighted_delay = delays(server, live.store, system.clock, service)
     own_sojourn = own_wait + service
     own_cost = system.job_weight * (own_wait if system.only_waiting_costs else own_sojourn)
-    system.committed_cost += own_cost + weighted_delay + server.fee
+    system.committed_cost += (own_cost + weighted_delay) * system.tick + server.fee
     system.accrued_cost += server.fee
-    system.total_sojourn += own_sojourn + others_delay
+    system.total_sojourn += (own_sojourn + others_delay) * system.tick

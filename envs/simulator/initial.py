@@ -8,15 +8,20 @@ from . import state as records
 from .jobs import block_rows
 from .layout import Layout
 from .state import State
+from .ticks import Ticks
 
 _MAX_GIB = 4
 _FIRST_CAPACITY = 4  # of each queue
 _SPARE_SLOTS = 256  # so that the store of a small system seldom has to grow
 _RESIDUAL_POINTS = 4097
+_MOST_SERVICES_ON_CLOCK = 2**30  # which leaves a job's service time 23 of a float's 53 bits, or seven digits
 
 
-def server_table(scenario: Scenario) -> np.ndarray:
-    """The records of idle servers, with the central queue's after them. None has a place in a store yet."""
+def server_table(scenario: Scenario, whole_ticks: bool = False) -> np.ndarray:
+    """The records of idle servers, with the central queue's after them. None has a place in a store yet.
+
+    `whole_ticks` says that jobs arrive at whole ticks.
+    """
     count = len(scenario.speeds)
     table = np.zeros(count + 1, records.SERVER)
     table["next_departure"] = np.inf
@@ -27,6 +32,7 @@ def server_table(scenario: Scenario) -> np.ndarray:
     servers = table[:count]
     servers["speed"] = scenario.speeds
     servers["fee"] = scenario.fees
+    servers["has_whole_ticks"] = whole_ticks
     servers["discipline"] = [records.DISCIPLINES[server.discipline] for server in scenario.each_server]
     servers["discipline"][scenario.pools] = records.POOL
     if scenario.queue == "central":  # of equally fast servers, a job starts on the cheapest
@@ -36,10 +42,14 @@ def server_table(scenario: Scenario) -> np.ndarray:
     return table
 
 
-def system_record(scenario: Scenario, layout: Layout, reward: str | None) -> np.ndarray:
+def system_record(scenario: Scenario, layout: Layout, ticks: Ticks, reward: str | None) -> np.ndarray:
     """The SYSTEM record at time 0, as an array of one. Accounts are kept only if there is a `reward`."""
     system = np.zeros(1, records.SYSTEM)
     system["phase"] = records.ADVANCE
+    system["tick"] = 1 / ticks.per_unit
+    system["ticks_per_unit"] = ticks.per_unit
+    system["has_ticks"] = ticks.exist
+    system["clock_per_size"] = _MOST_SERVICES_ON_CLOCK * ticks.per_unit / scenario.speeds.max()
     system["server_count"] = len(scenario.speeds)
     system["has_central_queue"] = scenario.queue == "central"
     system["belief"] = _belief(scenario)

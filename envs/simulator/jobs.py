@@ -16,6 +16,7 @@ _NOISE = 2
 _WINDOWS = 3
 _SIZES = 4
 _HOLDING = 5
+_EPISODES = 6
 
 
 def derive(seed: Seed, *key: int) -> np.random.SeedSequence:
@@ -49,6 +50,7 @@ class JobStream:
         self._seed = derive(seed)
         self._generators: dict[tuple[int, ...], np.random.Generator] = {}
         self._position = 0  # in a trace: the next job
+        self._episode_seeds = derive(seed, _EPISODES)  # for arrivals with a fixed start
         self._class_means = None
         if len(scenario.streams) > 1:
             self._class_means = np.array([stream.sizes.moment(1) for stream in scenario.streams])
@@ -61,11 +63,23 @@ class JobStream:
         trace = self.scenario.trace
         return trace is not None and not self.windows and self._position == len(trace.data.sizes)
 
+    @property
+    def rewinds(self) -> bool:
+        """Whether each episode begins with `rewind`. Otherwise the jobs go on where they were."""
+        arrivals = self.scenario.arrivals
+        return arrivals is None or arrivals.has_fixed_start
+
     def rewind(self) -> None:
-        """Go to the start of the trace, or of a new window of it."""
-        assert self.scenario.trace is not None
-        if self.windows:
-            self._position = int(self._generator(_WINDOWS).integers(len(self.scenario.trace.data.sizes)))
+        """Go to the start of the trace, of a new window of it, or of the arrivals' cycle."""
+        scenario = self.scenario
+        if scenario.trace is None:
+            assert scenario.arrivals is not None
+            # All generators are new, since how far the last episode drew ahead depends on the size of the blocks.
+            (self._seed,) = self._episode_seeds.spawn(1)
+            self._generators = {}
+            self._gaps = Gaps(scenario.arrivals, scenario.arrival_rate, self._generator(_ARRIVALS))
+        elif self.windows:
+            self._position = int(self._generator(_WINDOWS).integers(len(scenario.trace.data.sizes)))
         else:
             self._position = 0
 

@@ -103,7 +103,7 @@ class Layout:
                 f"this scenario's observations have {self.length} numbers, not shape {np.shape(observation)}: "
                 "make the agent and the environment from the same scenario"
             )
-        if not ((rows >= self._lowest).all() and rows.max(initial=0) <= _LARGEST):
+        if not ((rows >= self._lowest).all() and rows.max(initial=0) < np.inf):
             raise InputError("the observation holds NaN, infinite or negative numbers: pass it on unnormalised")
         for field, (thing, count) in self._index_fields.items():
             if field in self.slices and rows[:, self.slices[field]].max(initial=0) >= count:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ..algorithms.indices import unsigned
 from ..compiler.decorators import inline, routine
-from .disciplines import keeps_a_ring, remaining
-from .queues import slot
+from .disciplines import keeps_a_ring
 from .state import PS
-from .views import ABSENT, Columns, Live
+from .views import ABSENT, Columns, Live, attained
 
 
 @inline
@@ -21,7 +21,7 @@ def observe(live: Live, columns: Columns, row: np.ndarray) -> None:
         row[columns.waiting] = live.waiting()
         row[columns.arrivals] = instants
         row[columns.at_arrival] = at_arrival
-        _put(row, columns.waiting_holding, max(live.waiting_holding(), 0.0))
+        _put(row, columns.waiting_holding, live.waiting_holding())
 
     _put(row, columns.gaps, live.gap(0))
     for k in range(columns.depth):
@@ -31,11 +31,11 @@ def observe(live: Live, columns: Columns, row: np.ndarray) -> None:
     if columns.number == ABSENT:  # the dispatcher sees nothing of the servers
         return
     for i in range(live.width()):
-        row[columns.number + i] = live.number(i)
+        row[unsigned(columns.number + i)] = live.number(i)
         if columns.backlog != ABSENT:
-            row[columns.backlog + i] = live.backlog(i)
+            row[unsigned(columns.backlog + i)] = live.backlog(i)
         if columns.total_holding != ABSENT:
-            row[columns.total_holding + i] = max(live.total_holding(i), 0.0)  # a running sum may round below 0
+            row[columns.total_holding + i] = live.total_holding(i)
         if columns.service != ABSENT:
             row[columns.service + i] = live.service(i)
         if columns.slots:
@@ -45,7 +45,7 @@ def observe(live: Live, columns: Columns, row: np.ndarray) -> None:
 @inline
 def _put(row: np.ndarray, column: int, value: float) -> None:
     if column != ABSENT:
-        row[column] = value
+        row[unsigned(column)] = value
 
 
 @routine
@@ -65,8 +65,7 @@ def _list_jobs(live: Live, columns: Columns, row: np.ndarray, i: int) -> None:
 
     for k in range(min(count, columns.slots) if is_ring else count):
         left, holding, service = live.job(i, k)
-        attained = live.store[slot(server, k)].service - remaining(server, live.store, k, live.system.now)
-        values = (max(attained, 0.0), left, holding, service)
+        values = (attained(live.system, server, live.store, k), left, holding, service)
 
         place = min(first_slot + k, end_slot)  # what ends up at `end_slot` falls off the list
         while not is_ring and place > first_sorted and _sorts_before(values, row, fields, place - 1):

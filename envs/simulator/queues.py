@@ -5,6 +5,7 @@ The stretch is a ring or a binary heap, as the discipline needs. A stretch that 
 
 import numpy as np
 
+from ..algorithms.indices import unsigned
 from ..compiler.decorators import inline, routine
 from .state import Record
 
@@ -15,7 +16,8 @@ _ROOM_IN_LARGEST_QUEUES = 6
 @inline
 def slot(server: Record, k: int) -> int:
     """Where in the store the server's k-th job is. Job 0 leaves next; a heap's others are in no order."""
-    return server.start + ((server.head + k) & (server.capacity - 1))  # the mask is a remainder, for a power of 2
+    offset = (server.head + k) & (server.capacity - 1)  # the mask is a remainder, for a power of 2
+    return unsigned(server.start + offset)
 
 
 @inline

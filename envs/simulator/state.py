@@ -2,6 +2,10 @@
 
 The constants of each group only need to differ, except where they number the rows or columns of an array. Flags are
 integers, 0 or 1, so that every field of a record is eight bytes wide.
+
+Moments are read off a copy's `clock`, which counts in ticks (see `ticks`) and now and then restarts from 0 (see
+`events`). True service times are in ticks too. Sizes, costs, statistics and all that is "seen" are in the scenario's
+unit.
 """
 
 from typing import Any, NamedTuple
@@ -42,7 +46,7 @@ PLACE_DEDICATED = 2  # send a job of a dedicated class to its server
 ADVANCE = 3  # move on to the next decision
 
 # The rows of a block of coming jobs. What is "seen" is the dispatcher's idea of it, which the information level limits.
-GAP = 0  # the time since the arrival before
+GAP = 0  # the time since the arrival before; in ticks, once the simulator has loaded the block
 SIZE = 1  # the least over the servers, where each has its own
 SEEN_SIZE = 2
 WEIGHT = 3  # the rate at which the job costs: its holding rate, over its size if the objective is slowdown
@@ -76,18 +80,23 @@ JOB = np.dtype(
 SERVER = np.dtype(
     [
         ("next_departure", "f8"),  # inf when idle
-        ("empty_at", "f8"),  # when it would idle if no more jobs came; meaningless for a pool
+        ("idle_at", "f8"),  # when it would idle if no more jobs came; meaningless for a pool
+        ("empty_at", "f8"),  # that moment on the scale of the system's `now`; written at the end of a block of jobs
         ("speed", "f8"),
         ("fee", "f8"),
-        ("weight", "f8"),  # this and the next two are sums over its jobs
+        ("weight", "f8"),  # this and the next two are sums over its jobs; this one is right only if accounts are kept
         ("seen_weight", "f8"),
-        ("seen_service", "f8"),
-        ("virtual_time", "f8"),  # under PS: the service that a job would have had since the busy period began ...
-        ("virtual_time_at", "f8"),  # ... up to this time
+        ("seen_service", "f8"),  # right only if the belief isn't exact
+        ("weight_turnover", "f8"),  # this and the next two: see `sums`
+        ("seen_weight_turnover", "f8"),
+        ("seen_service_turnover", "f8"),
+        ("virtual_time", "f8"),  # under PS: what the virtual time was, had the server always held its present jobs ...
+        ("virtual_time_at", "f8"),  # ... at this moment, which is its last arrival or the clock's restart
         ("accrued_until", "f8"),  # up to when its jobs' cost is in the system's `accrued_cost`
-        ("admitted_service", "f8"),  # the service times of all the jobs that it was ever sent
+        ("admitted_service", "f8"),  # the service times of all the jobs that it was ever sent, in the scenario's unit
         ("count", "i8"),  # how many jobs it holds
         ("discipline", "i8"),
+        ("has_whole_ticks", "i8"),  # its jobs arrive at whole ticks, so a departure may tie with an arrival
         ("start", "i8"),  # its jobs are in store[start : start + capacity]
         ("capacity", "i8"),  # a power of 2
         ("head", "i8"),  # where in that stretch a ring begins; 0 for a heap
@@ -102,7 +111,9 @@ SERVER = np.dtype(
 SYSTEM = np.dtype(
     [
         # The clock.
-        ("now", "f8"),
+        ("clock", "f8"),
+        ("clock_zero", "f8"),  # the ticks from the episode's start to the clock's last restart
+        ("now", "f8"),  # the time since the episode's start, in the scenario's unit; written as a kernel returns
         ("last_arrival", "f8"),
         ("last_decision", "f8"),  # kept with parallel queues only
         # The job that awaits a decision.
@@ -142,6 +153,10 @@ SYSTEM = np.dtype(
         ("measured", "i8"),  # how many of them have left
         ("tallies_per_job", "f8"),  # the number of tallies over the number of measured jobs
         # Constants.
+        ("tick", "f8"),  # its length in the scenario's unit
+        ("ticks_per_unit", "f8"),
+        ("has_ticks", "i8"),  # gaps or service times have a step; otherwise a tick is the unit, and nothing is whole
+        ("clock_per_size", "f8"),  # the clock restarts when it shows more than this times an arriving job's size
         ("server_count", "i8"),
         ("has_central_queue", "i8"),
         ("belief", "i8"),  # one of the BELIEF_ constants
@@ -179,7 +194,7 @@ TALLY = np.dtype(
     align=True,
 )
 
-# What became of one measured job.
+# What became of one measured job. Its moments count from the episode's start.
 OUTCOME = np.dtype(
     [
         ("arrival", "f8"),
@@ -188,6 +203,7 @@ OUTCOME = np.dtype(
         ("service", "f8"),  # its service time
         ("cost", "f8"),
         ("server", "i8"),
+        ("sojourn", "f8"),  # with all its digits, which `departure - arrival` hasn't for a small job
     ],
     align=True,
 )
@@ -217,5 +233,5 @@ class State(NamedTuple):
     history: np.ndarray  # [copy, decision, column]: a ring of the latest decisions
     residuals: np.ndarray  # [class, point]: the expected remaining size; see `initial.residual_table`
     tallies: np.ndarray  # of TALLY
-    histogram: np.ndarray  # [bin, column]; without rows if nobody wants it
+    histogram: np.ndarray  # [bin, column], with BINS rows for each tally; without rows if nobody wants it
     outcomes: np.ndarray  # [measured job] of OUTCOME; empty if nobody wants them

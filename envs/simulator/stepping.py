@@ -6,7 +6,17 @@ from ..compiler.arrays import prefetch
 from ..compiler.decorators import inline, kernel, routine
 from .central import hold_or_start, next_central_decision
 from .disciplines import remaining
-from .events import accrue, admit, charge_admission, dedicated_server, next_arrival, record_decision, up_to_date
+from .events import (
+    accrue,
+    admit,
+    charge_admission,
+    dedicated_server,
+    next_arrival,
+    record_decision,
+    since_start,
+    up_to_date,
+    write_times,
+)
 from .observing import observe
 from .queues import has_room, slot
 from .state import (
@@ -69,6 +79,7 @@ def step(
 
         system.status = _run_to_decision(live)
         if system.status == NEED_JOBS or system.status == NEED_ROOM:
+            write_times(system, live.servers)
             stalled += 1
             continue
         system.phase = AWAIT_ACTION
@@ -81,7 +92,8 @@ def step(
         for i in range(system.server_count):
             server = up_to_date(live, i)
             if system.accrues:
-                accrue(system, server, live.store, system.now)
+                accrue(system, server, live.store, system.clock)
+        system.now = since_start(system, system.clock)
         observe(live, columns, observations[copy])
         _write_report(system, live.servers, report, copy, limit)
     return stalled
@@ -153,7 +165,7 @@ def _utilisation(system: Record, servers: np.ndarray) -> float:
     for i in range(system.server_count):
         server = servers[i]
         if server.discipline != POOL:
-            backlog = max(server.empty_at - system.now, 0.0)
+            backlog = max(server.idle_at - system.clock, 0.0) * system.tick
             work_done += (server.admitted_service - backlog) * server.speed
             capacity += server.speed
     return work_done / (capacity * system.now) if work_done > 0 else 0.0
@@ -179,7 +191,7 @@ def _drain(live: Live) -> None:
     """Serve every job at the servers to its end, and move the clock there."""
     for i in range(live.width()):
         while live.servers[i].count:
-            live.system.now = max(live.system.now, live.servers[i].next_departure)
+            live.system.clock = max(live.system.clock, live.servers[i].next_departure)
             up_to_date(live, i)
 
 
@@ -191,6 +203,7 @@ def update_servers(state: State, drain: bool) -> None:
         _drain(live)
     for i in range(live.width()):
         up_to_date(live, i)
+    write_times(live.system, live.servers)
 
 
 @kernel
@@ -201,5 +214,7 @@ def list_true_jobs(state: State, copy: int, i: int, remaining_times: np.ndarray,
     is_central_queue = i == system.server_count
     for k in range(server.count):
         job = state.store[slot(server, k)]
-        remaining_times[k] = job.size if is_central_queue else remaining(server, state.store, k, system.now)
+        remaining_times[k] = (
+            job.size if is_central_queue else remaining(server, state.store, k, system.clock) * system.tick
+        )
         indices[k] = job.index

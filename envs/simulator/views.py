@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.decorators import macro, methods, routine
+from ..algorithms.indices import unsigned
+from ..compiler.decorators import inline, macro, methods, routine
 from .disciplines import remaining
 from .events import seen_service, up_to_date
 from .queues import slot
@@ -62,19 +63,25 @@ class Columns(NamedTuple):
     decisions: int = ABSENT
 
 
+@inline
+def attained(system: Record, server: Record, store: np.ndarray, k: int) -> float:
+    """The service that the server's k-th job has had."""
+    return max(store[slot(server, k)].service - remaining(server, store, k, system.clock), 0.0) * system.tick
+
+
 @routine
 def _believed_remaining(system: Record, server: Record, store: np.ndarray, residuals: np.ndarray, k: int) -> float:
     """What a dispatcher that doesn't see true sizes takes the remaining time of the server's k-th job to be."""
     job = store[slot(server, k)]
-    attained = job.service - remaining(server, store, k, system.now)
-    if system.belief == BELIEF_MEAN or attained <= 0:
+    served = attained(system, server, store, k)
+    if system.belief == BELIEF_MEAN or served == 0:
         return job.seen_service
     if system.belief == BELIEF_ESTIMATE:
-        return max(job.seen_service - attained, 0.0)
+        return max(job.seen_service - served, 0.0)
 
     # The seen service time is the class's mean, so this is the scale on which the table's points are evenly spaced.
     cells = residuals.shape[1] - 1
-    position = attained / (attained + job.seen_service) * cells
+    position = served / (served + job.seen_service) * cells
     cell = min(int(position), cells - 1)
     before = residuals[job.job_class, cell]
     after = residuals[job.job_class, cell + 1]
@@ -147,7 +154,7 @@ class Live(NamedTuple):
         if self.servers[i].discipline == POOL:
             return 0.0
         if self.system.belief == BELIEF_EXACT:
-            return max(self.servers[i].empty_at - self.system.now, 0.0)
+            return max(self.servers[i].idle_at - self.system.clock, 0.0) * self.system.tick
         return _believed_backlog(self.system, up_to_date(self, i), self.store, self.residuals)
 
     def total_holding(self, i: int) -> float:
@@ -162,14 +169,14 @@ class Live(NamedTuple):
         server = self.servers[i]
         job = self.store[slot(server, k)]
         if self.system.belief == BELIEF_EXACT:
-            left = remaining(server, self.store, k, self.system.now)
+            left = remaining(server, self.store, k, self.system.clock) * self.system.tick
         else:
             left = _believed_remaining(self.system, server, self.store, self.residuals, k)
         return left, job.seen_weight, job.seen_service
 
     def waiting(self) -> int:
         """The number of jobs in the central queue, with the one to place."""
-        return self.servers[self.system.server_count].count
+        return self.servers[unsigned(self.system.server_count)].count
 
     def waiting_holding(self) -> float:
         """The rate at which the jobs in the central queue cost."""
@@ -186,7 +193,7 @@ class Live(NamedTuple):
         """
         system = self.system
         if k == 0:
-            return system.now - system.last_decision
+            return (system.clock - system.last_decision) * system.tick
         return self.history[(system.newest_decision - (k - 1)) % system.history_length, PAST_GAP]
 
     def decision(self, k: int) -> int:

@@ -93,6 +93,9 @@ class Spec(BaseModel):
         # A class is built when it first validates, which unpickling skips. Older pydantic can't dump an unbuilt one.
         type(self).model_rebuild()
         super().__setstate__(state)
+        for name, field in type(self).model_fields.items():
+            if name not in self.__dict__:  # the pickle is older than the field
+                self.__dict__[name] = field.get_default(call_default_factory=True)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Spec) and type(self) is type(other) and self._fields() == other._fields()

@@ -1,12 +1,14 @@
 """The jobs of a trace as arrays, and the figures that describe them."""
 
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 from hashlib import sha256
 from typing import Self
 
 import numpy as np
 
+from ..algorithms.steps import step_of_amounts, step_of_differences
 from ..support.errors import InputError
 
 _JOBS_PER_WINDOW = 100  # on average, in the windows of `dispersion`
@@ -31,6 +33,7 @@ class TraceData:
         class_names: The classes' labels: whole numbers first, in rising order, and then the others, sorted as text.
         skipped: How many bad rows of the file were left out.
         notes: What reading chose or changed, in phrases to show to the user.
+        time_spacing: How many seconds apart floats were at the first time, before it became 0. It is 0 for integers.
 
     Example:
         >>> from dispatchgym.envs.traces import Trace
@@ -46,6 +49,7 @@ class TraceData:
     class_names: tuple[str, ...] = ()
     skipped: int = 0
     notes: tuple[str, ...] = ()
+    time_spacing: float = 0.0
 
     def take(self, jobs: slice | np.ndarray) -> Self:
         """Select some of the jobs.
@@ -103,6 +107,16 @@ class TraceData:
         first_jobs = np.searchsorted(self.times, window_starts)
         counts = np.diff(first_jobs, append=len(self.times))
         return float(counts.var(ddof=1) / counts.mean())
+
+    @cached_property
+    def gap_step(self) -> Fraction | None:
+        """The longest time of which all gaps are multiples, as decimal numbers; None if they have too many digits."""
+        return step_of_differences(self.times, self.time_spacing)
+
+    @cached_property
+    def size_step(self) -> Fraction | None:
+        """The same for the sizes. It leaves out those with too many digits, unless they are the most."""
+        return step_of_amounts(self.sizes)
 
     @cached_property
     def digest(self) -> str:

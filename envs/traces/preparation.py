@@ -42,7 +42,17 @@ def prepare_jobs(raw: TraceData, ticks_per_second: float = 1.0) -> TraceData:
     jobs = _in_time_order(raw)
     seconds = (jobs.times - jobs.times[0]) / ticks_per_second
     sizes = jobs.sizes + 0.0  # turns -0.0, which would change the digest, into 0.0
-    return _with_sorted_classes(replace(jobs, times=seconds, sizes=sizes))
+    time_spacing = _spacing(jobs.times) / ticks_per_second
+    return _with_sorted_classes(replace(jobs, times=seconds, sizes=sizes, time_spacing=time_spacing))
+
+
+def _spacing(times: np.ndarray) -> float:
+    """How far apart floats are, at most, among the rising times up to twice the first. Integers never rounded."""
+    if times.dtype.kind != "f":
+        return 0.0
+    first = abs(times[0])
+    farthest = max(first, abs(times[-1]))
+    return float(np.spacing(min(farthest, 2 * first)))
 
 
 def _in_time_order(jobs: TraceData) -> TraceData:

@@ -1,10 +1,14 @@
 """Arrival processes and the streams of jobs that they feed."""
 
+import pickle
+
+import gymnasium as gym
 import numpy as np
 import pytest
-from systems import EXP, TWO_POINT, UNIFORM, assert_mean, servers, system
+from systems import EXP, TWO_POINT, UNIFORM, assert_mean, outcomes, servers, system
 
-from dispatchgym.envs import Arrivals, Batches, InputError, MarkovModulated, Poisson, Renewal, TimeVarying
+from dispatchgym.agents import DispatchVecEnv
+from dispatchgym.envs import Arrivals, Batches, InputError, MarkovModulated, Poisson, Renewal, Scenario, TimeVarying
 from dispatchgym.envs.arrivals import Gaps
 from dispatchgym.envs.simulator import state
 from dispatchgym.envs.simulator.jobs import JobStream, block_rows
@@ -77,6 +81,66 @@ def test_phases_start_at_a_random_moment(kind):
     assert_mean([np.sum(times(process, 200, seed) < 8) for seed in range(1000)], 16, resolution=0.2)
 
 
+@pytest.mark.parametrize(("start", "expected"), [(0, 40), (2, 20), (3, 10), (5, 0), (9, 60)])
+def test_a_fixed_start_says_where_the_cycle_begins(start, expected):
+    """The rates in the phases are 10, 0 and 30, and `expected` is their integral over 4 units of time from `start`."""
+    process = TimeVarying(rate=7, levels=(1, 0, 3), durations=(4, 5, 1), start=start)
+    assert_mean([np.sum(times(process, 200, seed) < 4) for seed in range(600)], expected, resolution=0.1)
+
+
+def short_rush(start=1, sizes=EXP):
+    """From a start of 1, jobs come only between the times 98 and 99 of every 100, some 10 in each rush."""
+    arrivals = TimeVarying(rate=0.1, levels=(0, 1), durations=(99, 1), start=start)
+    return Scenario(servers=servers(1, 1), arrivals=arrivals, sizes=sizes)
+
+
+def assert_in_the_rush(moments):
+    assert np.all(np.asarray(moments) % 100 // 1 == 98)
+
+
+def test_every_episode_of_an_environment_has_the_fixed_start_and_jobs_of_its_own():
+    env = gym.make("dispatchgym/Dispatch-v0", scenario=short_rush())
+    first_arrivals = []
+    for seed in (0, None, None, None, 0):
+        _, info = env.reset(seed=seed)
+        first_arrivals.append(info["time"])
+        assert_in_the_rush([info["time"], *(env.step(0)[-1]["time"] for _ in range(25))])
+    assert len(set(first_arrivals)) == 4
+    assert first_arrivals[0] == first_arrivals[-1]
+
+
+def test_vector_environments_start_their_episodes_as_single_ones_do():
+    arguments = {"num_envs": 2, "scenario": short_rush(), "max_episode_steps": 7}
+    native = gym.make_vec("dispatchgym/Dispatch-v0", **arguments)
+    singles = gym.make_vec("dispatchgym/Dispatch-v0", vectorization_mode="sync", **arguments)
+    for_sb3 = DispatchVecEnv(**arguments)
+    native.reset(seed=0)
+    singles.reset(seed=0)
+    for_sb3.seed(0)
+    for_sb3.reset()
+    actions = np.zeros(2, int)
+    for _ in range(40):
+        observations, *_, info = native.step(actions)
+        assert np.array_equal(observations, singles.step(actions)[0])
+        assert_in_the_rush(info["time"])
+        assert_in_the_rush([info["time"] for info in for_sb3.step(actions)[-1]])
+
+
+@pytest.mark.parametrize("sizes", [EXP, {"kind": "pareto", "shape": 1.5, "scale": 0.1}], ids=["long run", "episodes"])
+def test_a_replication_has_the_fixed_start(sizes):
+    assert_in_the_rush(outcomes(short_rush(sizes=sizes), "rr", jobs=3500)["arrival"])
+
+
+def test_without_a_start_a_scenario_is_what_the_first_release_stored_and_drew():
+    scenario = short_rush(start=None)
+    assert "start" not in scenario.to_dict()["arrivals"]
+    assert jobs(scenario, 2000)[state.GAP].sum() == pytest.approx(20840.9777754643, rel=1e-12)
+
+    as_first_pickled = short_rush(start=None)
+    del as_first_pickled.arrivals.__dict__["start"]
+    assert pickle.loads(pickle.dumps(as_first_pickled)).with_load(0.5) == scenario.with_load(0.5)
+
+
 @pytest.mark.parametrize(
     "extra",
     [
@@ -118,6 +182,8 @@ def test_noisy_estimates_are_unbiased_and_leave_the_jobs_alone():
         ({"kind": "batch", "rate": 1, "mean_batch": 0.5}, "mean_batch"),
         ({"kind": "mmpp", "rate": 1, "levels": (1, 2), "durations": (1,)}, "equally long"),
         ({"kind": "time-varying", "rate": 1, "levels": (0, 0), "durations": (1, 1)}, "above 0"),
+        ({"kind": "time-varying", "rate": 1, "levels": (1, 2), "durations": (1, 2), "start": 3}, "which lasts 3"),
+        ({"kind": "time-varying", "rate": 1, "levels": (1, 2), "durations": (1, 2), "start": -1}, "start"),
     ],
 )
 def test_bad_input_is_named(fields, message):
