@@ -6,7 +6,7 @@ import numpy as np
 
 from ..envs.compiler.decorators import specialised
 from ..envs.simulator.central import HOLD, START, hold_or_start, next_central_decision
-from ..envs.simulator.events import admit, dedicated_server, next_arrival, record_decision
+from ..envs.simulator.events import admit, dedicated_server, next_arrival, record_decision, write_times
 from ..envs.simulator.queues import has_room
 from ..envs.simulator.state import DECIDE, NEED_ROOM, NO_SERVER, State
 from ..envs.simulator.views import Columns, Observed, live_copy
@@ -21,6 +21,7 @@ def _run_parallel(state: State, rule: Any, memory: np.ndarray) -> int:
     while has_room(live.allocator, live.store):
         status = next_arrival(live)
         if status != DECIDE:
+            write_times(system, live.servers)
             return status
         server = dedicated_server(live)
         if server == NO_SERVER:
@@ -38,6 +39,7 @@ def _run_central(state: State, rule: Any, memory: np.ndarray) -> int:
     while has_room(live.allocator, live.store):
         status = next_central_decision(live)
         if status != DECIDE:
+            write_times(live.system, live.servers)
             return status
         action = rule.choose(live, memory)
         live.system.action = action

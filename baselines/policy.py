@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..envs.algorithms.indices import unsigned
 from ..envs.compiler.decorators import inline
 from ..envs.scenario import Scenario
 from ..envs.simulator.jobs import Seed, derive
@@ -42,7 +43,7 @@ class Policy:
         notes: Remarks for a benchmark to print, such as an approximation that the rule makes.
         overloaded: Whether the rule is known to give some server a load of 1 or more.
         remembers: Whether a decision depends on earlier ones, and not on the observation alone.
-        tuned: The parameter that simulation chose, as in "tau=4", or "" if there is none.
+        tuned: The parameters that simulation chose, as in "tau=4" or "d=5:r=1", or "" if there are none.
         scenario: The scenario that the policy was set up for, or None if it isn't tied to one.
         listed_jobs: Whether the rule reads every job of a queue, of which an observation lists only some.
 
@@ -160,7 +161,7 @@ def least(rule: Any, view: View, memory: np.ndarray) -> int:
     lowest = np.inf
     tied = 1  # how many servers have drawn lots for the lowest score so far
     for k in range(len(ties.order)):
-        server = ties.order[k]
+        server = unsigned(ties.order[k])
         score = rule.score(view, memory, server)
         wins = beats(score, lowest)
         # What follows selects and doesn't branch where it can, since the processor can't predict which server wins.

@@ -8,14 +8,17 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import lru_cache, partial, wraps
+from itertools import product
 from typing import Any, NamedTuple
 
 from ..envs.catalog import ScenarioLike, load_scenario
 from ..envs.scenario import Information, Scenario
 from ..envs.support.errors import InputError, unknown
-from .policies import blind, by_size, fpi, fpi_rounds, greedy, lookup, static, thresholds
+from .policies import blind, by_size, fpi, fpi_rounds, greedy, lookup, sequences, static, thresholds
 from .policy import NotApplicable, Policy, require
 from .splits import balanced_split, linear_split, optimal_split, uniform_split
+from .trials import Trials
+from .tuning import as_tuned, best_setting
 
 HYYTIA_2016 = "Hyytiä and Aalto 2016"
 HYYTIA_2012A = "Hyytiä, Aalto, Penttinen and Virtamo 2012"
@@ -26,6 +29,10 @@ FIVE_PAPERS = (HYYTIA_2016, HYYTIA_2012A, HYYTIA_2012B, KONOVALOV, SHENKER_1989)
 
 # The levels of information. Each shows all that those before it show.
 _LEAST_TO_MOST = ("none", "number", "time", "size")
+
+# The parameters that may be set to "best", with the values that are then tried. The first is the favourite.
+_BEST = "best"
+_CHOICES = {"ties": ("fastest", "slowest", "random"), "small": ("fastest", "slowest")}
 
 Condition = Callable[[Scenario], bool]
 
@@ -44,6 +51,11 @@ def _speeds_differ(scenario: Scenario) -> bool:
 
 def _has_dedicated_load(scenario: Scenario) -> bool:
     return bool(scenario.dedicated_loads.any())
+
+
+def _servers_differ(scenario: Scenario) -> bool:
+    kinds = {(server.speed, server.discipline, server.fee, server.pool) for server in scenario.servers}
+    return len(kinds) > 1 or _has_dedicated_load(scenario)
 
 
 def _has_srpt(scenario: Scenario) -> bool:
@@ -129,18 +141,25 @@ BASELINES: Mapping[str, Baseline] = {
         "Generalised round robin",
         usual=_up_to(100, only_if=_speeds_differ),
     ),
+    "grr-opt": Baseline(
+        sequences.grr_opt,
+        "none",
+        HYYTIA_2016,
+        "Regular sequence with optimised shares",
+        usual=_up_to(100, only_if=_servers_differ),
+    ),
     "layered-rr": Baseline(
         _following(static.layered_plan), "none", HYYTIA_2016, "Two layers of round robin", usual=_never
     ),
     "ca": Baseline(
-        blind.ca,
+        blind.with_tuned_replays(blind.ca),
         "none",
         KONOVALOV,
         "Replays its last decisions with drawn gaps",
         usual=_up_to(32, only_if=_queues_are_hidden),
     ),
     "caa": Baseline(
-        blind.caa,
+        blind.with_tuned_replays(blind.caa),
         "none",
         KONOVALOV,
         "Replays its last decisions with the true gaps",
@@ -151,6 +170,9 @@ BASELINES: Mapping[str, Baseline] = {
     ),
     "jsq": Baseline(greedy.jsq, "number", HYYTIA_2012A, "Join the shortest queue"),
     "sed": Baseline(thresholds.sed, "number", SHENKER_1989, "Shortest expected delay", queues=_EITHER_QUEUE),
+    "sed-opt": Baseline(
+        partial(thresholds.sed, ties=_BEST), "number", SHENKER_1989, "SED with its best tie rule", usual=_speeds_differ
+    ),
     "nq": Baseline(thresholds.nq, "number", SHENKER_1989, "Never queue while a server is idle", queues=_EITHER_QUEUE),
     "gt": Baseline(thresholds.gt, "number", SHENKER_1989, "Greedy throughput", queues=_EITHER_QUEUE),
     "d": Baseline(thresholds.d, "number", SHENKER_1989, "Thresholds from the two-speed model", queues=_EITHER_QUEUE),
@@ -200,6 +222,9 @@ BASELINES: Mapping[str, Baseline] = {
     "fpi-rr-star": Baseline(
         fpi_rounds.fpi_rr_star, "size", HYYTIA_2016, "FPI-RR with a truncated value function", usual=_never
     ),
+    "fpi-rr-star-opt": Baseline(
+        fpi_rounds.fpi_rr_star_opt, "size", HYYTIA_2016, "fpi-rr-star with its best truncation", usual=_never
+    ),
     "spi": Baseline(fpi_rounds.spi, "size", HYYTIA_2016, "Second policy iteration step from rnd", usual=_never),
     "card": Baseline(
         by_size.card, "size", "Xie, Grosof and Scully 2024", "A short queue for small jobs", usual=_up_to(32)
@@ -230,7 +255,8 @@ def make_policy(name: str, scenario: ScenarioLike) -> Policy:
     again.
 
     Args:
-        name: A key of `BASELINES`, with any parameters after colons, as in `caa:d=5:r=10`.
+        name: A key of `BASELINES`, with any parameters after colons, as in `caa:d=5:r=10`. With `ties=best` or
+            `small=best`, simulation chooses the value.
         scenario: A built-in name, a TOML file, a mapping or a `Scenario`.
 
     Returns:
@@ -258,11 +284,24 @@ def _make_policy(name: str, scenario: Scenario) -> Policy:
     try:
         parameters = dict(_parse_setting(setting, baseline.parameters) for setting in settings)
         _require_queue_and_information(baseline, scenario)
-        return replace(baseline.build(scenario, **parameters), scenario=scenario)
+        return replace(_build(baseline, scenario, parameters), scenario=scenario)
     except NotApplicable as error:
         raise NotApplicable(f"policy {name!r} doesn't apply to {scenario.name}: {error}") from None
     except InputError as error:
         raise InputError(f"policy {name!r}: {error}") from None
+
+
+def _build(baseline: Baseline, scenario: Scenario, parameters: Mapping[str, Any]) -> Policy:
+    """Set the policy up, after choosing by simulation those of its parameters that are set to "best"."""
+    build = partial(baseline.build, scenario, **parameters)
+    values = {**baseline.parameters, **parameters}
+    open_choices = {name: choices for name, choices in _CHOICES.items() if values.get(name) == _BEST}
+    if not open_choices:
+        return build()
+    trials = Trials(scenario)
+    settings = [dict(zip(open_choices, chosen, strict=True)) for chosen in product(*open_choices.values())]
+    setting = best_setting(trials, build, settings)
+    return as_tuned(trials, build(**setting), setting)
 
 
 def _require_queue_and_information(baseline: Baseline, scenario: Scenario) -> None:

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,9 +14,9 @@ from ..envs.simulator.jobs import Seed, derive
 from ..envs.simulator.state import BINS, END, NEED_ROOM, OUTCOME, TALLY
 from ..envs.simulator.stepping import update_servers
 from .loop import BAD_ACTION, run_kernel
-from .memory import FIRST_OWN
+from .memory import FIRST_OWN, RANDOM_COUNTER
 from .policy import Policy
-from .run_length import EPISODE_JOBS, episodic, overflow_limit, warm_up_jobs
+from .run_length import cool_down_jobs, episode_jobs, episodic, overflow_limit, warm_up_jobs
 
 # Seeds for these purposes are derived under different keys, so none of them shares jobs with another.
 MEASURING = 1
@@ -24,6 +24,7 @@ TUNING = 2
 SELECTING = 3
 TRAINING = 4
 _POLICY_STREAM = 100  # the key of a policy's own random numbers
+_LEAD_IN_STREAM = 101  # the key of the jobs before the warm-up
 
 # Jobs are dispatched in blocks, which are as large as they can be while Ctrl-C is still heard in time.
 _BLOCK_SECONDS = 0.05
@@ -39,17 +40,26 @@ AnyPolicy = Any
 Progress = Callable[[int], None]
 
 
+class Snapshot(NamedTuple):
+    """The system at one moment."""
+
+    backlogs: np.ndarray  # the time until each server would idle; meaningless for a pool
+    present: int  # the number of jobs
+
+
 @dataclass
 class Replica:
     """Sums over the measured jobs of a run. A run that `overflowed` was cut short, and its sums mean nothing."""
 
     tally: np.ndarray  # of TALLY, for equal batches of jobs
-    histogram: np.ndarray  # [bin, (count, sum)] of sojourn times, if they were asked for
+    histogram: np.ndarray  # [batch, bin, (count, sum)] of sojourn times, if they were asked for
     outcomes: np.ndarray  # of OUTCOME, if they were asked for
     busy: np.ndarray  # each server's busy time
     admitted: np.ndarray  # each server's number of jobs
     span: float = 0.0  # the time that those two cover
+    snapshots: list[Snapshot] = field(default_factory=list)  # from the start of the measurement on, if asked for
     growth: int = 0  # how many more jobs were present at the measurement's end than halfway through the warm-up
+    stranded: int = 0  # measured jobs that were still there when arrivals stopped, and so may have left too soon
     simulated: int = 0  # all jobs, measured or not
     seconds: float = 0.0  # of CPU time, without compiling
     overflowed: bool = False
@@ -68,16 +78,19 @@ def replicate(
     jobs: int,
     *,
     warm_up: int | None = None,
+    lead_in: int = 0,
+    cool_down: int | None = None,
     limit: float | None = None,
     batches: int = 1,
     percentiles: bool = False,
     outcomes: bool = False,
+    snapshot_every: int | None = None,
     progress: Progress = lambda jobs: None,
 ) -> Replica:
     """Measure some jobs after a warm-up, while arrivals go on until the last of them has left.
 
-    A trace is replayed from empty. Where the scenario is `episodic`, the jobs come in episodes of 1,000 that start
-    empty and are served to the end. Neither has a warm-up.
+    A trace is replayed from empty. Where the scenario is `episodic`, the jobs come in episodes of `episode_jobs` that
+    start empty and are served to the end. Neither has a lead-in, a warm-up, or jobs after the measured ones.
 
     Args:
         scenario: The system.
@@ -85,35 +98,39 @@ def replicate(
         seed: Decides the jobs, and a compiled policy's own random numbers.
         jobs: How many are measured; at most those of a trace.
         warm_up: How many come before them. The default is `warm_up_jobs`.
+        lead_in: How many come before the warm-up. They have a stream of their own, so they change no later job, and
+            times are counted from their end.
+        cool_down: At most how many come after the measured ones. The default is `cool_down_jobs`.
         limit: The run is cut short when more jobs than this are present. The default is `overflow_limit`.
         batches: Into how many tallies the measured jobs are split.
-        percentiles: Whether to keep the histogram of sojourn times.
+        percentiles: Whether to keep the histograms of sojourn times.
         outcomes: Whether to keep a record of each measured job.
+        snapshot_every: Keep a `Snapshot` each time that this many jobs were measured, and one before the first.
         progress: Hears of the number of jobs in each block, and may raise to stop the run.
     """
     if scenario.trace is not None:
         jobs = min(jobs, len(scenario.trace.data.sizes))
-    runs_empty = scenario.trace is not None or episodic(scenario)
-    if runs_empty:
-        warm_up = 0
-    elif warm_up is None:
-        warm_up = warm_up_jobs(scenario)
-    episode_jobs = EPISODE_JOBS if episodic(scenario) else jobs
+    if warm_up is None:
+        warm_up = warm_up_jobs(scenario, jobs)
+    if cool_down is None:
+        cool_down = cool_down_jobs(scenario, jobs)
 
     servers = len(scenario.speeds)
     replica = Replica(
         tally=np.zeros(batches, TALLY),
-        histogram=np.zeros((BINS if percentiles else 0, 2)),
+        histogram=np.zeros((batches, BINS if percentiles else 0, 2)),
         outcomes=np.zeros(jobs if outcomes else 0, OUTCOME),
         busy=np.zeros(servers),
         admitted=np.zeros(servers, np.int64),
     )
     run = _Run(scenario, policy, seed, limit or overflow_limit(scenario), progress)
     try:
-        for done in range(0, jobs, episode_jobs):
-            run.restart()
-            run.measure_into(replica, done)
-            _measure_episode(run, replica, warm_up, min(episode_jobs, jobs - done), runs_empty)
+        if scenario.trace is not None:
+            _measure_replay(run, replica, jobs, snapshot_every)
+        elif episodic(scenario):
+            _measure_episodes(run, replica, jobs)
+        else:
+            _measure_long_run(run, replica, _Stages(lead_in, warm_up, jobs, cool_down), snapshot_every)
     except _Overflow:
         replica.overflowed = True
     replica.simulated = run.simulated
@@ -126,30 +143,93 @@ def prepare(scenario: Scenario, policy: Policy) -> None:
     _Run(scenario, policy, seed=0, limit=math.inf, progress=lambda jobs: None).restart()
 
 
-def _measure_episode(run: "_Run", replica: Replica, warm_up: int, jobs: int, runs_empty: bool) -> None:
-    """Warm up, and measure `jobs` jobs. With `runs_empty` no more come after them."""
-    system = run.system
-    system["measure_from"] = warm_up
-    system["measure_to"] = warm_up + jobs
-    system["tallies_per_job"] = len(replica.tally) / jobs
+class _Stages(NamedTuple):
+    """The numbers of jobs in the parts of a long run; see `replicate`."""
 
-    run.dispatch(warm_up // 2)
+    lead_in: int
+    warm_up: int
+    measured: int
+    cool_down: int
+
+
+def _measure_long_run(run: "_Run", replica: Replica, stages: _Stages, snapshot_every: int | None) -> None:
+    run.restart()
+    run.measure_into(replica, first=stages.lead_in + stages.warm_up, jobs=stages.measured)
+    run.lead_in(stages.lead_in)
+    start_time = float(run.system["now"])
+
+    first_half = stages.warm_up // 2
+    run.dispatch(first_half)
     present_halfway = run.count_present()
-    run.dispatch(warm_up - warm_up // 2)
+    run.dispatch(stages.warm_up - first_half)
 
     before = run.usage()
-    run.dispatch(jobs, last=runs_empty)
-    replica.growth = run.count_present(drain=runs_empty) - present_halfway
-    after = run.usage()
+    _dispatch_with_snapshots(run, replica, stages.measured, snapshot_every, last=False)
+    replica.growth = run.count_present() - present_halfway
+    _add_usage(replica, before, run.usage())
+
+    replica.stranded = _cool_down(run, stages)
+    for time_field in ("arrival", "departure"):
+        replica.outcomes[time_field] -= start_time
+
+
+def _cool_down(run: "_Run", stages: _Stages) -> int:
+    """Let jobs arrive until the measured ones have left. Returns how many of those outlasted all that may come."""
+    scenario = run.simulator.scenario
+    if scenario.queue == "parallel" and scenario.disciplines <= {"fcfs"}:  # no later job can delay them
+        run.count_present(drain=True)
+        return 0
+    jobs_left = stages.cool_down
+    block_jobs = _FIRST_EXTRA_JOBS
+    while run.system["measured"] < stages.measured and block_jobs <= jobs_left:
+        run.dispatch(block_jobs)
+        run.count_present()
+        jobs_left -= block_jobs
+        block_jobs = min(2 * block_jobs, _LARGEST_BLOCK)
+    stranded = stages.measured - int(run.system["measured"])
+    if stranded:
+        run.dispatch(1, last=True)  # which empties a central queue
+        run.count_present(drain=True)
+    return stranded
+
+
+def _measure_replay(run: "_Run", replica: Replica, jobs: int, snapshot_every: int | None) -> None:
+    """The servers' use is counted until the last job has left."""
+    run.restart()
+    run.measure_into(replica, first=0, jobs=jobs)
+    before = run.usage()
+    _dispatch_with_snapshots(run, replica, jobs, snapshot_every, last=True)
+    run.count_present(drain=True)
+    _add_usage(replica, before, run.usage())
+
+
+def _measure_episodes(run: "_Run", replica: Replica, jobs: int) -> None:
+    """The servers' use is counted while jobs come: one huge job may go on for many times as long."""
+    whole_episode = episode_jobs(run.simulator.scenario)
+    for done in range(0, jobs, whole_episode):
+        episode = min(whole_episode, jobs - done)
+        run.restart()
+        run.measure_into(replica, first=0, jobs=episode, first_outcome=done)
+        before = run.usage()
+        run.dispatch(episode - 1)
+        _add_usage(replica, before, run.usage())
+        run.dispatch(1, last=True)
+        run.count_present(drain=True)
+
+
+def _dispatch_with_snapshots(run: "_Run", replica: Replica, jobs: int, every: int | None, last: bool) -> None:
+    if every is None:
+        run.dispatch(jobs, last)
+        return
+    for jobs_left in range(jobs, 0, -every):
+        replica.snapshots.append(run.snapshot())
+        run.dispatch(min(every, jobs_left), last and jobs_left <= every)
+
+
+def _add_usage(replica: Replica, before: "_Usage", after: "_Usage") -> None:
     replica.busy += after.busy - before.busy
     replica.admitted += after.admitted - before.admitted
     replica.span += after.time - before.time
-
-    extra_jobs = _FIRST_EXTRA_JOBS
-    while system["measured"] < jobs:
-        run.dispatch(extra_jobs)
-        run.count_present()
-        extra_jobs = min(2 * extra_jobs, _LARGEST_BLOCK)
 
 
 class _Overflow(Exception):
@@ -174,9 +254,13 @@ class _CompiledDispatcher:
         self.policy = policy
         self.kernel = run_kernel(policy.rule, central=scenario.queue == "central")
         self.memory = policy.new_memory(derive(seed, _POLICY_STREAM))
+        self._first_counter = self.memory[RANDOM_COUNTER]
 
     def restart(self) -> None:
         self.memory[FIRST_OWN:] = self.policy.memory  # its random numbers go on
+
+    def rewind_random_numbers(self) -> None:
+        self.memory[RANDOM_COUNTER] = self._first_counter
 
     def dispatch_block(self, simulator: Simulator) -> None:
         while (status := self.kernel(simulator.state, self.policy.rule, self.memory)) == NEED_ROOM:
@@ -225,6 +309,7 @@ class _Run:
             _CompiledDispatcher(policy, scenario, seed) if isinstance(policy, Policy) else _PythonDispatcher(policy)
         )
         self.simulator = Simulator(scenario, block=self.dispatcher.largest_block)
+        self.seed = seed
         self.simulator.seed(0, seed)
         self.system = self.simulator.state.systems[0]
         self.limit = limit
@@ -247,10 +332,27 @@ class _Run:
         if self._began is None:
             self._began = time.thread_time()
 
-    def measure_into(self, replica: Replica, first_outcome: int) -> None:
+    def measure_into(self, replica: Replica, first: int, jobs: int, first_outcome: int = 0) -> None:
+        """Have `jobs` jobs of this episode measured, from the one with the index `first` on."""
+        self.system["measure_from"] = first
+        self.system["measure_to"] = first + jobs
+        self.system["tallies_per_job"] = len(replica.tally) / jobs
         self.simulator.state = self.simulator.state._replace(
-            tallies=replica.tally, histogram=replica.histogram, outcomes=replica.outcomes[first_outcome:]
+            tallies=replica.tally,
+            histogram=replica.histogram.reshape(-1, 2),
+            outcomes=replica.outcomes[first_outcome:],
         )
+
+    def lead_in(self, jobs: int) -> None:
+        """Dispatch `jobs` jobs of another stream, and then begin the run's own jobs and random numbers."""
+        if not jobs:
+            return
+        own_stream = self.simulator.streams[0]
+        self.simulator.seed(0, derive(self.seed, _LEAD_IN_STREAM))
+        self.dispatch(jobs)
+        self.simulator.streams[0] = own_stream
+        if isinstance(self.dispatcher, _CompiledDispatcher):
+            self.dispatcher.rewind_random_numbers()
 
     def dispatch(self, jobs: int, last: bool = False) -> None:
         """Dispatch the next `jobs` jobs. With `last`, none comes after them."""
@@ -284,11 +386,19 @@ class _Run:
         update_servers(self.simulator.state, drain)
         return int(self.system["present"])
 
+    def snapshot(self) -> Snapshot:
+        return Snapshot(backlogs=self._backlogs(), present=self.count_present())
+
     def usage(self) -> _Usage:
-        servers = self.simulator.state.servers[0, : self.system["server_count"]]
-        now = float(self.system["now"])
-        backlogs = np.maximum(servers["empty_at"] - now, 0.0)
-        return _Usage(busy=servers["admitted_service"] - backlogs, admitted=servers["admitted"].copy(), time=now)
+        servers = self._servers()
+        busy = servers["admitted_service"] - self._backlogs()
+        return _Usage(busy=busy, admitted=servers["admitted"].copy(), time=float(self.system["now"]))
+
+    def _servers(self) -> np.ndarray:
+        return self.simulator.state.servers[0, : self.system["server_count"]]
+
+    def _backlogs(self) -> np.ndarray:
+        return np.maximum(self._servers()["empty_at"] - self.system["now"], 0.0)
 
 
 def _overflow_stride(simulated: int) -> int:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..envs.scenario import Scenario, Server
 from ..envs.support.errors import InputError
-from .policy import NotApplicable, require
+from .policy import require
 from .values.binned_arrivals import BY_PRIORITY, WITH_FORMULAS, BinnedArrivals, arrivals_on_common_bins
 
 # A trace may be busier than any queue could stand for long. Formulas then see it at this load, just short of unstable.
@@ -30,6 +30,12 @@ _SHARES_BY_PRIORITY = 100
 # At how many marginal costs it adds up the servers' shares, at most. This bounds the time with many kinds of server.
 _MOST_LEVELS = 20_000
 
+# In the model of regular arrivals, these stand in for an infinite variability and for a denominator of 0.
+_HIGHEST_SCV = 1e6
+_TINY = 1e-100
+
+# For a server and some shares of the flexible jobs, what its waiting costs under Poisson arrivals are multiplied by.
+_WaitingFactor = Callable[[int, np.ndarray], float | np.ndarray]
 # For a server, the share that it gets of each bin of the flexible jobs, or one share for all bins.
 Routing = Callable[[int], float | np.ndarray]
 
@@ -170,16 +176,48 @@ def square_root_split(rate: float, service_rates: ArrayLike) -> np.ndarray:
 @lru_cache(maxsize=16)
 def optimal_split(scenario: Scenario) -> np.ndarray:
     """The split with the least mean cost for Poisson arrivals: in closed form if there is one, else numerically."""
-    require_formulas(scenario)
-    flexible = traffic(scenario).flexible
-    rate = flexible.rate.sum()
-    work = flexible.work.sum()
-    spare_capacity = scenario.speeds @ (1 - scenario.dedicated_loads)
-    if not scenario.pools.any() and work >= spare_capacity:
-        raise NotApplicable("no random split keeps every server's load below 1")
+    _require_stable_split(scenario)
     if _has_square_root_split(scenario):
-        return square_root_split(rate, scenario.speeds * rate / work)
-    return _equalise_marginal_costs(scenario)
+        flexible = traffic(scenario).flexible
+        rate = flexible.rate.sum()
+        return square_root_split(rate, scenario.speeds * rate / flexible.work.sum())
+    return _equalise_marginal_costs(scenario, lambda server, shares: 1.0)
+
+
+def regular_split(scenario: Scenario, waiting_weight: float = 1.0) -> np.ndarray:
+    """About the best shares for a regular sequence, which gives each server smoother arrivals than chance does.
+
+    A server with a `share` of the turns gets gaps whose squared coefficient of variation is about
+    `gap_scv = share * burstiness`; its dedicated jobs count with 1. Its waiting costs are taken to be those under
+    Poisson arrivals times `waiting_weight`, and times Kingman's factor with Krämer and Langenbach-Belz's correction:
+
+        (gap_scv + size_scv) / (1 + size_scv) * exp(-2 (1 - load) (1 - gap_scv)**2 / (3 load (gap_scv + size_scv))).
+
+    For a `gap_scv` above 1 the correction is left out.
+    """
+    _require_stable_split(scenario)
+    streams = traffic(scenario).merged()
+    flexible_rate = streams.flexible.rate.sum()
+    size_scv = min(scenario.size_scv, _HIGHEST_SCV)
+    burstiness = min(scenario.burstiness, _HIGHEST_SCV)
+
+    def waiting_factor(server: int, shares: np.ndarray) -> np.ndarray:
+        jobs = streams.arrivals_at(server, shares[:, None])
+        load = np.maximum(jobs.work.sum(axis=-1) / scenario.speeds[server], _TINY)
+        flexible_part = shares * flexible_rate / np.maximum(jobs.rate.sum(axis=-1), _TINY)
+        gap_scv = flexible_part * shares * burstiness + 1 - flexible_part
+        variability = np.maximum(gap_scv + size_scv, _TINY)
+        correction = np.exp(-2 * (1 - load) * np.maximum(1 - gap_scv, 0) ** 2 / (3 * load * variability))
+        return waiting_weight * variability / (1 + size_scv) * correction
+
+    return _equalise_marginal_costs(scenario, waiting_factor)
+
+
+def _require_stable_split(scenario: Scenario) -> None:
+    require_formulas(scenario)
+    spare_capacity = scenario.speeds @ (1 - scenario.dedicated_loads)
+    is_stable = scenario.pools.any() or traffic(scenario).flexible.work.sum() < spare_capacity
+    require(is_stable, "no random split keeps every server's load below 1")
 
 
 def _has_square_root_split(scenario: Scenario) -> bool:
@@ -210,12 +248,12 @@ class _Kind(NamedTuple):
     dedicated_to: int | None  # the server's own index if it has dedicated jobs, which makes it one of a kind
 
 
-def _equalise_marginal_costs(scenario: Scenario) -> np.ndarray:
+def _equalise_marginal_costs(scenario: Scenario, waiting_factor: _WaitingFactor) -> np.ndarray:
     """The split at which a further share would cost the same at every server that is used."""
-    dedicated = traffic(scenario).dedicated
-    kinds = [_Kind(server, i if i in dedicated else None) for i, server in enumerate(scenario.each_server)]
+    streams = traffic(scenario)
+    kinds = [_Kind(server, i if i in streams.dedicated else None) for i, server in enumerate(scenario.each_server)]
     one_of_each = {kind: i for i, kind in enumerate(kinds)}
-    curves = {kind: _marginal_costs(scenario, i) for kind, i in one_of_each.items()}
+    curves = {kind: _marginal_costs(scenario, streams, i, waiting_factor) for kind, i in one_of_each.items()}
 
     levels = _levels_to_try(list(curves.values()), has_pool=bool(scenario.pools.any()))
     total_shares = sum(count * curves[kind].share_at(levels) for kind, count in Counter(kinds).items())
@@ -239,10 +277,9 @@ def _levels_to_try(curves: list[_MarginalCosts], has_pool: bool) -> np.ndarray:
     return levels[evenly_spaced.astype(int)]
 
 
-def _marginal_costs(scenario: Scenario, i: int) -> _MarginalCosts:
+def _marginal_costs(scenario: Scenario, streams: Traffic, i: int, waiting_factor: _WaitingFactor) -> _MarginalCosts:
     """The marginal costs of server `i`, up to a load of nearly 1. A pool has only one, given at a share of 0."""
     server = scenario.each_server[i]
-    streams = traffic(scenario)
     flexible = streams.flexible
     waiting_only = scenario.objective == "waiting"
     all_fees = server.fee * flexible.rate.sum()
@@ -259,9 +296,11 @@ def _marginal_costs(scenario: Scenario, i: int) -> _MarginalCosts:
     # The shares lie closer together near saturation, where the cost rises fastest.
     shares = saturating_share * (1 - np.linspace(1, 0, points, endpoint=False) ** 2)
     jobs = streams.arrivals_at(i, shares[:, None]).at_speed(server.speed)
-    cost_rates = jobs.cost_rate(server.discipline) + all_fees * shares
-    if waiting_only:
-        cost_rates = cost_rates - jobs.weighted_work.sum(axis=-1)
+    service_costs = jobs.weighted_work.sum(axis=-1)
+    waiting_costs = (jobs.cost_rate(server.discipline) - service_costs) * waiting_factor(i, shares)
+    cost_rates = waiting_costs + all_fees * shares
+    if not waiting_only:
+        cost_rates += service_costs
     slopes = np.gradient(cost_rates, shares, edge_order=2)
     return _MarginalCosts(costs=np.maximum.accumulate(slopes), shares=shares)
 

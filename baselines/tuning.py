@@ -1,82 +1,137 @@
-"""Choosing a policy's constants by simulation, on jobs that no measurement uses."""
+"""Searches for the constants with which a policy costs least in its `Trials`."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache
+from typing import Any
 
-from ..envs.arrivals import Poisson
-from ..envs.scenario import JobClass, Scenario
-from ..envs.simulator.jobs import derive
+import numpy as np
+from scipy import optimize
+
 from .policy import Policy
-from .replication import TUNING, replicate
-from .run_length import overflow_limit
-from .splits import traffic
+from .trials import Trials
 
-# Each round of the search multiplies the best constant so far by these factors. The last are 9% from 1.
-_ROUNDS = (
-    (1 / 16, 1 / 4, 1, 4, 16),
-    (1 / 2, 2),
-    (2 ** (-1 / 2), 2 ** (1 / 2)),
-    (2 ** (-1 / 4), 2 ** (1 / 4)),
-    (2 ** (-1 / 8), 2 ** (1 / 8)),
-)
+# A policy's parameters by name.
+Setting = Mapping[str, Any]
 
-# A decision takes time in proportion to the servers, so a trial has this many jobs divided by their number.
-_JOBS_TIMES_SERVERS = 400_000
-_FEWEST_JOBS = 20_000
+# The search for one constant tries so many doublings and halvings of its guess. It goes on while the best is within
+# the margin of an end, up to the last. Then it tries the finer factors on either side of the best.
+_FIRST_DOUBLINGS = 3
+_MARGIN_DOUBLINGS = 2
+_LAST_DOUBLING = 16
+_FINER_FACTORS = (2 ** (1 / 2), 2 ** (1 / 4), 2 ** (1 / 8))
 
-# A trial ends at a tenth of the jobs present that would end a measurement: a constant so bad needs no exact cost.
-_OVERFLOW_DIVISOR = 10
+# The search for several constants has this many trials for each, and ends early once its steps are so small.
+_TRIALS_PER_CONSTANT = 10
+_SMALLEST_STEP = 0.03
 
-# A class's share must be above 0, even if it has no jobs in the part of the trace that is used.
-_NEGLIGIBLE_SHARE = 1e-30
+# A setting displaces the favourite only if it costs less by this many standard errors.
+_STANDARD_ERRORS = 2
 
 
-@lru_cache(maxsize=4)
-def _tuning_scenario(scenario: Scenario) -> Scenario:
-    """The scenario to tune in. A trace has no other seeds, so Poisson arrivals with its rate and sizes stand in."""
-    if scenario.trace is None:
-        return scenario
-    classes = []
-    for stream in scenario.streams:
-        share = stream.rate if stream.rate > 0 else _NEGLIGIBLE_SHARE
-        classes.append(JobClass(share=share, sizes=stream.sizes, holding=stream.holding))
-    rate = float(traffic(scenario).flexible.rate.sum())
-    return scenario.replace(trace=None, holding=None, classes=classes, arrivals=Poisson(rate=rate))
+def three_digits(value: float) -> float:
+    """The value as it is printed. Searches try only such values, so that the printed ones make the same policy."""
+    return float(f"{value:.3g}")
 
 
-def trial_cost(scenario: Scenario, policy: Policy, jobs: int) -> float:
-    """The mean cost on the tuning jobs, which are the same for every trial; infinite once queues grow long."""
-    simulated = _tuning_scenario(scenario)
-    limit = overflow_limit(simulated) / _OVERFLOW_DIVISOR
-    return replicate(simulated, policy, derive(0, TUNING), jobs, warm_up=0, limit=limit).mean_cost
+def as_tuned(trials: Trials, policy: Policy, setting: Setting) -> Policy:
+    """The `policy`, with the `setting` that made it at the end of its `tuned` text, and the notes of the trials."""
+    words = [f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}" for name, value in setting.items()]
+    tuned = ":".join(filter(None, [policy.tuned, *words]))
+    return replace(policy, tuned=tuned, notes=tuple(dict.fromkeys(policy.notes + trials.notes)))
 
 
-def tune(scenario: Scenario, build: Callable[[float], Policy], name: str, guess: float, lowest: float = 0.0) -> Policy:
-    """Search for the constant with the least `trial_cost`, in ever finer steps.
+def best_constant(
+    trials: Trials, build: Callable[[float], Policy], guess: float, lowest: float = 0.0, highest: float = math.inf
+) -> float:
+    """Search for one positive constant, over a wide range and then in ever finer steps.
 
     Args:
-        scenario: The scenario that the policy is for.
+        trials: What gives a policy's cost.
         build: Sets the policy up with a given constant.
-        name: The constant's name as a parameter.
         guess: Where the search starts. Of constants with equal costs, the nearest to it is taken.
         lowest: The least constant allowed.
+        highest: The greatest.
+    """
+    costs: dict[float, float] = {}
+
+    def best_with(*candidates: float) -> float:
+        for value in {three_digits(min(max(candidate, lowest), highest)) for candidate in candidates} - set(costs):
+            costs[value] = trials.cost(build(value))
+        return min(costs, key=lambda value: (costs[value], abs(math.log(value / guess))))
+
+    best = best_with(*guess * 2.0 ** np.arange(-_FIRST_DOUBLINGS, _FIRST_DOUBLINGS + 1))
+    for doublings in range(_FIRST_DOUBLINGS + 1, _LAST_DOUBLING + 1):
+        all_unstable = math.isinf(costs[best])
+        doublings_to_best = round(math.log2(best / guess))
+        if all_unstable or doublings - doublings_to_best <= _MARGIN_DOUBLINGS:
+            best = best_with(guess * 2.0**doublings)
+        if all_unstable or doublings + doublings_to_best <= _MARGIN_DOUBLINGS:
+            best = best_with(guess / 2.0**doublings)
+    for factor in _FINER_FACTORS:
+        best = best_with(best / factor, best * factor)
+    return best
+
+
+def best_nearby(
+    trials: Trials,
+    build: Callable[..., Policy],
+    setting_at: Callable[[np.ndarray], Setting],
+    start: Sequence[float] | np.ndarray,
+    step: float,
+) -> np.ndarray:
+    """Search for several constants together, by Nelder and Mead's method.
+
+    Args:
+        trials: What gives a policy's cost.
+        build: Sets the policy up with given parameters.
+        setting_at: The parameters for any point, whose coordinates are usually their logarithms.
+        start: The point to start from.
+        step: How far the first trials go from it along each axis.
 
     Returns:
-        The policy with the best constant, which its `tuned` names. Constants are rounded to three digits, so that
-        giving the printed one as a parameter makes the same policy.
+        The best point that was tried, which is `start` unless another costs less.
     """
-    jobs = max(_FEWEST_JOBS, _JOBS_TIMES_SERVERS // len(scenario.speeds))
-    costs: dict[float, float] = {}
-    best = guess
-    for factors in _ROUNDS:
-        candidates = {_three_digits(max(best * factor, lowest)) for factor in factors}
-        for value in candidates - set(costs):
-            costs[value] = trial_cost(scenario, build(value), jobs)
-        best = min(costs, key=lambda value: (costs[value], abs(math.log(value / guess))))
-    return replace(build(best), tuned=f"{name}={best:g}")
+
+    @cache
+    def cost_of(*parameters: tuple[str, Any]) -> float:
+        return trials.cost(build(**dict(parameters)))
+
+    def cost_at(point: np.ndarray) -> float:
+        return cost_of(*setting_at(point).items())
+
+    origin = np.array(start, dtype=float)
+    options = {
+        "initial_simplex": np.vstack([origin, origin + step * np.eye(len(origin))]),
+        "maxfev": _TRIALS_PER_CONSTANT * len(origin),
+        "xatol": _SMALLEST_STEP,
+        "fatol": math.inf,
+    }
+    with np.errstate(invalid="ignore"):  # the method subtracts costs, which may be infinite
+        found = optimize.minimize(cost_at, origin, method="Nelder-Mead", options=options)
+    return found.x if found.fun < cost_at(origin) else origin
 
 
-def _three_digits(value: float) -> float:
-    return float(f"{value:.3g}")
+def best_setting(trials: Trials, build: Callable[..., Policy], settings: Sequence[Setting]) -> Setting:
+    """The cheapest of the `settings` that clearly beat the first, which is the favourite; or else that one.
+
+    Settings that send the same jobs to different servers differ by much luck, so the least cost alone would mislead.
+    """
+    favourite, *others = settings
+    favourite_costs = trials.batch_costs(build(**favourite))
+    best = favourite
+    least_cost = favourite_costs.mean()
+    for setting in others:
+        costs = trials.batch_costs(build(**setting))
+        if costs.mean() < least_cost and _is_clearly_positive(favourite_costs - costs):
+            best = setting
+            least_cost = costs.mean()
+    return best
+
+
+def _is_clearly_positive(savings: np.ndarray) -> bool:
+    if np.isinf(savings).any():
+        return True
+    standard_error = savings.std(ddof=1) / math.sqrt(len(savings))
+    return bool(savings.mean() > _STANDARD_ERRORS * standard_error)

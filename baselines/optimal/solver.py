@@ -11,11 +11,13 @@ import numpy as np
 from ...envs.arrivals import Poisson
 from ...envs.scenario import Scenario
 from ...envs.support.errors import InputError
+from ...envs.support.source import parts_reached_by, source_fingerprint
 from ...envs.support.storage import atomic, cache_folder
 from .backlogs import BacklogOptimum, backlog_obstacle, solve_backlogs
 from .counts import CountOptimum, count_obstacle, solve_counts
 
-_FORMAT = 1  # rises whenever a solver's results or the file's layout change
+# An optimum is filed under the source that solved it. That is hashed on import, since the process may outlive an edit.
+_SOURCE = source_fingerprint(parts_reached_by("baselines"))
 _IRRELEVANT_KEYS = ("name", "depth")  # scenarios that differ only in these have the same optimum
 
 # A result is called rough if its error exceeds this share of the mean cost, plus, since that cost may be 0, this
@@ -51,7 +53,7 @@ def applies(scenario: Scenario, *, resolution: int | None = None) -> str | None:
 def solve(scenario: Scenario, *, resolution: int | None = None) -> BacklogOptimum | CountOptimum:
     """Find the optimal policy of a small system and its mean cost per job, by relative value iteration.
 
-    The result is kept in the cache folder, and read from there the next time.
+    The result is kept in the cache folder, and read from there until the package's source changes.
 
     Args:
         scenario: A system with Poisson arrivals. It has either two or three size-aware FCFS servers, or hidden
@@ -116,7 +118,7 @@ def _cache_path(scenario: Scenario, resolution: int | None) -> Path:
     problem = {key: value for key, value in scenario.to_dict().items() if key not in _IRRELEVANT_KEYS}
     description = json.dumps([problem, resolution], sort_keys=True)
     digest = hashlib.sha256(description.encode()).hexdigest()[:24]
-    return cache_folder() / "optimal" / f"v{_FORMAT}-{digest}.npz"
+    return cache_folder() / "optimal" / f"{_SOURCE}-{digest}.npz"
 
 
 def _write(path: Path, optimum: BacklogOptimum | CountOptimum) -> None:

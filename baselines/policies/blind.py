@@ -5,7 +5,9 @@ distribution of each queue's length. A parameter `ties` names the server that wi
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial, wraps
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,10 +19,18 @@ from ...envs.simulator.state import FCFS, NO_SERVER
 from ...envs.simulator.views import View
 from ..memory import Area, MatrixArea, MemoryLayout
 from ..policy import Policy, Ties, check_range, least, require, tie_break, uniform
+from ..trials import Trials
+from ..tuning import as_tuned, best_setting
 
 # Compiled code samples a distribution by picking the mean of one of this many equally likely slices.
 _SLICES = 4096
 _NOT_REPLAYED = -1.0  # in place of a queue's length
+
+# Tuning tries these values of `r`, and of `d` with the number of other servers, which lets the servers take turns.
+# It leaves out the pairs with which a decision would replay more than so many jobs.
+_DEPTHS = (2, 5, 10, 20, 40, 80)
+_REPLAYS = (1, 2, 3, 10, 30)
+_MOST_REPLAYED = 200
 
 # A belief holds the chances of this many queue lengths, from 0 on. The last stands for all longer ones too.
 BELIEF_LENGTHS = 64
@@ -197,6 +207,25 @@ def ca(scenario: Scenario, *, d: int = 5, r: int = 10, ties: str = "fastest-rand
     gaps = scenario.arrivals.gaps if isinstance(scenario.arrivals, Renewal) else Exponential()
     gap_slices = _slice_means(gaps) / (gaps.moment(1) * scenario.arrival_rate)
     return _voting_policy(scenario, gap_slices=gap_slices, d=d, r=r, ties=ties)
+
+
+def with_tuned_replays(voting: Callable[..., Policy]) -> Callable[..., Policy]:
+    """`ca` or `caa`, with `d` and `r` chosen by simulation if neither is given."""
+
+    @wraps(voting)
+    def tuned(scenario: Scenario, **parameters: Any) -> Policy:
+        build = partial(voting, scenario, **parameters)
+        favourite = build()
+        if "d" in parameters or "r" in parameters:
+            return favourite
+        servers = len(scenario.speeds)
+        trials = Trials(scenario, steps=_MOST_REPLAYED + max(_REPLAYS) * servers)
+        depths = sorted({*_DEPTHS, max(servers - 1, 1)})
+        settings = [{"d": d, "r": r} for d in depths for r in _REPLAYS if d * r <= _MOST_REPLAYED]
+        setting = best_setting(trials, build, [{"d": favourite.rule.d, "r": favourite.rule.r}, *settings])
+        return as_tuned(trials, build(**setting), setting)
+
+    return tuned
 
 
 def _voting_policy(scenario: Scenario, *, gap_slices: np.ndarray, d: int, r: int, ties: str) -> Policy:

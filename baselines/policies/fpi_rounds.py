@@ -3,8 +3,9 @@
 This module solves each server's value function, and tabulates it for the compiled rule in `fpi_rounds_rule`.
 """
 
+import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -14,9 +15,12 @@ from ...envs.scenario import Scenario
 from ..memory import MemoryLayout
 from ..policy import Policy, require, tie_break
 from ..splits import FULL_LOAD, loads, traffic
+from ..trials import Trials
+from ..tuning import as_tuned, best_constant
 from ..values.binned_arrivals import BinnedArrivals
 from ..values.erlang import cycle_values, fee_values
 from ..values.erlang_cycle import CycleValues
+from ..values.erlang_truncated import CONTINUATIONS
 from . import assignment
 from .fpi_rounds_rule import MEMBER, ROUND, FpiRounds, tabulated_backlogs
 from .static import Plan, rr_plan
@@ -27,6 +31,15 @@ LONGEST_ROUND = 64
 _TABLE_SCALE = 4
 # FPI-RR(*) is a heuristic, so its value function needs less precision than the default.
 _TRUNCATED_TOLERANCE = 0.01
+# Its tuned limit lies between these numbers of mean service times. Past the second, a solution takes seconds.
+_LOWEST_LIMIT = 0.5
+_HIGHEST_LIMIT = 150.0
+# The search starts at `2 * (1 + size_scv)`, or at this if that is more.
+_HIGHEST_GUESS = 16.0
+# How long a decision takes, as `Trials` counts it, for each pair of a server and a phase.
+_STEPS_PER_PAIR = 20
+# Near limits send the same jobs to different servers, so their costs differ by much luck. The last trials are longer.
+_PATIENCE = 40
 # Sizes whose squared coefficient of variation is below this are constant but for rounding.
 _CONSTANT_SCV = 1e-12
 
@@ -79,6 +92,30 @@ def fpi_rr_star(scenario: Scenario, *, limit: float = 9.0, continuation: str = "
     end = limit * scenario.mean_size / float(scenario.speeds.mean())
     plan = rr_plan(scenario)
     return improve_rounds(scenario, plan, truncate=end, continuation=continuation, tolerance=_TRUNCATED_TOLERANCE)
+
+
+def fpi_rr_star_opt(scenario: Scenario, *, limit: float = math.nan, continuation: str = "") -> Policy:
+    """FPI-RR(*) with the `limit` and the `continuation` that cost least in simulation, where they aren't given."""
+    if continuation and not math.isnan(limit):
+        return fpi_rr_star(scenario, limit=limit, continuation=continuation)
+    steps = _STEPS_PER_PAIR * len(scenario.speeds) ** 2
+    rough_trials = Trials(scenario, steps=steps)
+    guess = min(2 * (1 + scenario.size_scv), _HIGHEST_GUESS)
+
+    def builder(line: str) -> Callable[[float], Policy]:
+        return lambda end: fpi_rr_star(scenario, limit=end, continuation=line)
+
+    limits = dict.fromkeys([continuation] if continuation else CONTINUATIONS, limit)
+    if math.isnan(limit):
+        for line in limits:
+            limits[line] = best_constant(rough_trials, builder(line), guess, _LOWEST_LIMIT, _HIGHEST_LIMIT)
+    trials = Trials(scenario, steps=steps, patience=_PATIENCE)
+    best_line = min(limits, key=lambda line: trials.cost(builder(line)(limits[line])))
+    best_limit = limits[best_line]
+    if math.isnan(limit):
+        highest = min(2 * best_limit, _HIGHEST_LIMIT)
+        best_limit = best_constant(trials, builder(best_line), best_limit, best_limit / 2, highest)
+    return as_tuned(trials, builder(best_line)(best_limit), {"limit": best_limit, "continuation": best_line})
 
 
 def spi(scenario: Scenario) -> Policy:

@@ -23,7 +23,7 @@ Split = Callable[[Scenario], np.ndarray]
 # With this many cells of `Random.guide` for each server, a draw needs 1/8 of a further step on average, or less.
 _CELLS_PER_SERVER = 8
 
-_LONGEST_SEQUENCE = 100_000
+LONGEST_SEQUENCE = 100_000
 # Generalised round robin tries every period up to this one, which is the longest that `fpi-grr` can improve.
 _LONGEST_SHORT_PERIOD = 64
 # For a shorter period it lets the busiest server be busier by this share of the slack, `1 - load`.
@@ -118,14 +118,14 @@ class Plan(NamedTuple):
         return Policy(rule, layout.initial(), overloaded=overloaded, remembers=max(lengths) > 1)
 
 
-def _one_sequence(scenario: Scenario, sequence: Sequence[int] | np.ndarray) -> Plan:
+def one_sequence(scenario: Scenario, sequence: Sequence[int] | np.ndarray) -> Plan:
     """The plan in which jobs of all sizes go round the one `sequence`."""
     return Plan(size_intervals(scenario, [1.0]), [np.array(sequence, np.int64)])
 
 
 def rr_plan(scenario: Scenario) -> Plan:
     """Round robin: the servers take turns in the order of their indices."""
-    return _one_sequence(scenario, range(len(scenario.speeds)))
+    return one_sequence(scenario, range(len(scenario.speeds)))
 
 
 def grr_plan(scenario: Scenario, *, sequence: str = "", period: int = 0) -> Plan:
@@ -137,11 +137,10 @@ def grr_plan(scenario: Scenario, *, sequence: str = "", period: int = 0) -> Plan
         period: The length of that default sequence. With 0, the shortest that balances the load nearly as well as any.
     """
     if sequence:
-        return _one_sequence(scenario, _parse_sequence(sequence, len(scenario.speeds)))
-    check_range("period", period, 0, _LONGEST_SEQUENCE)
-    shares = balanced_split(scenario)
-    turns = _apportion(shares, period) if period else _turns_in_a_short_period(shares, scenario.load)
-    return _one_sequence(scenario, _spread_evenly(turns))
+        return one_sequence(scenario, _parse_sequence(sequence, len(scenario.speeds)))
+    check_range("period", period, 0, LONGEST_SEQUENCE)
+    turns = _apportion(balanced_split(scenario), period) if period else balanced_turns(scenario)
+    return one_sequence(scenario, spread_evenly(turns))
 
 
 def _parse_sequence(text: str, servers: int) -> list[int]:
@@ -151,13 +150,14 @@ def _parse_sequence(text: str, servers: int) -> list[int]:
     return [int(word) for word in words]
 
 
-def _turns_in_a_short_period(shares: np.ndarray, load: float) -> np.ndarray:
-    """Each server's turns in the shortest period that keeps to the `shares` nearly as well as any that is tried."""
+def balanced_turns(scenario: Scenario) -> np.ndarray:
+    """Each server's turns in the shortest period that balances the load nearly as well as any that is tried."""
+    shares = balanced_split(scenario)
     servers = len(shares)
     periods = sorted({*range(1, _LONGEST_SHORT_PERIOD + 1), servers, 2 * servers, 4 * servers})
     candidates = [_apportion(shares, period) for period in periods]
     excesses = np.array([_largest_excess(turns, shares) for turns in candidates])
-    slack = max(1 - load, 0.0)
+    slack = max(1 - scenario.load, 0.0)
     acceptable = excesses.min() + _IMBALANCE_ALLOWED * slack + 1e-12  # the last term is for rounding
     shortest = np.argmax(excesses <= acceptable)
     return candidates[shortest]
@@ -177,7 +177,7 @@ def _apportion(shares: np.ndarray, period: int) -> np.ndarray:
     return turns
 
 
-def _spread_evenly(turns: np.ndarray) -> np.ndarray:
+def spread_evenly(turns: np.ndarray) -> np.ndarray:
     """A sequence in which server i comes `turns[i]` times, about evenly spaced.
 
     Its k-th turn is due at `(k + stagger) / turns[i]` of the period, where `stagger = (i + 0.5) / servers` keeps
@@ -199,11 +199,11 @@ def layered_plan(scenario: Scenario) -> Plan:
     """
     groups = _speed_groups(scenario)
     rounds = int(np.lcm.reduce([len(group) for group in groups]))
-    require(rounds * len(groups) <= _LONGEST_SEQUENCE, f"its sequence would be over {_LONGEST_SEQUENCE:,} long")
+    require(rounds * len(groups) <= LONGEST_SEQUENCE, f"its sequence would be over {LONGEST_SEQUENCE:,} long")
     sequence: list[int] = []
     for turn in range(rounds):
         sequence.extend(group[turn % len(group)] for group in groups)
-    return _one_sequence(scenario, sequence)
+    return one_sequence(scenario, sequence)
 
 
 def sita_plan(scenario: Scenario, *, small: str = "fastest") -> Plan:

@@ -7,7 +7,6 @@ parallel queues.
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +17,9 @@ from ...envs.simulator.central import HOLD, START
 from ...envs.simulator.views import View
 from ...envs.support.errors import InputError
 from ..memory import Area, MemoryLayout
-from ..policy import Policy, check_range
-from ..tuning import trial_cost
+from ..policy import Policy, beats, check_range
+from ..trials import Trials
+from ..tuning import as_tuned
 from ..values.two_speed import two_speed_threshold
 from . import greedy
 
@@ -75,7 +75,7 @@ class ParallelThreshold(NamedTuple):
             number = view.number(server)
             waiting += number - 1
             delay = (number + 1) / speed
-            if delay < least_delay:
+            if beats(delay, least_delay):
                 quickest = server
                 least_delay = delay
         return quickest
@@ -175,9 +175,12 @@ def threshold(scenario: Scenario, *, values: str = "", jobs: int = 200_000) -> P
         return build(_parse_thresholds(values, len(speeds)))
     check_range("jobs", jobs, 1000)
     start = np.zeros(len(speeds))
+    if len(speeds) == 1:  # there is no threshold to choose
+        return build(start)
     start[speed_ranks] = _thresholds(scenario, _d_threshold, scenario.arrival_rate)
-    best = _search_thresholds(start, lambda by_speed: trial_cost(scenario, build(by_speed), jobs))
-    return replace(build(best), tuned=f"values={_format_thresholds(best)}")
+    trials = Trials(scenario, jobs=jobs)
+    best = _search_thresholds(start, lambda by_speed: trials.cost(build(by_speed)))
+    return as_tuned(trials, build(best), {"values": _format_thresholds(best)})
 
 
 def _parse_thresholds(values: str, speeds: int) -> np.ndarray:

@@ -16,7 +16,15 @@ from dispatchgym.envs import DispatchEnv, InputError, load_scenario
 pytestmark = pytest.mark.usefixtures("fresh_optima")
 
 LEVELS = ["none", "number", "time", "size"]
-UNTUNED = {"card": "card:c=1", "dice": "dice:tau=3", "guardrails": "guardrails:g=1", "threshold": "threshold:jobs=1000"}
+UNTUNED = {
+    "ca": "ca:d=5",
+    "caa": "caa:d=5",
+    "card": "card:c=1",
+    "dice": "dice:tau=3",
+    "fpi-rr-star-opt": "fpi-rr-star-opt:limit=5:continuation=chord",
+    "guardrails": "guardrails:g=1",
+    "threshold": "threshold:jobs=1000",
+}
 MIXED = [{"discipline": name, "speed": 1 + k % 2, "fee": k / 8} for k, name in enumerate(WITH_FORMULAS)]
 CLASSES = [{"share": 5, "holding": EXP}, {"share": 2, "sizes": TWO_POINT}, {"server": 1}]
 POOLED = [{"speed": 4}, {"speed": 2, "count": 2}, {"count": "inf"}]
@@ -146,6 +154,14 @@ def test_the_usual_baselines_are_those_that_apply():
         (lambda: make_policy("caa:d=2.5", "ps-blind"), "a whole number"),
         (lambda: make_policy("caa:d=0", "ps-blind"), "d must be from 1"),
         (lambda: make_policy("dice:tau=nan", "fcfs-2"), "a number"),
+        (lambda: make_policy("dice:tau=3--4", "fcfs-4"), "tau must be 0 or more"),
+        (lambda: make_policy("dice:tau=3-", "fcfs-4"), "joined by '-'"),
+        (lambda: make_policy("dice:tau=3-4", "fcfs-2"), "give at most 1"),
+        (lambda: make_policy("card:small=0.7", "fcfs-2"), "0.35 is over 1"),
+        (lambda: make_policy("guardrails:inner=myopik", "fcfs-2"), "Did you mean 'myopic'"),
+        (lambda: make_policy("grr-opt:turns=1-2", "ps-blind"), "4 whole numbers"),
+        (lambda: make_policy("grr-opt:turns=0-0", "fcfs-2"), "a period from 1"),
+        (lambda: make_policy("fpi-rr-star-opt:continuation=cord", "fcfs-2"), "Did you mean 'chord'"),
         (lambda: make_policy("jsq:ties=fast", "fcfs-2"), "Did you mean 'fastest'"),
         (lambda: make_policy("grr:sequence=0-2", "fcfs-2"), "servers from 0 to 1"),
         (lambda: make_policy("threshold:values=1", "central-7"), "7 whole numbers"),

@@ -174,6 +174,14 @@ def test_the_cache_is_used_and_survives_damage(information, tmp_path):
     assert is_cached(scenario, resolution=12)
 
 
+def test_an_optimum_that_other_source_solved_is_not_used(monkeypatch):
+    scenario = system([{"count": 2}], 0.8, information="number")
+    solve(scenario, resolution=12)
+    assert is_cached(scenario, resolution=12)
+    monkeypatch.setattr(solver, "_SOURCE", "edited")
+    assert not is_cached(scenario, resolution=12)
+
+
 def test_a_grid_too_coarse_says_so():
     with pytest.warns(UserWarning, match="rough"):
         solve(load_scenario("fcfs-priorities"), resolution=14)

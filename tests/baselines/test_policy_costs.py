@@ -106,10 +106,10 @@ def test_the_search_for_thresholds_finds_a_cost_no_worse_than_d():
         (EXP, "jsq", 0.732, 0.01, 1_000_000),
         (EXP, "rnd-opt", 0.914, 0.01, 1_000_000),
         (EXP, "rr", 1.096, 0.01, 1_000_000),
-        (EXP, "ca", 0.939, 0.04, 100_000),
-        (EXP, "caa", 0.894, 0.04, 100_000),
-        (UNIT, "ca", 0.864, 0.04, 100_000),
-        (UNIT, "caa", 0.722, 0.04, 100_000),
+        (EXP, "ca:d=5:r=10", 0.939, 0.04, 100_000),
+        (EXP, "caa:d=5:r=10", 0.894, 0.04, 100_000),
+        (UNIT, "ca:d=5:r=10", 0.864, 0.04, 100_000),
+        (UNIT, "caa:d=5:r=10", 0.722, 0.04, 100_000),
     ],
 )
 def test_blind_dispatching(sizes, policy, printed, tolerance, jobs):

@@ -104,12 +104,13 @@ def test_sita_with_switch():
     assert_follows(system([{"count": 3}], 5, FLAT), "sita-switch", rule)
 
 
-def test_card_for_two_servers():
+@pytest.mark.parametrize(("shares", "small", "large"), [("", 0.35, 0.35), (":small=0.4:large=0.1", 0.4, 0.1)])
+def test_card_for_two_servers(shares, small, large):
     def rule(size, backlog, **_):
         short = np.argmin(backlog)
-        return short if size**2 < 0.35 or (size**2 < 0.65 and backlog[short] <= 0.8) else 1 - short
+        return short if size**2 < small or (size**2 < 1 - large and backlog[short] <= 0.8) else 1 - short
 
-    assert_follows(system([{"count": 2}], 3.4, FLAT), "card:c=0.8", rule)
+    assert_follows(system([{"count": 2}], 3.4, FLAT), f"card:c=0.8{shares}", rule)
 
 
 def test_card_for_more_servers():
@@ -129,6 +130,15 @@ def test_dice():
         return np.argmin(backlog) if backlog.min() + size < 3 else np.argmax(backlog)
 
     assert_follows(system([{"count": 3}], 2.5), "dice:tau=3", rule)
+
+
+@pytest.mark.parametrize(("tau", "limits"), [("1-2.5-6", (1, 2.5, 6)), ("5e-1-4.5", (0.5, 2.5, 4.5))])
+def test_dice_with_a_limit_for_each_rank(tau, limits):
+    def rule(size, backlog, **_):
+        *others, fullest = np.argsort(backlog, kind="stable")
+        return next((i for i, limit in zip(others, limits, strict=True) if backlog[i] + size < limit), fullest)
+
+    assert_follows(system([{"count": 4}], 3.5), f"dice:tau={tau}", rule)
 
 
 def test_guardrails_round_least_work_left():
@@ -184,8 +194,8 @@ def test_caa_replays_its_last_decisions(discipline):
 def test_ca_is_caa_when_all_gaps_are_equal():
     arrivals = {"kind": "renewal", "gaps": UNIT, "rate": RATE}
     scenario = system(servers(*SPEEDS, discipline="ps"), None, UNIT, arrivals=arrivals, information="none")
-    chosen = choices(scenario, "ca", 200)
-    assert chosen == choices(scenario, "caa", 200)
+    chosen = choices(scenario, "ca:d=5", 200)
+    assert chosen == choices(scenario, "caa:d=5", 200)
     assert len(set(chosen)) > 1
 
 
