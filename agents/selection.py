@@ -11,6 +11,7 @@ from ..baselines.run_length import episodic
 from ..envs.scenario import Scenario
 from ..envs.simulator.jobs import derive
 from ..envs.support.errors import InputError
+from ..envs.traces import Trace
 from .network.priors import has_value_function
 
 # Of a trace's jobs, in time order, the first 55% train and the next 15% select. The last 30% are left for `bench`.
@@ -42,12 +43,26 @@ def split(scenario: Scenario) -> Split:
     if jobs < _LEAST_TRACE_JOBS:
         raise InputError(f"training needs a trace of {_LEAST_TRACE_JOBS} jobs or more, and this has {jobs}")
     start, stop = trace.part
-    end_of_training = round(start + _END_OF_TRAINING * (stop - start), _DIGITS)
-    end_of_selection = round(start + _END_OF_SELECTION * (stop - start), _DIGITS)
+    end_of_training = _share_between(start, stop, _END_OF_TRAINING)
+    end_of_selection = _share_between(start, stop, _END_OF_SELECTION)
     return Split(
         training=scenario.replace(trace=trace.replace(part=(start, end_of_training))),
         selection=scenario.replace(trace=trace.replace(part=(end_of_training, end_of_selection))),
     )
+
+
+def with_selection_jobs(training: Trace) -> Trace:
+    """Return a trace that `split` gave for training, with its part extended by the jobs that it gave for selection."""
+    start, end_of_training = training.part
+    # The division magnifies the rounding of `end_of_training`, which one digit less removes.
+    stop = round(start + (end_of_training - start) / _END_OF_TRAINING, _DIGITS - 1)
+    end_of_selection = _share_between(start, stop, _END_OF_SELECTION)
+    return training.replace(part=(start, min(end_of_selection, 1.0)))
+
+
+def _share_between(start: float, stop: float, way: float) -> float:
+    """The share of a trace that lies this much of the `way` from `start` to `stop`."""
+    return round(start + way * (stop - start), _DIGITS)
 
 
 def evaluate(scenario: Scenario, policy: Policy, jobs: int) -> float | None:

@@ -18,12 +18,14 @@ from ..envs.catalog import ScenarioLike, load_scenario
 from ..envs.scenario import Scenario
 from ..envs.simulator.jobs import derive
 from ..envs.support.errors import InputError
+from ..envs.traces import Trace
 from .monitor import Monitor
 from .network.features import set_up_features
 from .runs.arrays import read_arrays, write_arrays, write_trace, wrong_weights
 from .runs.folder import check_free, claim, default_folder
 from .runs.record import Evaluation, Record, TraceUse, same_problem
-from .runs.run import TRACE, WEIGHTS, Run, load_run
+from .runs.run import LANDMARK, TRACE, WEIGHTS, Run, load_run
+from .runs.seen_jobs import landmark_of
 from .runs.settings import Settings, lists_settings
 from .sb3.learner import Learner, check_value_functions
 from .selection import baseline_costs, best_prior, evaluate, split
@@ -112,9 +114,19 @@ def _create_run(scenario: Scenario, folder: Path, asked: Settings, *, overwrite:
     claim(folder, overwrite)
     run = Run(folder, record)
     run.save()
-    if scenario.trace is not None and scenario.trace.path is None:
-        write_trace(folder / TRACE, scenario.trace)
+    selection_trace = split(scenario).selection.trace
+    if selection_trace is not None:
+        _keep_jobs(selection_trace, folder)
     return run
+
+
+def _keep_jobs(selection_trace: Trace, folder: Path) -> None:
+    """Store a whole trace that has no file, and of any other the last few jobs that the run will see."""
+    if selection_trace.path is None:
+        write_trace(folder / TRACE, selection_trace.whole)
+    else:
+        up_to_end_of_selection = selection_trace.whole.take(slice(selection_trace.span.stop))
+        write_trace(folder / LANDMARK, landmark_of(up_to_end_of_selection))
 
 
 def _first_record(scenario: Scenario, asked: Settings, command: str) -> Record:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...envs.support.errors import InputError
 from ...envs.support.storage import write_atomic
-from ...envs.traces import Trace
+from ...envs.traces import Trace, TraceData
 from ..network.actor import WEIGHT_SHAPES
 
 # What NumPy and zipfile raise for a file that is cut short, altered or of another kind.
@@ -57,9 +57,8 @@ def read_actor_weights(path: Path) -> dict[str, np.ndarray]:
     return weights
 
 
-def write_trace(path: Path, trace: Trace) -> None:
-    """Write all the jobs of a trace, whichever part of it is in use, by the names of `Trace.from_arrays`."""
-    jobs = trace.whole
+def write_trace(path: Path, jobs: TraceData) -> None:
+    """Write jobs by the names of `Trace.from_arrays`."""
     arrays = {"times": jobs.times, "sizes": jobs.sizes}
     if jobs.holding is not None:
         arrays["holding"] = jobs.holding

@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 
 from ...envs.support.errors import InputError
-from .run import MODEL, RECORD, TENSORBOARD, TRACE, WEIGHTS
+from .run import LANDMARK, MODEL, RECORD, TENSORBOARD, TRACE, WEIGHTS
 
 _LONGEST_STEM = 100  # well within every file system's limit on a name
 
@@ -53,5 +53,5 @@ def _is_empty_folder(path: Path) -> bool:
 def _remove_results(folder: Path) -> None:
     """Remove what training wrote, and none of the user's files. The record stays, to mark the folder as a run's."""
     shutil.rmtree(folder / TENSORBOARD, ignore_errors=True)
-    for name in (MODEL, TRACE, *WEIGHTS.values()):
+    for name in (MODEL, TRACE, LANDMARK, *WEIGHTS.values()):
         (folder / name).unlink(missing_ok=True)

@@ -2,7 +2,9 @@
 
 import json
 import os
-from dataclasses import dataclass
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...baselines.agent import BaselineAgent
@@ -11,9 +13,11 @@ from ...envs.catalog import ScenarioLike, load_scenario
 from ...envs.scenario import Scenario
 from ...envs.support.errors import InputError, unknown
 from ...envs.support.storage import write_atomic
+from ...envs.traces import Trace
 from ..network.actor import actor_policy
 from .arrays import damaged, read_actor_weights, read_trace
-from .record import FORMAT, Record, same_problem
+from .record import FORMAT, Record, TraceUse, same_problem
+from .seen_jobs import Part, find_part
 
 # What a run folder holds.
 RECORD = "run.json"  # a `Record`
@@ -25,6 +29,7 @@ MODEL = "model.zip"  # the selected weights in Stable-Baselines3's format, for u
 TENSORBOARD = "tensorboard"  # the folder of curves
 AGENT_CURVES = "agent"  # a folder in that one, where every other is a baseline's line
 TRACE = "trace.npz"  # the jobs, if the scenario's trace has no file of its own
+LANDMARK = "landmark.npz"  # the last few jobs of a trace's file that were seen, in case that file is changed or lost
 
 
 @dataclass(frozen=True)
@@ -59,7 +64,8 @@ class Run:
             weights: "best" for the selected weights, or "last" for those of the latest checkpoint.
 
         Returns:
-            A policy for that scenario, like those of `make_policy`.
+            A policy for that scenario, like those of `make_policy`. As for the run itself, `benchmark` leaves out the
+            jobs of a trace that it was trained or selected on.
 
         Raises:
             NotApplicable: If the scenario's `queue` or `information` differs, or the agent's prior doesn't apply to it.
@@ -71,9 +77,10 @@ class Run:
         self._require_same_inputs(target)
         arrays = read_actor_weights(self.folder / WEIGHTS[weights])
         try:
-            return actor_policy(target, self._prior_for(target), arrays)
+            policy = actor_policy(target, self._prior_for(target), arrays)
         except NotApplicable as error:
             raise NotApplicable(f"the agent in {self.folder} builds on a baseline, and {error}") from None
+        return RunPolicy(**vars(policy), run=self)
 
     def agent(self, scenario: ScenarioLike | None = None, weights: str = "best") -> BaselineAgent:
         """Make the agent an object that acts on an environment's observations. It needs no torch.
@@ -113,6 +120,47 @@ class Run:
         if self.record.prior_tuned and same_problem(self.record.scenario, target.to_dict()):
             return self.record.prior_as_trained
         return self.record.prior
+
+
+@dataclass(frozen=True, eq=False)
+class RunPolicy(Policy):
+    """An agent's policy, which knows the `run` that it came from."""
+
+    run: Run = field(kw_only=True, repr=False)
+
+
+def part_seen_by_run(run: Run, trace: Trace) -> Part | None:
+    """Return the part of a trace from its start to the last job that a run was trained or selected on, if it has any.
+
+    Warns:
+        UserWarning: If the run has neither the jobs of its training nor their landmark to compare the trace with.
+    """
+    use = run.record.trace
+    if use is None:
+        return None
+    if use.digest == trace.digest:
+        return Part(start=0.0, stop=use.seen)
+    seen = _jobs_seen(run, use)
+    if seen is None:
+        warnings.warn(
+            f"the trace that {run.folder} was trained on has changed or is gone, so its jobs are left out only of an "
+            "exact copy, which this trace isn't: if it holds some of them, set part to leave them out",
+            stacklevel=2,
+        )
+        return None
+    found = find_part(seen, trace)
+    return None if found is None else found._replace(start=0.0)
+
+
+def _jobs_seen(run: Run, use: TraceUse) -> Trace | None:
+    """The jobs that a run has seen or, if their file isn't as it was, the last few of them."""
+    with suppress(InputError):
+        trace = run.scenario.trace
+        if trace is not None and trace.digest == use.digest:
+            return trace.replace(part=(0.0, use.seen))
+    with suppress(InputError):
+        return read_trace(run.folder / LANDMARK)
+    return None
 
 
 def load_run(folder: str | os.PathLike[str]) -> Run:

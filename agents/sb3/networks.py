@@ -17,9 +17,16 @@ from torch import nn
 from torch.nn import functional
 
 from ...envs.catalog import ScenarioLike, load_scenario
+from ...envs.scenario import Scenario
+from ...envs.traces import Trace
 from ..network.actor import HIDDEN, LOGIT_LIMIT
 from ..network.features import BatchFeatures
 from ..network.rows import CRITIC_FACTORS, INPUTS, PRIOR_LOGIT
+from ..selection import with_selection_jobs
+
+# The `optimizer_kwargs` that `train` gives its models. Nothing else in a saved policy tells that `train` made it, so
+# they are part of the run format.
+RECIPE_OPTIMISER = {"eps": 1e-6, "fused": True}
 
 
 class SharedLayers(nn.Module):
@@ -98,6 +105,13 @@ def _damp_large_states(values: torch.Tensor, rows: torch.Tensor) -> torch.Tensor
     return values.detach() + weight * (values - values.detach())
 
 
+def _trace_seen(scenario: Scenario, optimizer_kwargs: dict[str, Any]) -> Trace | None:
+    """The jobs of a policy's scenario. If `train` made the policy, it was also selected on some that follow them."""
+    if scenario.trace is not None and optimizer_kwargs == RECIPE_OPTIMISER:
+        return with_selection_jobs(scenario.trace)
+    return scenario.trace
+
+
 class SharedPolicy(ActorCriticPolicy):
     """An actor and a critic for PPO and A2C that treat all servers alike.
 
@@ -142,6 +156,11 @@ class SharedPolicy(ActorCriticPolicy):
         self._prior = prior
         self._prior_weight = prior_weight
         super().__init__(observation_space, action_space, lr_schedule, **rest)
+
+    @property
+    def trained_on(self) -> Trace | None:
+        """The jobs of its scenario's trace that `benchmark` leaves out, or None if the scenario has no trace."""
+        return _trace_seen(self._scenario, self.optimizer_kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
         self._features = BatchFeatures(self._scenario, self._prior)
@@ -249,6 +268,11 @@ class SharedQPolicy(DQNPolicy):
         self._prior = prior
         self._prior_weight = prior_weight
         super().__init__(observation_space, action_space, lr_schedule, **rest)
+
+    @property
+    def trained_on(self) -> Trace | None:
+        """The jobs of its scenario's trace that `benchmark` leaves out, or None if the scenario has no trace."""
+        return _trace_seen(self._scenario, self.optimizer_kwargs)
 
     def make_q_net(self) -> QNetwork:
         """Return a new Q-network. DQN makes two: one that learns, and its target."""

@@ -6,11 +6,11 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.utils import LinearSchedule
 
-from ...baselines.run_length import EPISODE_JOBS, episodic, relaxation_jobs
+from ...baselines.run_length import episode_jobs, episodic, relaxation_jobs
 from ...envs.scenario import Scenario
 from ..runs.settings import Settings
 from .calibration import calibrate
-from .networks import SharedPolicy, SharedQPolicy
+from .networks import RECIPE_OPTIMISER, SharedPolicy, SharedQPolicy
 from .rewards import RelativeRewards
 from .twins import TwinBuffer
 from .vec_env import DispatchVecEnv
@@ -52,7 +52,7 @@ def build_model(scenario: Scenario, settings: Settings, *, prior: str, mean_cost
             "scenario": scenario,
             "prior": prior,
             "prior_weight": settings.prior_weight,
-            "optimizer_kwargs": {"eps": 1e-6, "fused": True},
+            "optimizer_kwargs": dict(RECIPE_OPTIMISER),
         },
     }
     if settings.algo == "dqn":
@@ -99,7 +99,7 @@ def _training_env(scenario: Scenario, settings: Settings, mean_cost: float, seed
 
 def _episode_steps(scenario: Scenario) -> int:
     if episodic(scenario):
-        steps = EPISODE_JOBS  # as in a benchmark
+        steps = episode_jobs(scenario)  # as in a benchmark
     else:
         wanted = _RELAXATIONS_PER_EPISODE * relaxation_jobs(scenario)
         steps = int(min(max(wanted, _SHORTEST_EPISODE), _LONGEST_EPISODE))
