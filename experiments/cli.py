@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import typer
 
-from .commands import bench, listing, reproduce, speed, studies, sweep, train
+from .commands import bench, coverage, listing, reproduce, speed, studies, sweep, train
 from .commands.help_page import GroupedHelpCommand
 from .commands.options import with_flat_options
 
@@ -20,6 +20,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "sweep": sweep.sweep,
     "leaderboard": studies.leaderboard,
     "ablation": studies.ablation,
+    "coverage": coverage.coverage,
     "speed": speed.speed,
 }
 

@@ -32,8 +32,8 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
 
 
 def test_scenario_examples_load():
-    first, second = (load_scenario(tomllib.loads(block)) for block in blocks(ROOT / "docs/scenarios.md", "toml"))
-    assert (first.arrival_rate, second.load) == pytest.approx((3.2, 0.7))
+    first, second, daily = (load_scenario(tomllib.loads(block)) for block in blocks(ROOT / "docs/scenarios.md", "toml"))
+    assert (first.arrival_rate, second.load, daily.arrivals.start) == pytest.approx((3.2, 0.7, 6))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -52,7 +52,7 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_policy_table_is_complete_and_right():
-    table = text("baselines.md").split("## Policies")[1].split("## Value")[0]
+    table = text("baselines.md").split("## Policies")[1].split("## Tuning")[0]
     rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines() if line.startswith("| `")]
     assert [row[0].split("`")[1] for row in rows] == list(BASELINES)
     for (_, rule, needs, applies, parameters, source), entry in zip(rows, BASELINES.values(), strict=True):

@@ -21,6 +21,8 @@ LAYERS = [
     ["baselines.values", "baselines.memory", "baselines.run_length"],
     ["baselines.optimal", "baselines.policy", "baselines.loop"],
     ["baselines.replication", "baselines.splits"],
+    ["baselines.stand_in"],
+    ["baselines.trials"],
     ["baselines.intervals", "baselines.tuning"],
     ["baselines.policies"],
     ["baselines"],

@@ -4,7 +4,12 @@
 
     contenders   from what the user listed to policies that can run
     planning     how many jobs each replication measures
-    measurement  one policy's replications, and whether it is stable
+    measurement  one policy's replications, with the help of:
+        stability    whether growing queues go on growing
+        relaxation   how long its queues take to settle, and so its warm-up
+        sums         the figures
+        tails        whether the run has enough jobs for the rare ones
+        reliability  whether the figures can be trusted
     comparison   the difference from the best policy, and the gap to the optimum
     notes        which jobs were measured, and what to keep in mind
     results      the records that come out

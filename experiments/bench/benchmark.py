@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated
 
 from pydantic import Field
 
+from ...baselines.registry import make_policy
+from ...baselines.replication import AnyPolicy
 from ...envs.catalog import ScenarioLike, load_scenario
 from ...envs.scenario import Scenario
 from ...envs.support.errors import InputError
@@ -19,8 +21,8 @@ from .planning import Plan, plan_first_round, plan_next_round, widest_interval
 from .results import Benchmark, Result, Yardstick
 
 MOST_JOBS = 2_000_000_000  # for each policy; here `precision` gives up
-MOST_RECORDS = 50_000_000  # of single jobs, over all policies; they stay in memory, at 56 bytes each
-_LEAST_LOAD = 1e-6  # below it, a job's size is so small beside the time of its arrival that rounding distorts it
+MOST_RECORDS = 50_000_000  # of single jobs, over all policies; they stay in memory, at 64 bytes each
+_LEAST_LOAD = 1e-6  # below it, the formulas that set the baselines up lose their digits
 
 JobCount = Annotated[Count, Field(le=10**13)]
 WorkerCount = Annotated[Count, Field(le=1024)]
@@ -58,6 +60,7 @@ def benchmark(
     per_job: bool = False,
     workers: int | None = None,
     progress: Progress = lambda policy, share: None,
+    gaps: bool = True,
 ) -> Benchmark:
     """Rank policies on the same jobs, with 95% intervals. docs/benchmarks.md gives the method.
 
@@ -66,21 +69,23 @@ def benchmark(
         policies: A list of policies, a mapping from labels to policies, or names with commas between them. A policy
             is a baseline's name as in "caa:d=5", a run or its folder, a compiled `Policy`, a function from an
             observation to an action, or an object with `predict`. The default, "baselines", stands for all the
-            baselines that apply and are quick. If a run was trained on the scenario's trace, every policy is measured
-            on the part that it never saw.
+            baselines that apply and are quick. If an agent was trained on the scenario's trace, every policy is
+            measured on the part that it never saw.
         jobs: Measured jobs for each policy. By default a million, or the whole trace.
         seed: The seed of the jobs.
         load: A load in place of the scenario's. It sets the arrival rate, or scales a trace's sizes.
         precision: Add jobs until half of every interval is at most this share of its mean, such as 0.005.
         optimum: Solve the scenario, if it can be solved, and give the gaps to its optimum. Otherwise they are to an
-            optimum that was solved earlier, or to a lower bound.
+            optimum that was solved earlier, or to a lower bound. The optimal policy is run on the same jobs.
         per_job: Keep a record of each measured job in the results.
         workers: The number of threads, by default that of the cores. The results don't depend on it.
         progress: Called, perhaps from other threads, with a policy's label and the share of the present round of
             jobs that was done since the last call.
+        gaps: False leaves the gaps out, and so saves the run of the optimal policy.
 
     Returns:
-        Each policy's mean cost and other figures, with its paired difference from the best.
+        Each policy's mean cost and other figures, with its paired difference from the best, and whether they are
+        `reliable`.
 
     Raises:
         InputError: If an argument can't be used, or a policy is unknown or doesn't apply to the scenario.
@@ -106,17 +111,24 @@ def benchmark(
     if per_job and (request.precision is not None or plan.jobs * len(ready) > MOST_RECORDS):
         raise InputError(f"per-job records are limited to {MOST_RECORDS:,} in all: give fewer jobs, and no precision")
 
-    measurements = [
-        Measurement(label, policy, scenario, seed=request.seed, samples=plan.samples, per_job=per_job)
-        for label, policy in ready.items()
-    ]
+    def measurement_of(label: str, policy: AnyPolicy, per_job: bool) -> Measurement:
+        return Measurement(label, policy, scenario, seed=request.seed, samples=plan.samples, per_job=per_job)
+
+    measurements = [measurement_of(label, policy, per_job) for label, policy in ready.items()]
+    yardstick = find_yardstick(scenario, solve=optimum) if gaps else None
+    reference = None
+    if yardstick is not None and yardstick.exact:
+        optimal_policy = make_policy("optimal", scenario)
+        listed = [measurement for measurement in measurements if measurement.policy is optimal_policy]
+        reference = listed[0] if listed else measurement_of("optimal", optimal_policy, per_job=False)
     rounds = _Rounds(
         scenario=scenario,
         request=request,
         plan=plan,
         measurements=measurements,
-        yardstick=find_yardstick(scenario, solve=optimum),
-        notes=caveats(scenario, wants_optimum=optimum),
+        yardstick=yardstick,
+        reference=reference,
+        notes=caveats(scenario, plan, wants_optimum=optimum),
         progress=progress,
     )
     try:
@@ -138,14 +150,14 @@ def _check_measurable(scenario: Scenario, request: _Request) -> None:
         if request.precision is not None:
             raise InputError("a trace has no more jobs to add, so precision doesn't apply: leave it out")
     elif scenario.capacity and scenario.load < _LEAST_LOAD:
-        raise InputError(f"at load {scenario.load:g} sizes vanish in the clock's rounding: use {_LEAST_LOAD:g} or more")
+        raise InputError(f"at load {scenario.load:g} rounding spoils the baselines: use {_LEAST_LOAD:g} or more")
 
 
 @dataclass
 class _Rounds:
     """A benchmark under way. A round gives every policy the same jobs, and only `precision` asks for a second one.
 
-    Ctrl-C can come at any time, so `finished` only ever holds results that are about the same jobs.
+    Ctrl-C can come at any time, so `finished` and `optimum` only ever hold results that are about the same jobs.
     """
 
     scenario: Scenario
@@ -153,14 +165,16 @@ class _Rounds:
     plan: Plan  # of the present round
     measurements: list[Measurement]
     yardstick: Yardstick | None
+    reference: Measurement | None  # of the optimal policy, which may be among the `measurements`
     notes: list[str]
     progress: Progress
     finished: list[Result] = field(default_factory=list)
+    optimum: Result | None = None  # the result of `reference`
 
     def run(self) -> None:
+        self.optimum = self._add_round_of_optimum()
         for measurement in self.measurements:
-            self._add_round(measurement)
-            self.finished.append(measurement.result())
+            self.finished.append(self._add_round_of(measurement))
         if self.request.precision is not None:
             self._reach(self.request.precision)
 
@@ -169,13 +183,19 @@ class _Rounds:
         jobs = self._measured_jobs()
         if interrupted and jobs == 0:  # no stable policy was finished, so describe the jobs that were planned
             jobs = self.plan.jobs
+        yardstick = self.yardstick
+        notes = list(self.notes)
+        if yardstick is not None and self.optimum is not None:
+            yardstick = replace(yardstick, measured_cost=self.optimum.mean_cost)
+            if not self.optimum.reliable:
+                notes.append(f"The gaps are to a run of the optimal policy with the note: {self.optimum.notes[-1]}.")
         return Benchmark(
             scenario=self.scenario,
             seed=self.request.seed,
-            results=compare(self.finished, self.yardstick),
-            covers=describe_measured_jobs(self.scenario, jobs, self.plan.samples),
-            yardstick=self.yardstick,
-            notes=tuple(self.notes),
+            results=compare(self.finished, yardstick, self.optimum),
+            covers=describe_measured_jobs(self.scenario, jobs, self.plan),
+            yardstick=yardstick,
+            notes=tuple(notes),
         )
 
     def _reach(self, precision: float) -> None:
@@ -188,16 +208,32 @@ class _Rounds:
             if done >= MOST_JOBS or self.plan.samples < 2:  # one sample never gives an interval
                 self.notes.append(f"The precision asked for was not reached after {done:,} jobs.")
                 return
-            self.plan = plan_next_round(self.plan, done, times_too_wide=widest / precision)
-            for measurement in self.measurements:
-                self._add_round(measurement)
-            self.finished = [measurement.result() for measurement in self.measurements]
+            self.plan = plan_next_round(self.scenario, self.plan, done, times_too_wide=widest / precision)
+            optimum = self._add_round_of_optimum()
+            finished = [self._add_round_of(measurement) for measurement in self.measurements]
+            self.optimum, self.finished = optimum, finished
+
+    def _add_round_of_optimum(self) -> Result | None:
+        """The optimal policy goes first, so that every finished result has its gap."""
+        if self.reference is None:
+            return None
+        self._add_round(self.reference)
+        return self.reference.result()
+
+    def _add_round_of(self, measurement: Measurement) -> Result:
+        if measurement is not self.reference:
+            self._add_round(measurement)
+        return measurement.result()
 
     def _add_round(self, measurement: Measurement) -> None:
-        round_jobs = self.plan.simulated_jobs * len(self.measurements)
+        policies = len({*self.measurements, self.reference} - {None})
+        jobs_left = self.plan.simulated_jobs  # a lead-in or a second attempt adds jobs that no progress is left for
 
         def report(jobs: int) -> None:
-            self.progress(measurement.label, jobs / round_jobs)
+            nonlocal jobs_left
+            counted = min(jobs, max(jobs_left, 0))
+            jobs_left -= counted
+            self.progress(measurement.label, counted / (self.plan.simulated_jobs * policies))
 
         measurement.add(self.plan.replication_jobs, self.request.workers or cores(), report)
 

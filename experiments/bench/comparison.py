@@ -7,7 +7,7 @@ from ...baselines import optimal
 from ...baselines.run_length import episodic
 from ...envs.scenario import Scenario
 from .results import Result, Yardstick, ranking_cost
-from .statistics import paired_difference
+from .statistics import paired_difference, paired_share
 
 
 def find_yardstick(scenario: Scenario, solve: bool) -> Yardstick | None:
@@ -23,36 +23,42 @@ def find_yardstick(scenario: Scenario, solve: bool) -> Yardstick | None:
     return Yardstick(bound.name, bound.mean_cost, exact=False)
 
 
-def compare(results: Sequence[Result], yardstick: Yardstick | None) -> tuple[Result, ...]:
-    """The results, with `vs_best`, `vs_best_ci95` and `gap` filled in for the stable policies."""
-    stable = [result for result in results if result.stable]
-    if not stable:
-        return tuple(results)
-    best = min(stable, key=ranking_cost)
-    gap_base = _gap_base(stable, yardstick)
-    return tuple(_compared(result, best, gap_base) for result in results)
+def compare(results: Sequence[Result], yardstick: Yardstick | None, optimum: Result | None) -> tuple[Result, ...]:
+    """The results, with `vs_best`, `gap` and their intervals filled in for those that have a mean cost.
+
+    `optimum` is the optimal policy's result on the same jobs, where the yardstick is exact.
+    """
+    if not results:
+        return ()
+    best = min(results, key=ranking_cost)
+    compared = [_against_best(result, best) for result in results]
+    if optimum is not None:
+        return tuple(_against_optimum(result, optimum) for result in compared)
+    if yardstick is not None and not yardstick.exact:
+        return tuple(_against_bound(result, yardstick.mean_cost) for result in compared)
+    return tuple(compared)
 
 
-def _gap_base(results: Sequence[Result], yardstick: Yardstick | None) -> float | None:
-    """The cost of which gaps are a share; None if there is no positive one."""
-    if yardstick is None or yardstick.mean_cost == 0:
-        return None
-    cost = yardstick.mean_cost
-    for result in results:
-        # The optimal policy's own cost on these jobs shares their luck, so it gives the sharper gap.
-        if result.policy == "optimal" and result.mean_cost:
-            cost = result.mean_cost
-    return cost if cost > 0 else None
+# Samples may differ in size. A difference weighs every job alike, as `mean_cost` does, so only its interval is taken
+# from the samples.
 
 
-def _compared(result: Result, best: Result, gap_base: float | None) -> Result:
+def _against_best(result: Result, best: Result) -> Result:
     if result.mean_cost is None or best.mean_cost is None:
         return result
-    # Samples may differ in size. `vs_best` weighs every job alike, as `mean_cost` does, so only the interval is taken
-    # from the samples' differences.
-    return replace(
-        result,
-        vs_best=result.mean_cost - best.mean_cost,
-        vs_best_ci95=paired_difference(result.costs, best.costs).ci95,
-        gap=None if gap_base is None else result.mean_cost / gap_base - 1,
-    )
+    interval = paired_difference(result.costs, best.costs).ci95
+    return replace(result, vs_best=result.mean_cost - best.mean_cost, vs_best_ci95=interval)
+
+
+def _against_optimum(result: Result, optimum: Result) -> Result:
+    if result.mean_cost is None or optimum.mean_cost is None or optimum.mean_cost <= 0:
+        return result
+    interval = paired_share(result.costs, optimum.costs).ci95
+    return replace(result, gap=result.mean_cost / optimum.mean_cost - 1, gap_ci95=interval)
+
+
+def _against_bound(result: Result, bound: float) -> Result:
+    if result.mean_cost is None or bound <= 0:
+        return result
+    interval = None if result.ci95 is None else result.ci95 / bound
+    return replace(result, gap=result.mean_cost / bound - 1, gap_ci95=interval)

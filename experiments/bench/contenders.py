@@ -1,10 +1,12 @@
 """Turning what a user lists as policies into something that runs, on jobs that no agent among them has seen."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
-from ...agents.runs.run import Run, load_run
+from ...agents.runs.run import Run, RunPolicy, load_run, part_seen_by_run
+from ...agents.runs.seen_jobs import Part, find_part
 from ...baselines.agent import BaselineAgent
 from ...baselines.policy import Policy
 from ...baselines.registry import BASELINES, applicable, make_policy
@@ -79,27 +81,52 @@ def _names_a_folder(policy: Any) -> bool:
 
 
 def without_training_jobs(scenario: Scenario, contenders: Contenders) -> Scenario:
-    """The scenario, cut to the part of its trace that comes after all that any of the agents was trained on."""
+    """The scenario, cut to the part of its trace that comes after all that any of the agents has seen of that part."""
     trace = scenario.trace
     if trace is None:
         return scenario
-    start, end = trace.part
-    seen = max((_share_seen(policy, trace) for policy in contenders.values()), default=0.0)
-    if seen <= start:
+    asked = Part(*trace.part)
+    start = asked.start
+    for label, policy in contenders.items():
+        for seen in _parts_seen(label, policy, trace):
+            if seen is None or not seen.overlaps(asked):
+                continue
+            if seen.stop >= asked.stop:
+                raise InputError(
+                    f"the agent {label!r} was trained or selected on this trace up to {seen.stop:.0%} of its jobs, "
+                    "which leaves none to measure: set part to reach past that, or train it on an earlier part"
+                )
+            start = max(start, seen.stop)
+    if start == asked.start:
         return scenario
-    if seen >= end:
-        raise InputError(f"an agent was trained on the first {seen:.0%} of this trace: set part to reach past that")
-    return scenario.replace(trace=trace.replace(part=(seen, end)))
+    return scenario.replace(trace=trace.replace(part=(start, asked.stop)))
 
 
-def _share_seen(policy: Any, trace: Trace) -> float:
-    """The share of the trace's jobs, from its start, on which the policy is known to be trained or selected."""
-    if not isinstance(policy, Run):
-        return 0.0
-    use = policy.record.trace
-    if use is None or use.digest != trace.digest:
-        return 0.0
-    return use.seen
+def _parts_seen(label: str, policy: Any, trace: Trace) -> Iterator[Part | None]:
+    """For each set of jobs that a policy is known to have seen, where it lies in the trace, or None if it doesn't."""
+    inner = getattr(policy, "policy", None)  # agents and Stable-Baselines3's models hold what decides for them
+    for holder in (policy, inner):
+        run = holder.run if isinstance(holder, RunPolicy) else holder
+        if isinstance(run, Run):
+            yield part_seen_by_run(run, trace)
+        trained_on = getattr(holder, "trained_on", None)
+        if isinstance(trained_on, Trace):
+            yield find_part(trained_on, trace)
+        elif trained_on is not None:
+            raise InputError(f"trained_on of {label!r} must be a Trace or None, not {type(trained_on).__name__}")
+    if hasattr(inner, "trained_on") and (learning_on := _trace_of_attached_env(policy)):
+        yield find_part(learning_on, trace)
+
+
+def _trace_of_attached_env(model: Any) -> Trace | None:
+    """The trace of the environment that a Stable-Baselines3 model last learned in, which may not be its policy's."""
+    if getattr(model, "_last_obs", None) is None:  # loading and `set_env` clear it, and `learn` sets it
+        return None
+    with suppress(AttributeError, EOFError, OSError):  # there is no environment, or its processes have ended
+        if model.env.has_attr("scenario"):
+            (scenario,) = model.env.get_attr("scenario", indices=0)
+            return scenario.trace
+    return None
 
 
 def set_up_policies(scenario: Scenario, contenders: Contenders) -> dict[str, AnyPolicy]:
@@ -120,8 +147,15 @@ def _set_up(label: str, policy: Any, scenario: Scenario) -> AnyPolicy:
         return make_policy(policy, scenario)
     if isinstance(policy, Run):
         return policy.policy(scenario)
-    if isinstance(policy, BaselineAgent) and policy.scenario == scenario:
+    if isinstance(policy, BaselineAgent) and _differ_at_most_in_part(policy.scenario, scenario):
         return policy.policy
     if isinstance(policy, Policy) or callable(policy) or hasattr(policy, "predict"):
         return policy
     raise InputError(f"{label!r} is no policy: give a name, a run folder, a function or an object with predict")
+
+
+def _differ_at_most_in_part(first: Scenario, second: Scenario) -> bool:
+    """Whether two scenarios are equal but for the part of their trace."""
+    if first.trace is not None and second.trace is not None:
+        first = first.model_copy(update={"trace": first.trace.replace(part=second.trace.part)})
+    return first == second

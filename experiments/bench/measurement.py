@@ -1,43 +1,50 @@
-"""One policy's replications: running them on all cores, judging stability, and summing them up."""
+"""One policy's replications: running them on all cores, after a warm-up that suits it, unless it is unstable."""
 
-import math
 import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-
-import numpy as np
-from numpy.lib import recfunctions
+from typing import NamedTuple
 
 from ...baselines.policy import Policy
 from ...baselines.replication import MEASURING, AnyPolicy, Replica, prepare, replicate
-from ...baselines.run_length import overflow_limit, warm_up_jobs
+from ...baselines.run_length import (
+    WARM_UP_SHARE,
+    cool_down_jobs,
+    episodic,
+    longest_warm_up,
+    overflow_limit,
+    warm_up_jobs,
+)
 from ...envs.scenario import Scenario
 from ...envs.simulator.jobs import derive
-from ...envs.simulator.state import BINS, TALLY
+from .relaxation import Relaxation, Round, estimate_relaxation, is_settled, snapshot_spacing
+from .reliability import find_doubt
 from .results import Result
-from .statistics import half_width, percentile
+from .stability import jobs_to_overflow, keeps_growing, most_present
+from .sums import Sums
 
-# How sure it must be that the queues grew, before a long run probes the policy's stability, and before a policy that
-# passes the probe gets a note. A needless probe only costs time, while a needless note misleads.
-_LEVEL_FOR_PROBE = 0.99
-_LEVEL_FOR_NOTE = 0.9999
-_LEAST_GROWTH = 1.0  # jobs; a mean growth up to this is ignored, however certain it is
+_WARM_UP_GROWTH = 4  # from one attempt at a round to the next, so that the earlier attempts take little time
 
-# The most jobs in a probe. A policy that is called from Python is far slower, and gets fewer.
-_LONGEST_PROBE = 20_000_000
-_LONGEST_PYTHON_PROBE = 1_000_000
+
+class _Work(NamedTuple):
+    """What `Measurement.add` was asked for."""
+
+    jobs: list[int]
+    workers: int
+    progress: Callable[[int], None]
+
+
+class _Unstable(Exception):
+    """The policy's queues grow without end."""
 
 
 class Measurement:
-    """One policy's sums over its measured jobs, to which rounds of replications are added.
-
-    The sums are kept apart for some `samples`, whose means give the interval. A sample is a replication, with those
-    of the same number in later rounds; or, for a trace, one of the consecutive stretches of its only replication.
+    """One policy's results, to which rounds of replications are added.
 
     Attributes:
         stable: False once the policy is known to be unstable. The sums then mean nothing.
-        notes: What to keep in mind about this policy's figures.
-        tally: A record of `TALLY` for each sample.
+        notes: What was found out about the policy when it was set up, or why it is unstable.
+        sums: Over the measured jobs.
     """
 
     def __init__(
@@ -47,21 +54,14 @@ class Measurement:
         self.policy = policy
         self.scenario = scenario
         self.seed = seed
-        self.per_job = per_job
         self.stable = True
         self.notes: list[str] = []
-        self.tally = np.zeros(samples, TALLY)
+        self.sums = Sums(scenario, samples, per_job)
 
-        servers = len(scenario.speeds)
-        self._rounds = 0
-        self._histogram = np.zeros((BINS, 2))  # the count and the sum of the sojourn times in each bin
-        self._admitted = np.zeros(servers)  # each server's number of jobs
-        self._busy_time = np.zeros(servers)
-        self._elapsed_time = 0.0  # the simulated time that those two cover
-        self._simulated_jobs = 0  # measured or not
-        self._cpu_seconds = 0.0
-        self._job_records: list[np.ndarray] = []  # an array for each replication, if `per_job`
-
+        self._rounds: list[Round] = []
+        self._relaxation = Relaxation()  # as the last round showed it
+        self._limit = overflow_limit(scenario)  # of the jobs present in a replication
+        self._probed = False
         self._compiled = isinstance(policy, Policy)
         if self._compiled:
             self._note_what_is_known(policy)
@@ -76,95 +76,58 @@ class Measurement:
         """
         if not self.stable:
             return
-        replicas = self._run_round(jobs, workers, progress)
-        if replicas is None:
-            self._mark_overflowed()
-            return
-        self._add_to_sums(replicas)
-        self._rounds += 1
-        if self._rounds == 1:
-            growth = np.array([replica.growth for replica in replicas])
-            self._check_growth(growth, replication_jobs=jobs[0])
+        try:
+            self._add_settled_round(_Work(jobs, workers, progress))
+        except _Unstable:
+            self._mark_unstable(f"stopped when over {self._limit:,.0f} jobs were present, and more kept coming")
 
     def result(self) -> Result:
         """The figures so far, without those that compare policies."""
         if not self.stable:
-            return Result(self.label, stable=False, notes=tuple(self.notes))
-        jobs = self._total("jobs")
-        jobs_with_size = self._total("sized")
-        sample_costs = self.tally["cost"] / self.tally["jobs"]
-        server_shares = self._admitted / max(self._admitted.sum(), 1)
+            return Result(self.label, stable=False, reliable=False, notes=tuple(self.notes))
+        doubt = find_doubt(self.scenario, self.sums, self._rounds, self._relaxation)
+        if doubt is None:
+            return Result(self.label, stable=True, reliable=True, notes=tuple(self.notes), **self.sums.figures())
         return Result(
             self.label,
             stable=True,
-            jobs=int(jobs),
-            mean_cost=self._total("cost") / jobs,
-            ci95=half_width(sample_costs),
-            mean_sojourn=self._total("sojourn") / jobs,
-            mean_waiting=self._total("waiting") / jobs,
-            mean_slowdown=self._total("slowdown") / jobs_with_size if jobs_with_size else None,
-            median_sojourn=percentile(self._histogram, 0.5),
-            p95_sojourn=percentile(self._histogram, 0.95),
-            p99_sojourn=percentile(self._histogram, 0.99),
-            utilisation=self._utilisation(),
-            share=tuple(server_shares.tolist()),
-            jobs_per_second=self._simulated_jobs / self._cpu_seconds if self._cpu_seconds else None,
-            notes=tuple(self.notes),
-            costs=tuple(sample_costs.tolist()),
-            per_job=self._numbered_job_records() if self.per_job else None,
+            reliable=False,
+            jobs_needed=doubt.jobs_needed,
+            notes=(*self.notes, doubt.note),
+            **self.sums.figures(),
         )
 
-    # Running
+    # The warm-up
 
-    def _run_round(self, jobs: list[int], workers: int, progress: Callable[[int], None]) -> list[Replica] | None:
-        """The next round's replications in their order, or None as soon as one of them has overflowed."""
-        abandoned = threading.Event()
+    def _add_settled_round(self, work: _Work) -> None:
+        """Run a round, and run it again after a longer lead-in while its queues need one and one can be afforded."""
+        jobs = sum(work.jobs)
+        attempt = Round(replications=len(work.jobs), jobs=jobs, warm_up=warm_up_jobs(self.scenario, jobs))
+        longest = self._longest_warm_up(jobs)
+        while True:
+            replicas = self._run_while_stable(work, attempt)
+            self._relaxation = estimate_relaxation(self.scenario, replicas, self._snapshot_spacing(work))
+            if attempt.warm_up >= longest or is_settled([attempt], self._relaxation):
+                break
+            attempt = self._with_longer_warm_up(attempt, longest)
+        self._rounds.append(attempt)
+        self.sums.add(replicas)
 
-        def report_or_stop(simulated: int) -> None:
-            if abandoned.is_set():
-                raise CancelledError
-            progress(simulated)
+    def _longest_warm_up(self, jobs: int) -> int:
+        if self.scenario.trace is not None or episodic(self.scenario):
+            return 0
+        if not self._compiled:  # it is too slow for the jobs that a compiled one can always afford
+            return int(WARM_UP_SHARE * jobs)
+        return longest_warm_up(self.scenario, jobs)
 
-        def run_replication(number: int) -> Replica:
-            return replicate(
-                self.scenario,
-                self.policy,
-                derive(self.seed, MEASURING, self._rounds, number),
-                jobs[number],
-                batches=len(self.tally) // len(jobs),
-                percentiles=True,
-                outcomes=self.per_job,
-                progress=report_or_stop,
-            )
+    def _with_longer_warm_up(self, attempt: Round, longest: int) -> Round:
+        while True:
+            attempt = attempt._replace(warm_up=min(_WARM_UP_GROWTH * attempt.warm_up, longest))
+            if attempt.warm_up == longest or is_settled([attempt], self._relaxation):
+                return attempt
 
-        if self._compiled:
-            prepare(self.scenario, self.policy)  # compile here, where Ctrl-C is heard, and not in the threads
-        replicas = []
-        with ThreadPoolExecutor(workers) as threads:
-            # A user's policy may keep state of its own, so it gets one replication at a time.
-            run_each = threads.map if self._compiled else map
-            try:
-                for replica in run_each(run_replication, range(len(jobs))):
-                    if replica.overflowed:
-                        return None
-                    replicas.append(replica)
-            finally:
-                abandoned.set()  # or leaving the block would wait for replications that nobody needs
-        return replicas
-
-    def _add_to_sums(self, replicas: list[Replica]) -> None:
-        round_tally = np.concatenate([replica.tally for replica in replicas])
-        for name in TALLY.names or ():
-            self.tally[name] += round_tally[name]
-        for replica in replicas:
-            self._histogram += replica.histogram
-            self._admitted += replica.admitted
-            self._busy_time += replica.busy
-            self._elapsed_time += replica.span
-            self._simulated_jobs += replica.simulated
-            self._cpu_seconds += replica.seconds
-            if self.per_job:
-                self._job_records.append(replica.outcomes)
+    def _snapshot_spacing(self, work: _Work) -> int:
+        return snapshot_spacing(sum(work.jobs) // len(self.sums.tally))
 
     # Stability
 
@@ -176,50 +139,72 @@ class Measurement:
         if policy.overloaded and self.scenario.trace is None:  # a trace ends, so it has a cost at any load
             self._mark_unstable("it gives a server a load of 1 or more")
 
-    def _check_growth(self, growth: np.ndarray, replication_jobs: int) -> None:
-        """If the queues grew in nearly every replication, find out with one long run whether they ever stop.
+    def _run_while_stable(self, work: _Work, attempt: Round) -> list[Replica]:
+        """The replications of one attempt at a round. The first sign of growing queues has the policy probed."""
+        shared_warm_up = warm_up_jobs(self.scenario, attempt.jobs)
+        lead_in = attempt.warm_up - shared_warm_up
+        replicas = self._run(work, shared_warm_up, lead_in)
+        if replicas[-1].overflowed and not self._probed:
+            self._probe(jobs_to_limit=replicas[-1].simulated)
+            replicas = self._run(work, shared_warm_up, lead_in)
+        if replicas[-1].overflowed:
+            raise _Unstable
+        if not self._probed:
+            growing_jobs = work.jobs[0] + shared_warm_up / 2
+            jobs_to_limit = jobs_to_overflow(self.scenario, self.policy, replicas, growing_jobs)
+            if jobs_to_limit is not None:
+                self._probe(jobs_to_limit)
+        return replicas
 
-        `growth` is how many more jobs were present at each replication's end than halfway through its warm-up.
-        """
-        limit = overflow_limit(self.scenario)
-        if math.isinf(limit) or growth.mean() <= _LEAST_GROWTH or not _is_above_zero(growth, _LEVEL_FOR_PROBE):
-            return
-        jobs_while_growing = replication_jobs + warm_up_jobs(self.scenario) / 2
-        jobs_to_twice_the_limit = 2 * limit * jobs_while_growing / growth.mean()
-        longest = _LONGEST_PROBE if self._compiled else _LONGEST_PYTHON_PROBE
-        probe_jobs = int(min(jobs_to_twice_the_limit, longest))
-        probe = replicate(self.scenario, self.policy, derive(self.seed, MEASURING), probe_jobs, warm_up=0)
-        if probe.overflowed:
-            self._mark_overflowed()
-        elif _is_above_zero(growth, _LEVEL_FOR_NOTE):
-            self.notes.append("its queues were still growing, so its cost is too low: measure more jobs")
-
-    def _mark_overflowed(self) -> None:
-        self._mark_unstable(f"stopped when over {overflow_limit(self.scenario):,.0f} jobs were present")
+    def _probe(self, jobs_to_limit: float) -> None:
+        if keeps_growing(self.scenario, self.policy, self.seed, jobs_to_limit):
+            raise _Unstable
+        self._probed = True
+        self._limit = most_present(self.scenario, self.policy)
 
     def _mark_unstable(self, reason: str) -> None:
         self.stable = False
         self.notes.append(reason)
 
-    # Summing up
+    # Running
 
-    def _total(self, name: str) -> float:
-        return float(self.tally[name].sum())
+    def _run(self, work: _Work, warm_up: int, lead_in: int) -> list[Replica]:
+        """The next round's replications in their order, up to the first that has overflowed."""
+        abandoned = threading.Event()
 
-    def _utilisation(self) -> tuple[float | None, ...]:
-        """Each server's share of the time in which it was busy; None for a pool."""
-        elapsed = self._elapsed_time or 1.0  # if no time passed, no server was busy
-        shares = np.minimum(self._busy_time / elapsed, 1.0).tolist()
-        return tuple(None if is_pool else share for is_pool, share in zip(self.scenario.pools, shares, strict=True))
+        def report_or_stop(simulated: int) -> None:
+            if abandoned.is_set():
+                raise CancelledError
+            work.progress(simulated)
 
-    def _numbered_job_records(self) -> np.ndarray:
-        """The records of all replications in one array, with the field "replication" added."""
-        lengths = [len(records) for records in self._job_records]
-        numbers = np.repeat(np.arange(len(lengths)), lengths)
-        return recfunctions.append_fields(np.concatenate(self._job_records), "replication", numbers, usemask=False)
+        def run_replication(number: int) -> Replica:
+            return replicate(
+                self.scenario,
+                self.policy,
+                derive(self.seed, MEASURING, len(self._rounds), number),
+                work.jobs[number],
+                warm_up=warm_up,
+                lead_in=lead_in,
+                cool_down=cool_down_jobs(self.scenario, sum(work.jobs)),
+                limit=self._limit,
+                batches=len(self.sums.tally) // len(work.jobs),
+                percentiles=True,
+                outcomes=self.sums.per_job,
+                snapshot_every=self._snapshot_spacing(work),
+                progress=report_or_stop,
+            )
 
-
-def _is_above_zero(samples: np.ndarray, level: float) -> bool:
-    """Whether the samples' mean has an interval of this level, and all of it is above 0."""
-    noise = half_width(samples, level)
-    return noise is not None and samples.mean() > noise
+        if self._compiled:
+            prepare(self.scenario, self.policy)  # compile here, where Ctrl-C is heard, and not in the threads
+        replicas = []
+        with ThreadPoolExecutor(work.workers) as threads:
+            # A user's policy may keep state of its own, so it gets one replication at a time.
+            run_each = threads.map if self._compiled else map
+            try:
+                for replica in run_each(run_replication, range(len(work.jobs))):
+                    replicas.append(replica)
+                    if replica.overflowed:
+                        break
+            finally:
+                abandoned.set()  # or leaving the block would wait for replications that nobody needs
+        return replicas

@@ -3,29 +3,28 @@
 import math
 
 from ...baselines import optimal
-from ...baselines.run_length import EPISODE_JOBS, episodic, warm_up_jobs
+from ...baselines.run_length import episode_jobs, episodic
 from ...envs.scenario import Scenario
-from .planning import SAMPLES
+from .planning import Plan
+from .tails import slowdown_tails
 
-# Sizes count as reaching down to 0 if more than `_RARE` of the jobs are below `_TINY` times the mean size.
-_TINY = 1e-6
-_RARE = 1e-7
+ENDLESS_SLOWDOWN = "The mean slowdown rests on rare tiny jobs that wait, and doesn't settle in a run of this length."
 
 
-def describe_measured_jobs(scenario: Scenario, jobs: int, replications: int) -> str:
-    """The text of `Benchmark.covers`."""
+def describe_measured_jobs(scenario: Scenario, jobs: int, plan: Plan) -> str:
+    """The text of `Benchmark.covers`, after `jobs` jobs of which the last were measured by this `plan`."""
     if scenario.trace is not None:
         skipped = scenario.trace.span.start
         in_trace = len(scenario.trace.whole.sizes)
         return f"jobs {skipped + 1:,} to {skipped + jobs:,} of the trace's {in_trace:,}, replayed once from empty"
     if episodic(scenario):
-        return f"{jobs:,} jobs in episodes of {EPISODE_JOBS:,} that start empty"
-    return f"{jobs:,} jobs in {replications} replications, each after a warm-up of {warm_up_jobs(scenario):,}"
+        return f"{jobs:,} jobs in episodes of {episode_jobs(scenario):,} that start empty"
+    return f"{jobs:,} jobs in {plan.samples} replications, each after a warm-up of {plan.warm_up:,} or more"
 
 
-def caveats(scenario: Scenario, wants_optimum: bool) -> list[str]:
-    """The notes that follow from the scenario, whatever the policies do."""
-    notes = _caveats_of_drawn_jobs(scenario) if scenario.trace is None else _caveats_of_a_trace()
+def caveats(scenario: Scenario, plan: Plan, wants_optimum: bool) -> list[str]:
+    """The notes that follow from the scenario and the first round's `plan`, whatever the policies do."""
+    notes = _caveats_of_drawn_jobs(scenario, plan.jobs) if scenario.trace is None else _caveats_of_a_trace(plan)
     if wants_optimum:
         obstacle = optimal.applies(scenario)
         if obstacle:
@@ -33,27 +32,24 @@ def caveats(scenario: Scenario, wants_optimum: bool) -> list[str]:
     return notes
 
 
-def _caveats_of_a_trace() -> list[str]:
-    return [
-        f"Intervals come from {SAMPLES} consecutive stretches of the trace, "
-        "and are too narrow if a busy spell spans several."
-    ]
+def _caveats_of_a_trace(plan: Plan) -> list[str]:
+    return [f"Intervals come from {plan.samples} consecutive stretches of the trace."] if plan.samples > 1 else []
 
 
-def _caveats_of_drawn_jobs(scenario: Scenario) -> list[str]:
+def _caveats_of_drawn_jobs(scenario: Scenario, jobs: int) -> list[str]:
     notes = []
     if math.isinf(scenario.size_scv):
-        notes.append("The sizes have infinite variance, so means converge slowly and the intervals are rough.")
+        notes.append("The sizes have infinite variance, so means converge slowly.")
     if episodic(scenario):
-        notes.append("No long-run mean exists here, so policies are compared on episodes of fixed length.")
-    if scenario.objective == "slowdown" and scenario.blocking and _has_sizes_near_zero(scenario):
-        notes.append("Jobs near size 0 wait behind others, so the mean slowdown is infinite: the figures won't settle.")
+        notes.append(
+            "The long-run mean is infinite under a random split, and may be under other policies. "
+            "So the figures are those of episodes, and depend on their length."
+        )
+    if scenario.arrivals is not None and scenario.arrivals.has_fixed_start:
+        notes.append(
+            "Every run starts at the same moment of the arrivals' cycle. So the figures are those of the stretch that "
+            "was measured, and not of the long run: for that, leave start out."
+        )
+    if not all(tail.is_covered_by(jobs) for tail in slowdown_tails(scenario)):
+        notes.append(ENDLESS_SLOWDOWN)
     return notes
-
-
-def _has_sizes_near_zero(scenario: Scenario) -> bool:
-    for stream in scenario.streams:
-        tiny_size = _TINY * stream.sizes.moment(1)
-        if stream.sizes.tail(tiny_size) < 1 - _RARE:
-            return True
-    return False

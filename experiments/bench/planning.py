@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ...baselines.run_length import EPISODE_JOBS, episodic, warm_up_jobs
+from ...baselines.run_length import episode_jobs, episodic, random_split_warm_up, warm_up_jobs
 from ...envs.scenario import Scenario
 from .results import Result
 
@@ -22,6 +22,7 @@ _FEWEST_JOBS_IN_STRETCH = 10  # a trace too short for this gets no interval
 _MARGIN = 1.1
 _LEAST_ADDED = 0.25
 _MOST_ADDED = 9.0
+_ROUND_JOBS = 1000  # a later replication measures a multiple of this, or of an episode
 
 
 class Plan(NamedTuple):
@@ -31,7 +32,7 @@ class Plan(NamedTuple):
         replication_jobs: The jobs that each replication measures.
         samples: The number of means behind an interval. Each replication gives one, but a trace is replayed only
             once, and cut into this many consecutive stretches.
-        warm_up: The jobs that each replication discards first.
+        warm_up: The jobs that each replication discards first. A policy that needs more gets a lead-in before them.
     """
 
     replication_jobs: list[int]
@@ -56,8 +57,8 @@ def plan_first_round(scenario: Scenario, jobs: int | None) -> Plan:
     if jobs is None:
         jobs = DEFAULT_JOBS
     if episodic(scenario):
-        return _plan_episodes(jobs)
-    return _plan_long_run(jobs, warm_up_jobs(scenario))
+        return _plan_episodes(jobs, episode_jobs(scenario))
+    return _plan_long_run(scenario, jobs)
 
 
 def _plan_replay(trace_jobs: int, jobs: int | None) -> Plan:
@@ -66,20 +67,20 @@ def _plan_replay(trace_jobs: int, jobs: int | None) -> Plan:
     return Plan([replayed], samples=stretches, warm_up=0)
 
 
-def _plan_episodes(jobs: int) -> Plan:
+def _plan_episodes(jobs: int, episode: int) -> Plan:
     """Replications get whole episodes, and the last one also the jobs that fill none."""
-    replications = min(SAMPLES, math.ceil(jobs / EPISODE_JOBS))
-    episodes, left_over = divmod(jobs, EPISODE_JOBS)
-    replication_jobs = [EPISODE_JOBS * part for part in _split_evenly(episodes, replications)]
+    replications = min(SAMPLES, math.ceil(jobs / episode))
+    episodes, left_over = divmod(jobs, episode)
+    replication_jobs = [episode * part for part in _split_evenly(episodes, replications)]
     replication_jobs[-1] += left_over
     return Plan(replication_jobs, samples=replications, warm_up=0)
 
 
-def _plan_long_run(jobs: int, warm_up: int) -> Plan:
-    warm_up_is_long = warm_up > max(jobs // SAMPLES, _CHEAP_WARM_UP)
+def _plan_long_run(scenario: Scenario, jobs: int) -> Plan:
+    warm_up_is_long = random_split_warm_up(scenario) > max(jobs // SAMPLES, _CHEAP_WARM_UP)
     samples = _SAMPLES_AFTER_LONG_WARM_UP if warm_up_is_long else SAMPLES
     replications = min(samples, jobs)
-    return Plan(_split_evenly(jobs, replications), samples=replications, warm_up=warm_up)
+    return Plan(_split_evenly(jobs, replications), samples=replications, warm_up=warm_up_jobs(scenario, jobs))
 
 
 def _split_evenly(total: int, parts: int) -> list[int]:
@@ -102,12 +103,13 @@ def widest_interval(results: Iterable[Result]) -> float:
     return max(shares, default=0.0)
 
 
-def plan_next_round(last: Plan, done: int, times_too_wide: float) -> Plan:
+def plan_next_round(scenario: Scenario, last: Plan, done: int, times_too_wide: float) -> Plan:
     """The round after `done` jobs that should narrow an interval by the factor `times_too_wide`.
 
     An interval narrows with the square root of the jobs, so that takes `done * times_too_wide**2` jobs in all.
     """
     missing = _MARGIN * times_too_wide**2 - 1
     added = done * min(max(missing, _LEAST_ADDED), _MOST_ADDED)
-    episodes_each = math.ceil(added / last.samples / EPISODE_JOBS)  # whole ones, in case the scenario is episodic
-    return last._replace(replication_jobs=[EPISODE_JOBS * episodes_each] * last.samples)
+    unit = episode_jobs(scenario) if episodic(scenario) else _ROUND_JOBS
+    jobs_each = unit * math.ceil(added / last.samples / unit)
+    return Plan([jobs_each] * last.samples, last.samples, warm_up=warm_up_jobs(scenario, jobs_each * last.samples))

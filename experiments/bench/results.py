@@ -16,7 +16,7 @@ FORMAT = 1  # of every output of a benchmark; docs/benchmarks.md describes it
 
 @dataclass(frozen=True)
 class Result:
-    """One policy's figures. A figure that doesn't exist is None, and a policy that isn't stable has none.
+    """One policy's figures. One that doesn't exist or isn't finite is None, and an unstable policy has none.
 
     Attributes:
         policy: The policy's label.
@@ -26,8 +26,8 @@ class Result:
         ci95: Half the width of that mean's 95% interval.
         vs_best: The mean cost minus that of the best policy on the same jobs.
         vs_best_ci95: Half the width of that difference's paired 95% interval.
-        gap: The share by which the mean cost is above the benchmark's yardstick: 0.05 is 5%. If a policy is
-            labelled "optimal", its mean cost stands in for the yardstick's.
+        gap: The share by which the mean cost is above the benchmark's yardstick: 0.05 is 5%. Where that is the
+            optimum, the gap is to the optimal policy's cost on the same jobs.
         mean_sojourn: The mean time from a job's arrival to its departure.
         mean_waiting: The same without the time that the job would take alone on its server.
         mean_slowdown: The mean of sojourn time over size, without the jobs of size 0.
@@ -39,7 +39,14 @@ class Result:
         costs: The mean cost in each replication, or in each stretch of a trace. These pair with the `costs` of any
             benchmark that has the same scenario, seed and jobs.
         per_job: If it was asked for, an array with a record for each measured job. Its fields are `replication`,
-            `arrival`, `size`, `server`, `service`, `departure` and `cost`.
+            `arrival`, `size`, `server`, `service`, `departure`, `sojourn` and `cost`.
+        reliable: Whether the mean cost and its interval can be trusted. If not, as after a run that was too short for
+            the policy's slowest queue or for the tail of the sizes, a note says why. It is False for an unstable
+            policy, and None in a stored result that doesn't say.
+        jobs_needed: About how many jobs would make the result reliable, if it isn't and some number would.
+        gap_ci95: Half the width of the gap's 95% interval, which is paired if the gap is to the optimum.
+        p95_sojourn_ci95, p99_sojourn_ci95: Half the width of those percentiles' 95% intervals. None if too few of the
+            samples reach so far into the tail.
     """
 
     policy: str
@@ -62,6 +69,16 @@ class Result:
     notes: tuple[str, ...] = ()
     costs: tuple[float, ...] = field(default=(), repr=False)
     per_job: np.ndarray | None = field(default=None, repr=False, compare=False)
+    reliable: bool | None = None
+    jobs_needed: int | None = None
+    gap_ci95: float | None = None
+    p95_sojourn_ci95: float | None = None
+    p99_sojourn_ci95: float | None = None
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether the policy is stable, and its figures are known not to be reliable."""
+        return self.stable and self.reliable is False
 
     def to_dict(self) -> dict[str, Any]:
         """Every attribute but `per_job`, by name."""
@@ -69,7 +86,7 @@ class Result:
 
 
 def ranking_cost(result: Result) -> float:
-    """The key that sorts results from the lowest mean cost up, with the unstable policies last."""
+    """The key that sorts results from the lowest mean cost up, with those that have none last."""
     return math.inf if result.mean_cost is None else result.mean_cost
 
 
@@ -81,11 +98,13 @@ class Yardstick:
         name: Where it comes from, in words.
         mean_cost: A long-run mean cost per job that no policy is below.
         exact: True for the optimum, and False for a lower bound on it.
+        measured_cost: For the optimum, the optimal policy's mean cost on the benchmark's jobs.
     """
 
     name: str
     mean_cost: float
     exact: bool
+    measured_cost: float | None = None
 
 
 @dataclass(frozen=True)
@@ -98,7 +117,7 @@ class Benchmark:
         results: A `Result` for each policy, in the order asked.
         covers: Which jobs were measured, in words.
         yardstick: The optimum or lower bound that the gaps are to, if there is one. It has a `name` and a
-            `mean_cost`, and is `exact` if it is the optimum.
+            `mean_cost`. If it is `exact`, it is the optimum, whose policy has the `measured_cost` on these jobs.
         notes: What to keep in mind about all the results.
     """
 
@@ -117,7 +136,7 @@ class Benchmark:
 
     @property
     def ranked(self) -> list[Result]:
-        """The results from the lowest mean cost up, with the unstable policies last."""
+        """The results from the lowest mean cost up, with the unstable policies and any others that have none last."""
         return sorted(self.results, key=ranking_cost)
 
     @property
@@ -158,9 +177,9 @@ def as_list(benchmarks: Benchmarks) -> list[Benchmark]:
     return found
 
 
-def stable_results(benchmark: Benchmark) -> list[Result]:
-    """The results that have figures, from the lowest mean cost up."""
-    return [result for result in benchmark.ranked if result.stable]
+def ranked_results(benchmark: Benchmark) -> list[Result]:
+    """The results that have a mean cost, from the lowest up."""
+    return [result for result in benchmark.ranked if result.mean_cost is not None]
 
 
 def results_by_policy(benchmarks: Sequence[Benchmark]) -> dict[str, list[Result | None]]:

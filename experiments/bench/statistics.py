@@ -7,8 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from ...envs.simulator.state import BIN_COUNT, BIN_SUM
+
 # Keeps a rank that is a whole number, but was rounded up in its last digit, from passing on to the next job.
 _JUST_UNDER_ONE = 1 - 1e-15
+
+_HALF_A_BIN = 1 / 256  # of a time in the histogram, at most
 
 
 def half_width(samples: ArrayLike, level: float = 0.95) -> float | None:
@@ -72,13 +76,38 @@ def _ratio_and_deviations(samples: ArrayLike, reference: ArrayLike) -> tuple[flo
     return ratio, (values - ratio * base) / base.mean()
 
 
-def percentile(histogram: np.ndarray, share: float) -> float:
-    """The value that `share` of the jobs don't exceed, taken as the mean of the values in its bin.
+def percentile(histograms: np.ndarray, share: float) -> Estimate:
+    """The value that `share` of the jobs don't exceed, with Woodruff's interval.
 
-    Each row of `histogram` is a bin, from the lowest up, with the count and the sum of the values in it.
+    The samples give an interval for the share of the jobs above that value. Taken on a log scale, since that share is
+    small and skewed, its two ends are turned back into values. The half-width is the distance to the farther one, and
+    at least that which the bins allow. There is none if the share's interval reaches 0: so few samples have such jobs
+    that their spread says nothing. The value is NaN if it lies outside the range of the bins.
+
+    Args:
+        histograms: As [sample, bin, (count, sum)], from the lowest bin up.
+        share: Between 0 and 1.
     """
-    counts, sums = histogram.T
-    counts_so_far = np.cumsum(counts)
-    rank = share * counts_so_far[-1] * _JUST_UNDER_ONE
-    holding_bin = np.searchsorted(counts_so_far, rank)
-    return float(sums[holding_bin] / counts[holding_bin])
+    pooled = histograms.sum(axis=0)
+    counts_so_far = np.cumsum(pooled[:, BIN_COUNT])
+
+    def bin_at(rank_share: float) -> int:
+        return int(np.searchsorted(counts_so_far, max(rank_share * counts_so_far[-1] * _JUST_UNDER_ONE, 1)))
+
+    def value_at(rank_share: float) -> float:
+        holding_bin = pooled[bin_at(rank_share)]
+        return float(holding_bin[BIN_SUM] / holding_bin[BIN_COUNT])
+
+    value = value_at(share)
+    if bin_at(share) in (0, len(pooled) - 1) and value > 0:  # those two bins also hold all that lies beyond them
+        return Estimate(math.nan, None)
+    counts = histograms[:, :, BIN_COUNT]
+    shares_above = counts[:, bin_at(share) + 1 :].sum(axis=1) / counts.sum(axis=1)
+    noise = half_width(shares_above)
+    tail = 1 - share
+    if noise is None or noise >= tail or tail * counts_so_far[-1] < len(histograms):
+        return Estimate(value, None)
+    factor = math.exp(noise / tail)
+    lowest = value_at(1 - tail * factor)
+    highest = value_at(1 - tail / factor)
+    return Estimate(value, max(highest - value, value - lowest, _HALF_A_BIN * value))

@@ -1,4 +1,4 @@
-"""The commands: `bench`, `listing`, `reproduce`, `speed`, `studies`, `sweep` and `train`.
+"""The commands: `bench`, `coverage`, `listing`, `reproduce`, `speed`, `studies`, `sweep` and `train`.
 
 `--help` imports them all and must be quick, so they import the rest of the package only inside their functions. So do
 the modules with which they declare their options:

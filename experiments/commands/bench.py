@@ -8,7 +8,8 @@ from .options import Group, option, parse_numbers
 from .source import Source, SystemOptions, TraceOptions, open_scenario
 
 Optimum = Annotated[
-    bool, option("--optimum", Group.BENCHMARK, "Solve for the optimum, if the system is small, and show the gaps.")
+    bool,
+    option("--optimum", Group.BENCHMARK, "Solve for the optimum, if the system is small, and show the gaps."),
 ]
 Loads = Annotated[
     list[str] | None,

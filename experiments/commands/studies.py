@@ -50,8 +50,6 @@ def _run_and_print(run_study: Callable[..., "Study"], options: StudyOptions, run
     if options.scenarios:
         arguments["scenarios"] = options.scenarios.split(",")
     with cell_progress() as progress:
-        study = run_study(
-            running.out, scheduler=running.scheduler, workers=running.workers, progress=progress, **arguments
-        )
+        study = run_study(progress=progress, **vars(running), **arguments)
     print(study.markdown)
     say(f"\nWrote {', '.join(str(file) for file in study.files)}.")

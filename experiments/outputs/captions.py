@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 from ...envs.scenario import Scenario, Server
 from ...envs.traces.data import TraceData
+from ..bench.notes import ENDLESS_SLOWDOWN
 from ..bench.results import Benchmark
-from .tables import number
+from .sheets import shown_yardstick
+from .tables import DOUBTFUL, number
 
 _MOST_LISTED = 12  # groups of servers, or classes, in one sentence
 _SECONDS_IN = {"days": 86_400, "hours": 3600, "minutes": 60}
@@ -21,17 +23,20 @@ def title(benchmark: Benchmark) -> str:
     return f"{scenario.name}, {load}: mean {scenario.objective} cost per job"
 
 
-def footnotes(benchmark: Benchmark) -> list[str]:
-    """The lines under the table of costs. Policies that have the same note share a line."""
+def footnotes(benchmark: Benchmark, details: bool = True) -> list[str]:
+    """The lines under the table of costs and, with `details`, that of times. Policies with one note share a line."""
     lines = [
         f"Measured: {benchmark.covers}.",
         "Intervals are 95%, and paired against the best. Percentiles are of sojourn time.",
     ]
-    yardstick = benchmark.yardstick
-    if yardstick is not None:
-        name = yardstick.name if yardstick.exact else f"a lower bound, {yardstick.name}"
-        lines.append(f"The gap is to {name}: {number(yardstick.mean_cost)}.")
-    lines += benchmark.notes
+    stable = [result for result in benchmark.results if result.stable]
+    if any(result.is_doubtful for result in stable):
+        lines.append(f"{DOUBTFUL} after a cost: none of that policy's figures is reliable, for the reason below.")
+    if any(result.p99_sojourn_ci95 is None or result.p95_sojourn_ci95 is None for result in stable):
+        lines.append(f"{DOUBTFUL} after a percentile: too few spells reach it for an interval.")
+    lines += _describe_yardstick(benchmark)
+    shows_slowdown = details or benchmark.scenario.objective == "slowdown"
+    lines += [note for note in benchmark.notes if shows_slowdown or note != ENDLESS_SLOWDOWN]
 
     policies_by_note: dict[str, list[str]] = {}
     for result in benchmark.results:
@@ -40,6 +45,22 @@ def footnotes(benchmark: Benchmark) -> list[str]:
     for note, policies in policies_by_note.items():
         lines.append(f"{', '.join(policies)}: {note}.")
     return lines
+
+
+def _describe_yardstick(benchmark: Benchmark) -> list[str]:
+    yardstick = benchmark.yardstick
+    if yardstick is None:
+        return []
+    cost = number(yardstick.mean_cost)
+    is_shown = shown_yardstick(benchmark) is not None
+    if not is_shown:
+        return [f"In the long run no policy costs less than {cost} ({yardstick.name})."]
+    if yardstick.exact:
+        return [
+            f"The gap is to the optimal policy on the same jobs, and paired. It costs "
+            f"{number(yardstick.measured_cost)} on them, and {cost} in the long run by value iteration."
+        ]
+    return [f"The gap is to a lower bound, {yardstick.name}: {cost}."]
 
 
 def describe_system(scenario: Scenario) -> list[str]:

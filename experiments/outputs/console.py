@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from rich.console import Group, RenderableType
 from rich.table import Table
 
-from ..bench.results import Benchmark, stable_results
+from ..bench.results import Benchmark, ranked_results
 from .captions import footnotes, title
-from .sheets import BEST, Sheet, cost_sheet, details_sheet, load_sheet
+from .sheets import BEST, Sheet, cost_sheet, load_sheet, servers_sheet, times_sheet
 from .tables import grid, plain
 
 _LOADS_IN_A_TABLE = 4  # more don't fit a terminal 80 wide
@@ -15,11 +15,11 @@ _EMPTY_LINE = ""
 
 
 def ranking(benchmark: Benchmark, details: bool = False) -> RenderableType:
-    """The ranked table with its title and notes. `details` adds mean times, slowdown and each server's use."""
+    """The ranked table with its title and notes. `details` adds tables of times and of each server's use."""
     pieces: list[RenderableType] = [plain(title(benchmark), "bold"), _table(cost_sheet(benchmark)), _EMPTY_LINE]
-    if details and stable_results(benchmark):
-        pieces += [_table(details_sheet(benchmark)), _EMPTY_LINE]
-    pieces.append(plain("\n".join(footnotes(benchmark)), "dim"))
+    if details and ranked_results(benchmark):
+        pieces += [_table(times_sheet(benchmark)), _EMPTY_LINE, _table(servers_sheet(benchmark)), _EMPTY_LINE]
+    pieces.append(plain("\n".join(footnotes(benchmark, details)), "dim"))
     return Group(*pieces)
 
 

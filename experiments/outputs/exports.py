@@ -9,11 +9,13 @@ import numpy as np
 
 from ...envs.support.errors import InputError
 from ...envs.support.storage import atomic
-from ..bench.results import FORMAT, Benchmark, Benchmarks, Result, as_list, stable_results
+from ..bench.results import FORMAT, Benchmark, Benchmarks, Result, as_list, ranked_results
 from .destinations import Destination, writable_file
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _BY_SERVER = ("utilisation", "share")  # the figures of a result that get a column for each server
+# These follow the servers' columns, so that a program that reads those by their places still finds them.
+_LAST_COLUMNS = ("reliable", "jobs_needed", "gap_ci95", "p95_sojourn_ci95", "p99_sojourn_ci95")
 
 # The columns of `save_per_job`, with their types in Arrow.
 _PER_JOB_COLUMNS = {
@@ -80,6 +82,8 @@ def _result_row(benchmark: Benchmark, result: Result) -> dict[str, Any]:
         values = row.pop(name)
         for server in range(len(benchmark.scenario.speeds)):
             row[f"{name}_{server}"] = values[server] if values else None
+    for name in _LAST_COLUMNS:
+        row[name] = row.pop(name)
     return row
 
 
@@ -104,7 +108,7 @@ def save_per_job(benchmarks: Benchmarks, path: Destination, *, overwrite: bool =
 
     benchmarks = as_list(benchmarks)
     for benchmark in benchmarks:
-        if any(result.per_job is None for result in stable_results(benchmark)):
+        if any(result.per_job is None for result in ranked_results(benchmark)):
             raise InputError("the benchmark kept no records of its jobs: run it with per_job=True")
     target = writable_file(path, overwrite)
     schema = pa.schema(_PER_JOB_COLUMNS.items())
@@ -135,7 +139,7 @@ def _per_job_blocks(result: Result, load: float) -> Iterator[dict[str, Any]]:
             "size": jobs["size"],
             "service": jobs["service"],
             "departure": jobs["departure"],
-            "sojourn": jobs["departure"] - jobs["arrival"],
+            "sojourn": jobs["sojourn"],
             "cost": jobs["cost"],
         }
 

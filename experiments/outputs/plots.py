@@ -3,7 +3,7 @@
 import io
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +13,12 @@ from matplotlib.axes import Axes
 from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
 from ...envs.support.errors import unknown
 from ...envs.support.labels import short
 from ...envs.support.storage import write_atomic
-from ..bench.results import FORMAT, Benchmark, Benchmarks, Result, Yardstick, as_list, results_by_policy, stable_results
+from ..bench.results import FORMAT, Benchmark, Benchmarks, Result, Yardstick, as_list, ranked_results, results_by_policy
 from .axes import (
     BLUE,
     FIGURE_WIDTH,
@@ -34,7 +35,7 @@ from .axes import (
 )
 from .captions import title
 from .destinations import Destination, writable_file
-from .sheets import MOST_SERVERS_SHOWN, against_best
+from .sheets import MOST_SERVERS_SHOWN, against_best, shown_yardstick
 from .tables import MISSING
 
 # The formats of a plot's file, each with the metadata that leaves the date out: equal results give equal files.
@@ -49,6 +50,8 @@ _MARKERS = "osD^vPX"
 
 _DARK_CELL = 0.6  # from this share of the colour scale on, a cell's number is white
 
+_HOLLOW_MEANS = "Hollow: not reliable"
+
 
 def plot_ranking(benchmark: Benchmark) -> Figure:
     """Plot each stable policy's mean cost, and its paired difference from the best, with 95% intervals.
@@ -57,20 +60,21 @@ def plot_ranking(benchmark: Benchmark) -> Figure:
         benchmark: The results at one load.
 
     Returns:
-        A Matplotlib figure with a row for each stable policy, the best on top. The unstable ones are named below.
+        A Matplotlib figure with a row for each stable policy, the best on top. The unstable ones are named below,
+        and those that aren't reliable have hollow markers.
 
     Example:
         >>> from dispatchgym.experiments import benchmark
         >>> figure = plot_ranking(benchmark("fcfs-2", "rnd,lwl", jobs=1000))
         >>> figure.savefig("ranking.png")
     """
-    results = stable_results(benchmark)
+    results = ranked_results(benchmark)
     figure, (cost_axes, difference_axes) = policy_rows([result.policy for result in results], panels=2)
     figure.suptitle(short(title(benchmark), most=100), fontsize=11, **LITERAL)
 
     costs = _values(results, "mean_cost")
-    _draw_intervals(cost_axes, costs, _values(results, "ci95"))
-    _draw_intervals(difference_axes, _values(results, "vs_best"), _values(results, "vs_best_ci95"))
+    _draw_intervals(cost_axes, results, "mean_cost", "ci95")
+    _draw_intervals(difference_axes, results, "vs_best", "vs_best_ci95")
     cost_axes.set_xlabel("mean cost")
     difference_axes.set_xlabel("cost above the best,\non the same jobs")
     if needs_log_scale(costs):
@@ -81,22 +85,47 @@ def plot_ranking(benchmark: Benchmark) -> Figure:
         difference_axes.xaxis.set_major_formatter(PLAIN_NUMBER)
 
     difference_axes.axvline(0, color=GREY, linewidth=0.8)
-    if benchmark.yardstick is not None:
-        _draw_yardstick(cost_axes, benchmark.yardstick)
-    unstable = [result.policy for result in benchmark.results if not result.stable]
-    if unstable:
-        figure.supxlabel(short(f"Unstable: {', '.join(unstable)}", most=110), fontsize=9, color=GREY, **LITERAL)
+    yardstick = shown_yardstick(benchmark)
+    if yardstick is not None:
+        _draw_yardstick(cost_axes, yardstick)
+    _explain_below(figure, results, unstable=[result.policy for result in benchmark.results if not result.stable])
     _label_rows_on_the_right(difference_axes, [against_best(result, best=results[0]) for result in results])
     return figure
 
 
-def _draw_intervals(axes: Axes, means: np.ndarray, half_widths: np.ndarray) -> None:
-    axes.errorbar(means, np.arange(len(means)), xerr=half_widths, fmt="o", color=BLUE, capsize=3)
+def _draw_intervals(axes: Axes, results: Sequence[Result], figure: str, half_width: str, **style: Any) -> None:
+    """A row for each result, with the two attributes that are named."""
+    values = _values(results, figure)
+    rows = np.arange(len(results))
+    style = {"marker": "o", "color": BLUE} | style
+    axes.errorbar(values, rows, xerr=_values(results, half_width), linestyle="none", capsize=3, **style)
+    _hollow_out(axes, values, rows, results, marker=style["marker"], color=style["color"])
+
+
+def _hollow_out(axes: Axes, x: ArrayLike, y: ArrayLike, results: Sequence[Result | None], **style: Any) -> None:
+    """Draw a white marker over each point whose result isn't reliable."""
+    doubtful = [_is_doubtful(result) for result in results]
+    if any(doubtful):
+        style |= {"linestyle": "none", "markerfacecolor": "white", "zorder": 3}
+        axes.plot(np.asarray(x)[doubtful], np.asarray(y)[doubtful], **style)
+
+
+def _is_doubtful(result: Result | None) -> bool:
+    return result is not None and result.is_doubtful
+
+
+def _explain_below(figure: Figure, results: Iterable[Result | None], unstable: Sequence[str] = ()) -> None:
+    remarks = [_HOLLOW_MEANS] if any(map(_is_doubtful, results)) else []
+    if unstable:
+        remarks.append(f"Unstable: {', '.join(unstable)}")
+    if remarks:
+        figure.supxlabel(short(". ".join(remarks), most=110), fontsize=9, color=GREY, **LITERAL)
 
 
 def _draw_yardstick(axes: Axes, yardstick: Yardstick) -> None:
-    axes.axvline(yardstick.mean_cost, color=ORANGE, linestyle="--", linewidth=1)
-    meaning = "the optimum" if yardstick.exact else "a lower bound"
+    cost = yardstick.mean_cost if yardstick.measured_cost is None else yardstick.measured_cost
+    axes.axvline(cost, color=ORANGE, linestyle="--", linewidth=1)
+    meaning = "the optimum on these jobs" if yardstick.exact else "a lower bound"
     axes.set_xlabel(f"{axes.get_xlabel()};\ndashed is {meaning}")
 
 
@@ -108,7 +137,7 @@ def _label_rows_on_the_right(axes: Axes, labels: list[str]) -> None:
 
 
 def plot_percentiles(benchmark: Benchmark) -> Figure:
-    """Plot the median and the 95th and 99th percentiles of sojourn time.
+    """Plot the median of sojourn time, and its 95th and 99th percentiles with their 95% intervals.
 
     Args:
         benchmark: The results at one load.
@@ -116,7 +145,7 @@ def plot_percentiles(benchmark: Benchmark) -> Figure:
     Returns:
         A Matplotlib figure with a row for each stable policy, the lowest mean cost on top.
     """
-    results = stable_results(benchmark)
+    results = ranked_results(benchmark)
     figure, (axes,) = policy_rows([result.policy for result in results], panels=1)
     rows = np.arange(len(results))
     median = _values(results, "median_sojourn")
@@ -125,8 +154,9 @@ def plot_percentiles(benchmark: Benchmark) -> Figure:
 
     axes.hlines(rows, median, p99, color=LIGHT_GREY, zorder=1)
     axes.plot(median, rows, "o", color=GREY, label="median")
-    axes.plot(p95, rows, "s", color=BLUE, label="95th percentile")
-    axes.plot(p99, rows, "D", color=ORANGE, label="99th percentile")
+    _draw_intervals(axes, results, "p95_sojourn", "p95_sojourn_ci95", marker="s", label="95th percentile")
+    _draw_intervals(axes, results, "p99_sojourn", "p99_sojourn_ci95", marker="D", color=ORANGE, label="99th percentile")
+    _explain_below(figure, results)
     axes.set_xlabel("sojourn time")
     if needs_log_scale(np.concatenate([median, p95, p99])):
         axes.set_xscale("log")
@@ -144,7 +174,7 @@ def plot_servers(benchmark: Benchmark) -> Figure:
     Returns:
         A Matplotlib figure with a row for each stable policy, the lowest mean cost on top.
     """
-    results = stable_results(benchmark)
+    results = ranked_results(benchmark)
     figure, (utilisation_axes, share_axes) = policy_rows([result.policy for result in results], panels=2)
     servers = len(benchmark.scenario.speeds)
     _label_server_panel(utilisation_axes, "utilisation, %", servers)
@@ -185,7 +215,8 @@ def plot_loads(benchmarks: Benchmarks) -> Figure:
         benchmarks: Benchmarks of one system at several loads, in any order.
 
     Returns:
-        A Matplotlib figure with a curve for each policy, which has no point where the policy is unstable.
+        A Matplotlib figure with a curve for each policy, which has no point where the policy is unstable, and a
+        hollow one where its result isn't reliable.
 
     Raises:
         InputError: If the list is empty.
@@ -202,9 +233,11 @@ def plot_loads(benchmarks: Benchmarks) -> Figure:
     labels = []
     for index, (policy, results) in enumerate(by_policy.items()):
         costs = _values(results, "mean_cost")
-        curves.append(axes.errorbar(loads, costs, yerr=_values(results, "ci95"), **_curve_style(index)))
+        curves.append(axes.errorbar(loads, costs, yerr=_values(results, "ci95"), capsize=3, **_curve_style(index)))
+        _hollow_out(axes, loads, costs, results, **_curve_style(index))
         labels.append(_curve_label(policy, loads, results))
     _add_legend(axes, curves, labels)
+    _explain_below(figure, (result for benchmark in benchmarks for result in benchmark.results))
 
     axes.set_title(short(scenario.name, most=60), fontsize=11, **LITERAL)
     axes.set(xlabel="load", ylabel=f"mean {scenario.objective} cost per job")
@@ -223,7 +256,6 @@ def _curve_style(index: int) -> dict[str, Any]:
         "linestyle": _LINE_STYLES[times_through_colours % len(_LINE_STYLES)],
         "marker": _MARKERS[index % len(_MARKERS)],
         "markersize": 4,
-        "capsize": 3,
     }
 
 

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 
 from ...envs.support.labels import printable
 from ...envs.support.storage import write_atomic
-from ..bench.results import FORMAT, Benchmark, Benchmarks, as_list, stable_results
+from ..bench.results import FORMAT, Benchmark, Benchmarks, as_list, ranked_results
 from .captions import describe_system, describe_trace, footnotes
 from .destinations import Destination, writable_file
 from .plots import encode, plot_loads, plot_percentiles, plot_ranking, plot_servers
-from .sheets import Sheet, cost_sheet, details_sheet, load_sheet
+from .sheets import Sheet, cost_sheet, load_sheet, servers_sheet, times_sheet
 
 # Every page's start. Its content security policy forbids the browser to run scripts or fetch anything.
 _HEAD = """<!doctype html>
@@ -96,14 +96,15 @@ def _one_load_section(benchmark: Benchmark) -> Iterator[str]:
     yield _tag("h2", f"Load {benchmark.load:.4g}")
     yield _table(cost_sheet(benchmark))
     yield f'<div class="notes">{_bullets(footnotes(benchmark))}</div>'
-    if not stable_results(benchmark):
+    if not ranked_results(benchmark):
         return
     yield _figure(
         plot_ranking(benchmark),
         "The ranking, with 95% intervals. A policy whose interval on the right reaches 0 can't be told from the best.",
     )
     yield _figure(plot_percentiles(benchmark), "Percentiles of the time from a job's arrival to its departure.")
-    yield _table(details_sheet(benchmark))
+    yield _table(times_sheet(benchmark))
+    yield _table(servers_sheet(benchmark))
     yield _figure(plot_servers(benchmark), "The share of the time that each server is busy, and of the jobs.")
 
 

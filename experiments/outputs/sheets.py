@@ -4,14 +4,16 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ..bench.results import Benchmark, Result, results_by_policy, stable_results
-from .tables import MISSING, number, percent, with_interval
+from ..bench.notes import ENDLESS_SLOWDOWN
+from ..bench.results import Benchmark, Result, Yardstick, ranked_results, results_by_policy
+from .tables import MISSING, marked, number, percent, with_interval
 
 BEST = "best"  # the best policy's cell under "vs best"
 
 MOST_SERVERS_SHOWN = 12  # with more, tables and plots no longer give a number for each
-_SERVERS_ON_A_LINE = 5  # at most, so that two such columns fit a terminal 80 wide
+_SERVERS_ON_A_LINE = 8  # at most, so that two such columns fit a terminal 80 wide
 _PERCENTILE_DIGITS = 3  # the histogram's bins give no more
+_WIDEST_GAP_TO_A_BOUND = 0.1  # if even the best policy is further above a bound, the bound may just be loose
 
 
 class Column(NamedTuple):
@@ -37,34 +39,50 @@ class Sheet(NamedTuple):
             yield policy, [column.cells[row] for column in self.columns]
 
 
+def shown_yardstick(benchmark: Benchmark) -> Yardstick | None:
+    """The yardstick, unless it is a bound so far below every policy that a gap to it says nothing."""
+    reliable_gaps = [result.gap for result in benchmark.results if result.gap is not None and result.reliable]
+    yardstick = benchmark.yardstick
+    if yardstick is None or all(result.gap is None for result in benchmark.results):
+        return None
+    return yardstick if yardstick.exact or min(reliable_gaps, default=math.inf) <= _WIDEST_GAP_TO_A_BOUND else None
+
+
 def cost_sheet(benchmark: Benchmark) -> Sheet:
-    """The policies from the best down, with their costs and percentiles of sojourn time."""
+    """The policies from the best down, with their costs and the 99th percentile of sojourn time."""
     ranked = benchmark.ranked
     columns = [
         Column("mean cost", [_cost_cell(result) for result in ranked]),
         Column("vs best", [against_best(result, best=ranked[0]) for result in ranked]),
     ]
-    if benchmark.yardstick is not None:
-        columns.append(Column("gap", [percent(result.gap) for result in ranked]))
-    columns += [
+    if shown_yardstick(benchmark) is not None:
+        columns.append(Column("gap", [percent(result.gap, result.gap_ci95) for result in ranked]))
+    columns.append(Column("p99", [_percentile_cell(result.p99_sojourn, result.p99_sojourn_ci95) for result in ranked]))
+    return Sheet([result.policy for result in ranked], columns)
+
+
+def times_sheet(benchmark: Benchmark) -> Sheet:
+    """The ranked policies' mean times, and the other percentiles of sojourn time."""
+    ranked = ranked_results(benchmark)
+    slowdown_settles = ENDLESS_SLOWDOWN not in benchmark.notes
+    columns = [
+        Column("sojourn", [marked(number(result.mean_sojourn), result.reliable) for result in ranked]),
+        Column("waiting", [number(result.mean_waiting) for result in ranked]),
+        Column("slowdown", [marked(number(result.mean_slowdown), slowdown_settles) for result in ranked]),
         Column("median", [number(result.median_sojourn, _PERCENTILE_DIGITS) for result in ranked]),
-        Column("p95", [number(result.p95_sojourn, _PERCENTILE_DIGITS) for result in ranked]),
-        Column("p99", [number(result.p99_sojourn, _PERCENTILE_DIGITS) for result in ranked]),
+        Column("p95", [_percentile_cell(result.p95_sojourn, result.p95_sojourn_ci95) for result in ranked]),
     ]
     return Sheet([result.policy for result in ranked], columns)
 
 
-def details_sheet(benchmark: Benchmark) -> Sheet:
-    """The stable policies' mean times, and each server's utilisation and share of the jobs."""
-    stable = stable_results(benchmark)
+def servers_sheet(benchmark: Benchmark) -> Sheet:
+    """Each server's utilisation and share of the jobs, under the ranked policies."""
+    ranked = ranked_results(benchmark)
     columns = [
-        Column("sojourn", [number(result.mean_sojourn) for result in stable]),
-        Column("waiting", [number(result.mean_waiting) for result in stable]),
-        Column("slowdown", [number(result.mean_slowdown) for result in stable]),
-        Column("utilisation %", [_servers_cell(result.utilisation) for result in stable]),
-        Column("jobs %", [_servers_cell(result.share) for result in stable]),
+        Column("utilisation %", [_servers_cell(result.utilisation) for result in ranked]),
+        Column("jobs %", [_servers_cell(result.share) for result in ranked]),
     ]
-    return Sheet([result.policy for result in stable], columns)
+    return Sheet([result.policy for result in ranked], columns)
 
 
 def load_sheet(benchmarks: Sequence[Benchmark]) -> Sheet:
@@ -79,7 +97,7 @@ def load_sheet(benchmarks: Sequence[Benchmark]) -> Sheet:
 
 def against_best(result: Result, best: Result) -> str:
     """The paired difference from the best policy, as a share of its cost unless that is 0."""
-    if not result.stable:
+    if result.mean_cost is None:
         return MISSING
     if result is best or result.vs_best is None:
         return BEST
@@ -97,7 +115,14 @@ def _cost_cell(result: Result | None) -> str:
         return MISSING
     if not result.stable:
         return "unstable"
-    return with_interval(result.mean_cost, result.ci95)
+    return marked(with_interval(result.mean_cost, result.ci95), result.reliable)
+
+
+def _percentile_cell(value: float | None, half_width: float | None) -> str:
+    """A percentile that has no interval is marked, since too few of the samples reach it."""
+    if value is None:
+        return MISSING
+    return marked(with_interval(value, half_width, _PERCENTILE_DIGITS), reliable=half_width is not None)
 
 
 def _servers_cell(shares: Sequence[float | None] | None) -> str:

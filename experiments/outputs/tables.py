@@ -10,6 +10,7 @@ from rich.text import Text
 from ...envs.support.labels import printable
 
 MISSING = "-"  # in place of a figure that doesn't exist
+DOUBTFUL = "?"  # after a figure that isn't reliable
 
 # Between these magnitudes a number is written out. Beyond them it is easier to read with an exponent.
 _SMALLEST_WRITTEN_OUT = 1e-5
@@ -31,15 +32,24 @@ def number(value: float | None, digits: int = 4) -> str:
     return f"{value:,.{decimals}f}"
 
 
-def with_interval(value: float | None, width: float | None) -> str:
-    """A figure with half the width of its interval, if it has one.
+def with_interval(value: float | None, width: float | None, digits: int = 4) -> str:
+    """A figure of `digits` significant digits, with half the width of its interval, if it has one.
 
     >>> with_interval(2.71828, 0.0314)
     '2.718 ± 0.031'
     """
     if value is None or width is None:
-        return number(value)
-    return f"{number(value)} ± {number(width, digits=2)}"
+        return number(value, digits)
+    return f"{number(value, digits)} ± {number(width, digits=2)}"
+
+
+def marked(figure: str, reliable: bool | None) -> str:
+    """A figure, with a mark if it is known not to be reliable.
+
+    >>> marked("2.718 ± 0.031", reliable=False)
+    '2.718 ± 0.031 ?'
+    """
+    return f"{figure} {DOUBTFUL}" if reliable is False else figure
 
 
 def percent(share: float | None, width: float | None = None) -> str:

@@ -72,8 +72,8 @@ class Lab:
 
         The jobs are those that `mean_per_job` measures for the same scenario and number.
         """
-        warm_up = warm_up_jobs(scenario)
         measured = self._jobs_per_replication(jobs)
+        warm_up = warm_up_jobs(scenario, REPLICATIONS * measured)
         cool_down = warm_up  # under SRPT, later jobs still delay the measured ones
         means = []
         for replication in range(REPLICATIONS):
@@ -104,5 +104,5 @@ class Lab:
         measurement.add([jobs_each] * REPLICATIONS, self.workers, progress=lambda jobs: None)
         if not measurement.stable:
             return Simulated(tally=None, notes=[])
-        notes = [f"{policy} at load {scenario.load:.3g}: {note}" for note in measurement.notes]
-        return Simulated(measurement.tally, notes)
+        notes = [f"{policy} at load {scenario.load:.3g}: {note}" for note in measurement.result().notes]
+        return Simulated(measurement.sums.tally, notes)

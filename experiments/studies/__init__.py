@@ -1,1 +1,1 @@
-"""The leaderboard and the ablation: sweeps over the built-in scenarios, summed up in Markdown."""
+"""Studies that are summed up in Markdown: the leaderboard, the ablation, and the coverage of the intervals."""

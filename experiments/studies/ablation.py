@@ -9,10 +9,19 @@ import numpy as np
 
 from ...agents.runs.run import Record
 from ..bench.statistics import half_width
-from ..outputs.tables import markdown_table, number, with_interval
+from ..outputs.tables import markdown_table, marked, with_interval
 from ..sweep import Cell, Sweep, sweep
 from .learning_curves import plot_learning_curves, steps_to_reach
-from .study import Study, best_of_the_papers, chosen_scenarios, cost_of, require_complete, write_study
+from .study import (
+    Study,
+    best_of_the_papers,
+    chosen_scenarios,
+    cost_of,
+    is_doubtful,
+    marked_cost,
+    require_complete,
+    write_study,
+)
 
 DEFAULT_SCENARIOS = ("fcfs-2", "fcfs-priorities", "lcfs-2", "fcfs-heavy-tail")
 
@@ -51,7 +60,7 @@ def run_ablation(
         seeds: How many agents to train for each variant and scenario.
         steps: Training steps for each agent.
         jobs: Measured jobs for each agent and baseline.
-        **running: `scheduler`, `workers` and `progress`, which go to `sweep`.
+        **running: `scheduler`, `workers`, `recompute` and `progress`, which go to `sweep`.
 
     Returns:
         The tables as Markdown, the sweep, and the paths of the Markdown file and the figure.
@@ -90,7 +99,7 @@ def _final_cost_table(finished: Sweep, scenarios: list[str]) -> str:
         entries = [_final_cost(finished.select(scenario=name, variant=variant)) for name in scenarios]
         rows.append([variant, *entries])
     papers_best = [best_of_the_papers(finished.select(scenario=name)) for name in scenarios]
-    entries = [f"{number(cost_of(cell))} `{cell.policy}`" for cell in papers_best]
+    entries = [f"{marked_cost(cell)} `{cell.policy}`" for cell in papers_best]
     rows.append(["papers' best", *entries])
     return markdown_table(["Variant", *scenarios], rows)
 
@@ -102,6 +111,7 @@ def _final_cost(cells: list[Cell]) -> str:
         return "n/a"
     stable_costs = [cost for cost in costs if math.isfinite(cost)]
     text = with_interval(float(np.mean(stable_costs)), half_width(stable_costs)) if stable_costs else "-"
+    text = marked(text, reliable=not any(is_doubtful(cell) for cell in cells))
     unstable_count = len(costs) - len(stable_costs)
     if unstable_count > 0:
         text += f" ({unstable_count} unstable)"

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -10,26 +9,23 @@ from matplotlib.figure import Figure
 from ...agents.maps import decision_map, has_map
 from ...baselines.optimal import lower_bound
 from ...baselines.run_length import episodic
-from ...envs.catalog import SCENARIOS, load_scenario
-from ..outputs.tables import markdown_table, number, percent, with_interval
+from ...envs.catalog import SCENARIOS
+from ..outputs.tables import markdown_table, marked, number, percent, with_interval
 from ..sweep import Cell, sweep
 from .leaderboard_plot import plot_standings
 from .standings import LATER_POLICIES, Standing, cost_difference, standings_by_scenario
-from .study import Study, chosen_scenarios, cost_of, require_complete, write_study
+from .study import Study, chosen_scenarios, cost_of, marked_cost, require_complete, write_study
 
 # Beside the usual baselines: the papers' slower or more special policies, so that the agent meets the best of them.
 _SPECIAL_POLICIES = (
     "threshold",
     "krishnan",
-    "fpi-sita:small=slowest",
+    "fpi-sita:small=best",
+    "myopic:ties=best",
     "fpi-sita-rr",
     "fpi-layered-rr",
-    "fpi-rr-star:continuation=tangent",
-    "fpi-rr-star:continuation=chord",
-    "fpi-rr-star:continuation=flat",
+    "fpi-rr-star-opt",
 )
-# More settings of CAA. They run in a sweep of their own, on only the scenarios where the dispatcher sees no state.
-_BLIND_POLICIES = ("caa:d=10", "caa:d=15", "caa:d=20")
 # The baselines whose decisions are drawn beside the agent's, where they apply.
 _MAPPED_BASELINES = ("fpi-rr", "optimal")
 
@@ -55,7 +51,7 @@ def run_leaderboard(
         seeds: How many agents to train on each scenario, with training seeds from 0 up.
         steps: Training steps for each agent. By default as many as `train` chooses.
         jobs: Measured jobs for each policy.
-        **running: `scheduler`, `workers` and `progress`, which go to `sweep`.
+        **running: `scheduler`, `workers`, `recompute` and `progress`, which go to `sweep`.
 
     Returns:
         The tables as Markdown, the sweep, and the paths of the Markdown file and the figures.
@@ -75,19 +71,9 @@ def run_leaderboard(
     }
     finished = sweep(plan, out, **running)
     require_complete(finished)
-    blind_cells = _sweep_blind_policies(names, Path(out, "blind"), jobs, running)
-    standings = standings_by_scenario(finished.cells + blind_cells)
+    standings = standings_by_scenario(finished.cells)
     figures = {"leaderboard": plot_standings(standings), **_decision_maps(standings)}
     return write_study(finished, "leaderboard", _markdown(standings), figures)
-
-
-def _sweep_blind_policies(names: list[str], out: Path, jobs: int, running: Mapping[str, Any]) -> tuple[Cell, ...]:
-    blind_names = [name for name in names if load_scenario(name).information == "none"]
-    if not blind_names:
-        return ()
-    finished = sweep({"scenarios": blind_names, "policies": _BLIND_POLICIES, "jobs": jobs}, out, **running)
-    require_complete(finished)
-    return finished.cells
 
 
 def _decision_maps(standings: Mapping[str, Standing]) -> dict[str, Figure]:
@@ -125,9 +111,9 @@ def _verdict_table(standings: Mapping[str, Standing]) -> str:
     rows = []
     for name, standing in standings.items():
         result = standing.median_agent.result
-        agent_cost = "-" if result is None else with_interval(result.mean_cost, result.ci95)
+        agent_cost = "-" if result is None else marked(with_interval(result.mean_cost, result.ci95), result.reliable)
         best = standing.papers_best
-        best_cost = f"`{best.policy}` {number(cost_of(best))}"
+        best_cost = f"`{best.policy}` {marked_cost(best)}"
         difference = _agent_against(standing, best)
         rows.append([name, agent_cost, best_cost, difference, standing.verdict, _optimum_or_bound(standing)])
     headers = ["Scenario", "Agent", "Papers' best", "Agent against it", "Verdict", "Optimum or bound"]
@@ -165,7 +151,7 @@ def _cost_and_difference(standing: Standing, baseline: Cell | None) -> str:
     """A baseline's cost, with the median agent against it in brackets."""
     if baseline is None:
         return "-"
-    return f"{number(cost_of(baseline))} ({_agent_against(standing, baseline)})"
+    return f"{marked_cost(baseline)} ({_agent_against(standing, baseline)})"
 
 
 def _optimum_or_bound(standing: Standing) -> str:

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from ..sweep import Cell
 from .standings import Standing, cost_difference
+from .study import is_doubtful
 
 _WIDTH_INCHES = 8
 _FRAME_INCHES = 1.4  # the height of the legend and the axis
@@ -43,13 +44,19 @@ def plot_standings(standings: dict[str, Standing]) -> Figure:
     _draw(axes, _baseline_points(rows, [standing.later_best for standing in rows]), _LATER_BEST_STYLE)
     _draw(axes, _baseline_points(rows, [standing.optimum for standing in rows]), _OPTIMUM_STYLE)
     axes.axvline(0, color="0.4", linewidth=1)
-    axes.set_yticks(range(len(rows)), list(standings))
+    axes.set_yticks(range(len(rows)), [_row_label(name, standing) for name, standing in standings.items()])
     axes.set_ylim(len(rows) - 0.5, -0.5)  # the first scenario at the top
     axes.set_xlabel("mean cost against the best policy of the five papers, % (lower is better)")
     axes.grid(color="0.92")
     axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize="small")
     return figure
+
+
+def _row_label(scenario: str, standing: Standing) -> str:
+    if is_doubtful(standing.median_agent) or is_doubtful(standing.papers_best):
+        return f"{scenario}\n(not reliable)"
+    return scenario
 
 
 def _agent_points(standings: Sequence[Standing]) -> list[_Point]:

@@ -12,7 +12,9 @@ from ...envs.catalog import SCENARIOS
 from ...envs.support.errors import InputError, unknown
 from ...envs.support.storage import write_atomic
 from ..outputs.plots import encode
+from ..outputs.tables import marked, number
 from ..sweep import Cell, Sweep
+from ..sweep.notes import other_code_note
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,16 @@ def cost_of(cell: Cell) -> float:
     return cell.result.mean_cost
 
 
+def is_doubtful(cell: Cell) -> bool:
+    """Whether the cell has figures that are known not to be reliable."""
+    return cell.result is not None and cell.result.is_doubtful
+
+
+def marked_cost(cell: Cell) -> str:
+    """The mean cost as text, with a mark if it isn't reliable."""
+    return marked(number(cost_of(cell)), reliable=not is_doubtful(cell))
+
+
 def best_of_the_papers(cells: Iterable[Cell]) -> Cell:
     """The cell with the lowest cost among those whose policy is from the five papers."""
     return min((cell for cell in cells if is_from_the_papers(cell.policy)), key=cost_of)
@@ -66,7 +78,12 @@ def require_complete(sweep: Sweep) -> None:
 
 
 def write_study(sweep: Sweep, name: str, markdown: str, figures: Mapping[str, Figure]) -> Study:
-    """Write the `markdown` to NAME.md in the sweep's folder, and each figure beside it as a PNG under its key."""
+    """Write the `markdown` to NAME.md in the sweep's folder, and each figure beside it as a PNG under its key.
+
+    A note is added if other code computed cells of the sweep.
+    """
+    if note := other_code_note(sweep):
+        markdown += f"\n\n{note}"
     contents = {sweep.folder / f"{name}.md": (markdown + "\n").encode()}
     for stem, figure in figures.items():
         contents[sweep.folder / f"{stem}.png"] = encode(figure, "png")

@@ -7,6 +7,6 @@ cells are compared in `summary`, and written by `outputs`.
 
 from .plan import Plan, load_plan
 from .results import Cell, Summary, Sweep
-from .runner import sweep
+from .runner import OtherCodeWarning, sweep
 
-__all__ = ["Cell", "Plan", "Summary", "Sweep", "load_plan", "sweep"]
+__all__ = ["Cell", "OtherCodeWarning", "Plan", "Summary", "Sweep", "load_plan", "sweep"]

@@ -14,6 +14,7 @@ from ..bench.results import Result
 from .keys import KeyedSystem, agent_key, benchmark_key, training_key
 from .plan import Plan, System
 from .results import Cell
+from .store import known_fields
 from .task_queue import TaskQueue
 from .tasks import BenchmarkTask, Outcome, RunFiles, TrainingTask
 from .variants import Variant
@@ -26,13 +27,14 @@ class Grid:
     """A sweep's cells, in the plan's order. They are added empty, and filled in as the queue runs.
 
     A baseline's cell needs one benchmark. An agent's cells need one training run between them, and each its own
-    benchmark after that.
+    benchmark after that. `code` is the installed code, which that of each outcome is compared with.
     """
 
-    def __init__(self, plan: Plan, queue: TaskQueue, progress: Progress) -> None:
+    def __init__(self, plan: Plan, queue: TaskQueue, progress: Progress, code: str) -> None:
         self._plan = plan
         self._queue = queue
         self._progress = progress
+        self._code = code
         self._cells: list[Cell] = []
         self._finished_count = 0
 
@@ -45,10 +47,15 @@ class Grid:
 
     def reported_cells(self) -> list[Cell]:
         """The cells, without those of baselines that don't apply and that the plan doesn't name."""
-        return [cell for cell in self._cells if cell.status != "not-applicable" or self._is_named(cell)]
+        return [cell for cell in self._cells if self._is_reported(cell)]
 
-    def _is_named(self, cell: Cell) -> bool:
-        return cell.variant is not None or cell.policy in self._plan.policies
+    def omitted_cells(self) -> tuple[Cell, ...]:
+        """The cells that `reported_cells` leaves out."""
+        return tuple(cell for cell in self._cells if not self._is_reported(cell))
+
+    def _is_reported(self, cell: Cell) -> bool:
+        is_named = cell.variant is not None or cell.policy in self._plan.policies
+        return is_named or cell.status != "not-applicable"
 
     def _baseline_names(self, scenario: Scenario) -> list[str]:
         """The plan's policies, each once, with "baselines" written out.
@@ -107,7 +114,7 @@ class Grid:
         policy_files = {name: training.files[name] for name in (RECORD, weights_file)}
         policy_key = agent_key(run_key, training.files[weights_file])
         for index in indices:
-            self._cells[index] = replace(self._cells[index], run=run)
+            self._cells[index] = replace(self._cells[index], run=run, training_code=training.code)
             self._request_benchmark(index, measured_key, policy=policy_files, policy_key=policy_key)
 
     def _request_benchmark(self, index: int, measured_key: str, *, policy: str | RunFiles, policy_key: str) -> None:
@@ -118,6 +125,9 @@ class Grid:
 
     def _finish_cell(self, index: int, outcome: Outcome) -> None:
         cell = replace(self._cells[index], status=outcome.status, note=outcome.note, covers=outcome.covers)
+        if outcome.status != "failed":  # a failure has no figures, and runs again in any case
+            other_code = outcome.code != self._code or cell.training_code not in (None, self._code)
+            cell = replace(cell, code=outcome.code, other_code=other_code)
         if outcome.result is not None:
             cell = replace(cell, result=_restore_result(outcome.result, cell.policy))
         self._cells[index] = cell
@@ -128,7 +138,7 @@ class Grid:
 def _restore_result(figures: Mapping[str, Any], policy: str) -> Result:
     """A `Result` under the name `policy`, from plain data in which JSON may have turned its tuples into lists."""
     fields: dict[str, Any] = {}
-    for name, value in figures.items():
+    for name, value in known_fields(Result, figures).items():
         fields[name] = tuple(value) if isinstance(value, list) else value
     fields["policy"] = policy
     return Result(**fields)

@@ -1,14 +1,13 @@
-"""The keys that finished tasks are stored under: hashes of all that decides a task's result.
+"""The keys that finished tasks are stored under: hashes of all that a task asks for.
 
 What goes into each hash, and in which order, is part of the format of a sweep's folder. After any change to it, the
-folders that users have would run all their cells again.
+folders that users have would run all their cells again. The code isn't in a key, but is recorded in the outcome.
 """
 
 import hashlib
 import json
 from collections.abc import Iterable
 from functools import cache
-from importlib.metadata import version
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +18,8 @@ from ...envs.traces.data import TraceData
 from .plan import System
 
 _HASH_DIGITS = 20  # hexadecimal, so 80 bits: far too many for a million cells to collide
+# The first release hashed its version into every key. All later ones hash the same text, and so find its cells.
+_FIRST_RELEASE = "0.1.0"
 
 
 class KeyedSystem(NamedTuple):
@@ -35,20 +36,14 @@ class KeyedSystem(NamedTuple):
     measured_key: str
 
 
-@cache
-def release() -> str:
-    """The installed version of dispatchgym."""
-    return version("dispatchgym")
-
-
 def checksum(content: bytes) -> str:
     """A short hash of some bytes."""
     return hashlib.sha256(content).hexdigest()[:_HASH_DIGITS]
 
 
 def content_key(*content: Any) -> str:
-    """A hash of plain data and of the release, whose results may differ from another's."""
-    return checksum(json.dumps([release(), *content], sort_keys=True).encode())
+    """A hash of plain data."""
+    return checksum(json.dumps([_FIRST_RELEASE, *content], sort_keys=True).encode())
 
 
 def training_key(scenario_key: str, settings: Settings) -> str:

@@ -35,6 +35,9 @@ _RESULT_COLUMNS = (
     "p95_sojourn",
     "p99_sojourn",
 )
+# These follow all the columns of format 1, which keep their places.
+_ADDED_RESULT_COLUMNS = ("p95_sojourn_ci95", "p99_sojourn_ci95", "reliable", "jobs_needed")
+_CODE_COLUMNS = ("code", "training_code", "other_code")
 
 _STEPS_PER_UNIT_LOAD = 1000  # TensorBoard's steps are whole numbers
 
@@ -59,12 +62,17 @@ def _results_row(cell: Cell, varied_settings: list[str], sweep_folder: Path) -> 
     for setting in varied_settings:
         row[setting] = cell.varied.get(setting)
     row["status"] = cell.status
-    for column in _RESULT_COLUMNS:
-        row[column] = getattr(cell.result, column) if cell.status == "ok" else None
+    row |= _figures(cell, _RESULT_COLUMNS)
     row["run"] = None if cell.run is None else cell.run.folder.relative_to(sweep_folder).as_posix()
     row["covers"] = cell.covers
     row["note"] = cell.note
+    row |= _figures(cell, _ADDED_RESULT_COLUMNS)
+    row |= {column: getattr(cell, column) for column in _CODE_COLUMNS}
     return row
+
+
+def _figures(cell: Cell, columns: tuple[str, ...]) -> dict[str, Any]:
+    return {column: getattr(cell.result, column) if cell.status == "ok" else None for column in columns}
 
 
 def _write_cost_by_load(rows: tuple[Summary, ...], folder: Path) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 from ...agents.runs.run import Run
 from ...envs.scenario import Scenario
 from ..bench.results import Result
+from .provenance import UNRECORDED
 from .tasks import Status
 
 
@@ -33,6 +34,9 @@ class Cell:
         result: The figures, or None if the policy failed or doesn't apply. Its `costs` pair with those of every cell
             with the same scenario, load and seed, and its `vs_best` is against the best baseline among them.
         run: An agent's training run. None for a baseline, or if training gave no agent.
+        code: The code that measured it, as in `Sweep.code`, or "unrecorded" if its file doesn't say. None if it failed.
+        training_code: The same for the code that trained its `run`, if it has one.
+        other_code: Whether either of those isn't `Sweep.code`.
     """
 
     scenario: str
@@ -48,13 +52,17 @@ class Cell:
     covers: str = ""
     result: Result | None = None
     run: Run | None = field(default=None, repr=False)
+    code: str | None = None
+    training_code: str | None = None
+    other_code: bool = False
 
 
 @dataclass(frozen=True)
 class Summary:
     """A policy on one scenario and load, over all seeds: a row of summary.csv.
 
-    The fields from `mean_cost` on are None unless `status` is "ok".
+    The fields from `mean_cost` to `jobs_needed` are None unless `status` is "ok". If a cell's mean cost isn't finite,
+    the row has no costs either.
 
     Attributes:
         scenario: The scenario's name.
@@ -70,6 +78,10 @@ class Summary:
             such baseline, or it costs nothing.
         above_best_ci95: The half-width of the 95% interval of `above_best`. It holds both the spread of the training
             seeds and the paired noise of the jobs.
+        reliable: False if any of its cells' results is unreliable, True if all are reliable, and None if that isn't
+            known. `above_best` also rests on the best baseline's row.
+        jobs_needed: The most jobs that any of its unreliable cells needs, if each of them has an estimate.
+        other_code_cells: How many of its cells have `other_code`.
     """
 
     scenario: str
@@ -83,6 +95,9 @@ class Summary:
     best_baseline: str | None = None
     above_best: float | None = None
     above_best_ci95: float | None = None
+    reliable: bool | None = None
+    jobs_needed: int | None = None
+    other_code_cells: int = 0
 
 
 @dataclass(frozen=True)
@@ -95,6 +110,8 @@ class Sweep:
         summary: A row for each scenario, load and policy, in the same order.
         computed: How many benchmarks and training runs were run this time.
         reused: How many were found finished in the folder.
+        code: The code that was installed when it began: the release, a plus sign and a hash of the package's source.
+        omitted: The cells that are left out of `cells`, of baselines that don't apply and that the plan doesn't name.
     """
 
     folder: Path
@@ -102,11 +119,18 @@ class Sweep:
     summary: tuple[Summary, ...]
     computed: int
     reused: int
+    code: str = UNRECORDED
+    omitted: tuple[Cell, ...] = field(default=(), repr=False)
 
     @property
     def failed(self) -> list[Cell]:
         """The cells that ended in an error. The next sweep in the same folder tries them again."""
         return self.select(status="failed")
+
+    @property
+    def from_other_code(self) -> list[Cell]:
+        """The cells that other or unrecorded code measured or trained. A sweep with `recompute` runs them again."""
+        return self.select(other_code=True)
 
     def select(self, **wanted: Any) -> list[Cell]:
         """Pick cells by their fields, as in `select(scenario="fcfs-2", variant="ppo")`.

@@ -1,11 +1,12 @@
 """Running a sweep, from its plan to its tables."""
 
 import os
+import warnings
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, StrictBool
 
 from ...envs.support.errors import InputError
 from ...envs.support.spec import Spec
@@ -14,8 +15,10 @@ from .cluster import dask_workers
 from .grid import Grid, Progress
 from .keys import KeyedSystem, with_keys
 from .local import local_workers
+from .notes import other_code_note
 from .outputs import write_outputs
 from .plan import PlanLike, load_plan
+from .provenance import installed_code
 from .results import Sweep
 from .store import open_store
 from .summary import compare_with_best_baseline, summarise
@@ -28,6 +31,11 @@ class _Arguments(Spec):
 
     scheduler: Annotated[str, Field(min_length=1)] | None
     workers: WorkerCount | None
+    recompute: StrictBool
+
+
+class OtherCodeWarning(UserWarning):
+    """A sweep holds cells that other code than the installed one computed."""
 
 
 def sweep(
@@ -36,6 +44,7 @@ def sweep(
     *,
     scheduler: str | None = None,
     workers: int | None = None,
+    recompute: bool = False,
     progress: Progress = lambda cell, done, total: None,
 ) -> Sweep:
     """Run the cells of a plan that a folder doesn't hold yet, and write the tables there.
@@ -48,6 +57,8 @@ def sweep(
         out: A folder that is new, empty or an earlier sweep's. What that sweep finished is reused.
         scheduler: The address of a Dask scheduler, to run on its cluster instead of in local processes.
         workers: The most local processes to run in. By default one for each core.
+        recompute: Run again, and replace, the benchmarks and training runs that other or unrecorded code computed.
+            Otherwise they are reused, and listed in `Sweep.from_other_code`.
         progress: Called with each cell as it is finished or found, the number of cells done, and the number in all.
             These include the baselines that turn out not to apply. No cell has its `vs_best` yet.
 
@@ -57,6 +68,9 @@ def sweep(
     Raises:
         InputError: If the plan is invalid, or both `scheduler` and `workers` are given; if `out` holds something else,
             is in use or can't be written; or if the workers can't be started or reached.
+
+    Warns:
+        OtherCodeWarning: If any cell came from other code than the installed one.
 
     Example:
         >>> import tempfile
@@ -69,15 +83,16 @@ def sweep(
         >>> first.computed, again.computed
         (2, 0)
     """
-    _Arguments(scheduler=scheduler, workers=workers)
+    _Arguments(scheduler=scheduler, workers=workers, recompute=recompute)
     if scheduler and workers:
         raise InputError("--workers counts local processes, and a Dask cluster has its own: leave one of the two out")
     plan = load_plan(plan)
     systems = with_keys(plan.systems)
+    code = installed_code()
     with open_store(Path(out)) as store:
         with _open_workers(systems, scheduler=scheduler, workers=workers, scratch=store.scratch) as submit:
-            queue = TaskQueue(store, submit)
-            grid = Grid(plan, queue, progress)
+            queue = TaskQueue(store, submit, required_code=code if recompute else None)
+            grid = Grid(plan, queue, progress, code)
             for system in systems:
                 grid.add_system(system)
             queue.run()
@@ -88,8 +103,12 @@ def sweep(
             summary=summarise(cells),
             computed=queue.computed,
             reused=queue.reused,
+            code=code,
+            omitted=grid.omitted_cells(),
         )
         write_outputs(finished)
+    if note := other_code_note(finished):
+        warnings.warn(note, OtherCodeWarning, stacklevel=2)
     return finished
 
 

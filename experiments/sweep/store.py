@@ -12,10 +12,12 @@ The tables and the TensorBoard folder are derived from these: see `outputs`.
 import json
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import fields as dataclass_fields
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
@@ -24,7 +26,8 @@ from ...envs.support.storage import write_atomic
 from .keys import checksum, content_key
 from .tasks import Outcome, RunFiles
 
-FORMAT = 1
+FORMAT = 2
+_READABLE_FORMATS = (1, FORMAT)  # in format 1, an outcome has no code and a result has fewer figures
 _MARKER = "sweep.json"
 _FORMAT_FIELD = "dispatchgym_sweep"
 _LOCK = ".sweep.lock"
@@ -43,6 +46,13 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.scratch = folder / ".scratch"
+        self._is_marked = False
+
+    def mark(self) -> None:
+        """Mark the folder as a sweep's in the present format, which an earlier release may refuse."""
+        if not self._is_marked:
+            write_atomic(self.folder / _MARKER, json.dumps({_FORMAT_FIELD: FORMAT}) + "\n")
+            self._is_marked = True
 
     def run_folder(self, key: str) -> Path:
         """Where the files of a training run are."""
@@ -50,6 +60,7 @@ class Store:
 
     def save(self, key: str, outcome: Outcome) -> None:
         """Store an outcome. The task's own file is written last, so a crash leaves the task unfinished."""
+        self.mark()
         run_folder = self.run_folder(key)
         shutil.rmtree(run_folder, ignore_errors=True)
         for name, content in outcome.files.items():
@@ -71,7 +82,7 @@ class Store:
             return None
         if _checksums(files) != fields["files"]:
             return None
-        return replace(Outcome(**fields), files=files)
+        return replace(Outcome(**known_fields(Outcome, fields)), files=files)
 
     def _task_file(self, key: str) -> Path:
         return self.folder / "cells" / f"{key}.json"
@@ -88,11 +99,17 @@ def open_store(folder: Path) -> Iterator[Store]:
     lock = _claim(folder)
     try:
         shutil.rmtree(store.scratch, ignore_errors=True)
-        write_atomic(folder / _MARKER, json.dumps({_FORMAT_FIELD: FORMAT}) + "\n")
+        if not (folder / _MARKER).exists():  # an earlier format stays until an outcome is saved
+            store.mark()
         yield store
     finally:
         shutil.rmtree(store.scratch, ignore_errors=True)
         lock.release()
+
+
+def known_fields(kind: type, stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the stored values that the dataclass `kind` has a field for. Other code may have stored more."""
+    return {field.name: stored[field.name] for field in dataclass_fields(kind) if field.name in stored}
 
 
 def _claim(folder: Path) -> FileLock:
@@ -117,15 +134,15 @@ def _is_unused(folder: Path) -> bool:
 
 
 def _check_marker(folder: Path) -> None:
-    """Refuse a folder that isn't a sweep's, or has another format."""
+    """Refuse a folder that isn't a sweep's, or has a later format."""
     try:
         version = json.loads((folder / _MARKER).read_bytes())[_FORMAT_FIELD]
     except (OSError, ValueError, LookupError, TypeError):
         raise InputError(
             f"{folder} exists and has no sweep's {_MARKER}, so it is left alone: choose another --out"
         ) from None
-    if version != FORMAT:
-        raise InputError(f"{folder} has format {version!r}, and this release reads {FORMAT}: upgrade dispatchgym")
+    if version not in _READABLE_FORMATS:
+        raise InputError(f"{folder} has format {version!r}, and this release reads up to {FORMAT}: upgrade dispatchgym")
 
 
 def _checksums(files: RunFiles) -> dict[str, str]:

@@ -16,7 +16,7 @@ _WORST_STATUS_FIRST: tuple[Status, ...] = ("failed", "not-applicable", "unstable
 
 
 class _PolicyCosts(NamedTuple):
-    """The costs of a policy on one scenario and load, where all of its cells are "ok".
+    """The costs of a policy on one scenario and load, where each of its cells has a mean cost.
 
     Attributes:
         policy: Its name.
@@ -52,12 +52,12 @@ def compare_with_best_baseline(cells: list[Cell]) -> tuple[Cell, ...]:
 
 
 def _best_baseline_result(cells: list[Cell]) -> Result | None:
-    results = [_result_of(cell) for cell in cells if cell.variant is None and cell.status == "ok"]
+    results = [_result_of(cell) for cell in cells if cell.variant is None and _has_mean_cost(cell)]
     return min(results, key=_mean_cost_of, default=None)
 
 
 def _with_difference(cell: Cell, best: Result | None) -> Cell:
-    if best is None or cell.status != "ok":
+    if best is None or not _has_mean_cost(cell):
         return cell
     result = _result_of(cell)
     compared = replace(
@@ -81,7 +81,7 @@ def _summarise_system(system_cells: list[Cell]) -> list[Summary]:
     """A row for each policy on one scenario and load."""
     cells_by_policy = group_by(system_cells, "policy")
     rows = {policy: _row_without_figures(cells) for policy, cells in cells_by_policy.items()}
-    measured = [_policy_costs(cells) for policy, cells in cells_by_policy.items() if rows[policy].status == "ok"]
+    measured = [_policy_costs(cells) for cells in cells_by_policy.values() if all(map(_has_mean_cost, cells))]
     baselines = [costs for costs in measured if costs.is_baseline]
     best = min(baselines, key=lambda costs: costs.mean, default=None)
     for costs in measured:
@@ -96,13 +96,15 @@ def _row_without_figures(cells: list[Cell]) -> Summary:
     first = cells[0]
     worst_status = min((cell.status for cell in cells), key=_WORST_STATUS_FIRST.index)
     train_seeds = {cell.train_seed for cell in cells if cell.train_seed is not None}
-    return Summary(
+    row = Summary(
         scenario=first.scenario,
         load=first.load,
         policy=first.policy,
         status=worst_status,
         train_seeds=len(train_seeds),
+        other_code_cells=sum(cell.other_code for cell in cells),
     )
+    return _with_reliability(row, cells) if worst_status == "ok" else row
 
 
 def _policy_costs(cells: list[Cell]) -> _PolicyCosts:
@@ -129,6 +131,18 @@ def _with_mean_cost(row: Summary, costs: _PolicyCosts) -> Summary:
     return replace(row, mean_cost=costs.mean, ci95=half_width(costs.by_jobs), interval="jobs")
 
 
+def _with_reliability(row: Summary, cells: list[Cell]) -> Summary:
+    """One unreliable cell makes the row so, since more seeds don't remove what a short run gets wrong."""
+    results = [_result_of(cell) for cell in cells]
+    unreliable = [result for result in results if result.reliable is False]
+    if not unreliable:
+        is_known = all(result.reliable for result in results)
+        return replace(row, reliable=True if is_known else None)
+    estimates = [result.jobs_needed for result in unreliable if result.jobs_needed is not None]
+    jobs_needed = max(estimates) if len(estimates) == len(unreliable) else None
+    return replace(row, reliable=False, jobs_needed=jobs_needed)
+
+
 def _with_share_above_best(row: Summary, costs: _PolicyCosts, best: _PolicyCosts) -> Summary:
     """Add the comparison with the best baseline to a row that has its `ci95`.
 
@@ -152,6 +166,14 @@ def _with_share_above_best(row: Summary, costs: _PolicyCosts, best: _PolicyCosts
     return replace(row, above_best=above_best, above_best_ci95=math.hypot(jobs_ci95, row.ci95 / best.mean))
 
 
+def _has_mean_cost(cell: Cell) -> bool:
+    """Whether a cell can be ranked. Even a stable policy's cost may be beyond what floats can hold."""
+    if cell.status != "ok":
+        return False
+    cost = _result_of(cell).mean_cost
+    return cost is not None and math.isfinite(cost)
+
+
 def _result_of(cell: Cell) -> Result:
     """The result of a cell that is "ok"."""
     assert cell.result is not None
@@ -159,6 +181,6 @@ def _result_of(cell: Cell) -> Result:
 
 
 def _mean_cost_of(result: Result) -> float:
-    """The mean cost of a stable policy."""
+    """The mean cost of a result that has one."""
     assert result.mean_cost is not None
     return result.mean_cost

@@ -31,17 +31,23 @@ class TaskQueue:
 
     Callbacks are called in the thread that calls `run`, and may request more tasks.
 
-    Attributes:
+    Args:
         store: Where outcomes are looked for and saved.
+        submit: Hands a task to the workers.
+        required_code: The only code whose stored outcomes are reused, or None to reuse any.
+
+    Attributes:
+        store: As given.
         computed: How many outcomes have come from the workers.
         reused: How many were found in the store.
     """
 
-    def __init__(self, store: Store, submit: Submit) -> None:
+    def __init__(self, store: Store, submit: Submit, required_code: str | None) -> None:
         self.store = store
         self.computed = 0
         self.reused = 0
         self._submit = submit
+        self._required_code = required_code
         self._waiting: dict[str, _Request] = {}
         self._running: dict[str, _Request] = {}
         # The keys and futures of the tasks that have ended. Other threads put them here.
@@ -74,7 +80,7 @@ class TaskQueue:
 
     def _reuse_or_submit(self, request: _Request) -> None:
         stored = self.store.load(request.key)
-        if stored is not None:
+        if stored is not None and self._required_code in (None, stored.code):
             self.reused += 1
             request.deliver(stored)
         else:

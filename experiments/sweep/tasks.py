@@ -4,7 +4,7 @@ import tempfile
 import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,6 +14,7 @@ from ...baselines.policy import NotApplicable, Policy
 from ...envs.scenario import Scenario
 from ...envs.support.errors import InputError
 from ..bench.benchmark import benchmark
+from .provenance import LOADED_CODE, UNRECORDED
 
 Status = Literal["ok", "unstable", "not-applicable", "failed"]
 # A sweep's scenarios by their keys. A worker is sent them once, since a trace may be large.
@@ -37,6 +38,7 @@ class Outcome:
         covers: Which jobs a benchmark measured, in words.
         result: A benchmark's `Result`, as plain data.
         files: The whole folder of a training run.
+        code: The code of the process that ran the task.
     """
 
     status: Status
@@ -44,6 +46,7 @@ class Outcome:
     covers: str = ""
     result: dict[str, Any] | None = None
     files: RunFiles = field(default_factory=dict, repr=False)
+    code: str = UNRECORDED
 
 
 @dataclass(frozen=True)
@@ -64,10 +67,12 @@ class BenchmarkTask:
 
     def run(self, scenario: Scenario, check_cancelled: CancelCheck) -> Outcome:
         policy = self.policy if isinstance(self.policy, str) else _load_agent(self.policy, scenario)
-        measured = benchmark(scenario, [policy], jobs=self.jobs, seed=self.seed, workers=1, progress=check_cancelled)
+        # A gap would depend on what this worker has solved before.
+        measured = benchmark(
+            scenario, [policy], jobs=self.jobs, seed=self.seed, workers=1, progress=check_cancelled, gaps=False
+        )
         (result,) = measured.results
-        # The gap depends on what this worker has solved before, and a policy alone has no best to compare with.
-        figures = result.to_dict() | {"gap": None, "vs_best": None, "vs_best_ci95": None}
+        figures = result.to_dict() | {"vs_best": None, "vs_best_ci95": None}  # a policy alone has none to compare with
         return Outcome(
             status="ok" if result.stable else "unstable",
             note="; ".join(result.notes),
@@ -104,11 +109,12 @@ Submit = Callable[[Task], Future[Outcome]]
 def perform(task: Task, scenarios: Scenarios, check_cancelled: CancelCheck = lambda *progress: None) -> Outcome:
     """Run a task. An error in it isn't raised, but becomes its outcome."""
     try:
-        return task.run(scenarios[task.scenario_key], check_cancelled)
+        outcome = task.run(scenarios[task.scenario_key], check_cancelled)
     except NotApplicable as error:
-        return Outcome("not-applicable", note=str(error))
+        outcome = Outcome("not-applicable", note=str(error))
     except Exception as error:
-        return failed_outcome(error)
+        outcome = failed_outcome(error)
+    return replace(outcome, code=LOADED_CODE)
 
 
 def failed_outcome(error: BaseException) -> Outcome:

@@ -81,9 +81,9 @@ def rollout(env_id):
     return np.array(rows)
 
 
-def baseline_costs(scenario):
-    """The mean cost of every baseline in a short benchmark; None where it is unstable."""
-    results = benchmark(scenario, jobs=BENCHMARK_JOBS).results
+def baseline_costs(scenario, policies=None):
+    """The mean cost of the policies, or else of every baseline, in a short benchmark; None where it is unstable."""
+    results = benchmark(scenario, policies, jobs=BENCHMARK_JOBS).results
     return {result.policy: result.mean_cost if result.stable else None for result in results}
 
 

@@ -15,11 +15,26 @@ import samples
 from gymnasium.envs.registration import EnvSpec
 
 from dispatchgym.agents import DispatchVecEnv, load_run, train
+from dispatchgym.baselines import BASELINES
+from dispatchgym.envs import load_scenario
 from dispatchgym.experiments import benchmark
-from dispatchgym.experiments.sweep import sweep
+from dispatchgym.experiments.sweep import OtherCodeWarning, sweep
 
 STORED = Path(__file__).parents[1] / "data" / "format-1"
 ROLLOUTS = dict(np.load(STORED / "rollouts.npz"))
+# The constants that the first release chose. Later ones may choose better.
+RELEASED_CONSTANTS = {
+    "fcfs-2": {"card": "card:c=2.76", "dice": "dice:tau=4.1"},
+    "fcfs-2-heavy": {"card": "card:c=3.91", "dice": "dice:tau=4.88"},
+    "fcfs-4": {"card": "card:c=1.19", "dice": "dice:tau=4.88"},
+    "fcfs-fees": {"card": "card:c=2.17", "dice": "dice:tau=3.65"},
+    "fcfs-priorities": {"card": "card:c=111", "dice": "dice:tau=170"},
+    "lcfs-2": {"card": "card:c=1.58", "dice": "dice:tau=6.11"},
+    "ps-blind": {"ca": "ca:d=5:r=10", "caa": "caa:d=5:r=10"},
+    "srpt-affinity": {"guardrails": "guardrails:g=32"},
+}
+# Costs that were wrong. Rounding settled ties such as 3 / 0.45 = 1 / 0.15, which tests/envs/test_rounding.py now holds.
+CORRECTED_COSTS = {("park-10", "d")}
 
 
 def stored(name):
@@ -74,10 +89,15 @@ def test_an_id_gives_the_same_episode(name):
 
 
 @pytest.mark.parametrize(("scenario", "costs"), stored("costs.json").items(), ids=stored("costs.json"))
-def test_the_baselines_cost_the_same(scenario, costs):
-    present = samples.baseline_costs(scenario)
+def test_the_baselines_cost_the_same(scenario, costs, monkeypatch):
+    # The stored costs have no lead-in, which now corrects those of a policy that is slow to settle.
+    monkeypatch.setattr("dispatchgym.experiments.bench.measurement.is_settled", lambda rounds, relaxation: True)
+    constants = RELEASED_CONSTANTS.get(scenario, {})
+    present = samples.baseline_costs(scenario, {policy: constants.get(policy, policy) for policy in costs})
     for policy, cost in costs.items():
-        assert present[policy] == (None if cost is None else pytest.approx(cost, rel=1e-9)), policy
+        assert BASELINES[policy].usual(load_scenario(scenario)), policy
+        if (scenario, policy) not in CORRECTED_COSTS:
+            assert present[policy] == (None if cost is None else pytest.approx(cost, rel=1e-9)), policy
 
 
 def test_a_stored_spec_makes_both_kinds_of_environment():
@@ -132,8 +152,22 @@ def read_table(path):
 
 def test_a_sweep_opens_without_running_a_cell_again(copied):
     cells = {path: path.read_bytes() for path in Path("sweep/cells").iterdir()}
-    found = sweep("sweep.toml", "sweep", workers=1)
+    with pytest.warns(OtherCodeWarning, match=r"3 of 3 cells .*\(unrecorded: 3\)"):
+        found = sweep("sweep.toml", "sweep", workers=1)
+    assert Path("sweep/sweep.json").read_bytes() == (STORED / "sweep/sweep.json").read_bytes()
+    assert [row.reliable for row in found.summary] == [None] * 3
     assert {path: path.read_bytes() for path in Path("sweep/cells").iterdir()} == cells
     assert [cell.status for cell in found.cells] == ["ok"] * 3
     for table in ("results.csv", "summary.csv"):
-        assert read_table(Path("sweep", table)) == read_table(STORED / "sweep" / table)
+        for row, stored_row in zip(read_table(Path("sweep", table)), read_table(STORED / "sweep" / table), strict=True):
+            assert list(row.items())[: len(stored_row)] == list(stored_row.items())  # new columns come last
+
+
+def test_a_sweep_is_recomputed_on_request(copied):
+    with pytest.warns(OtherCodeWarning):
+        old = sweep("sweep.toml", "sweep", workers=1)
+    found = sweep("sweep.toml", "sweep", workers=1, recompute=True)
+    assert (found.computed, found.reused, found.from_other_code) == (4, 0, [])
+    assert found.cells[-1].run.folder == old.cells[-1].run.folder
+    assert found.cells[-1].training_code == found.code
+    assert json.loads(Path("sweep/sweep.json").read_text()) == {"dispatchgym_sweep": 2}

@@ -20,7 +20,7 @@ TRACE_FLAGS = (
     "--time --size --holding --class --format --unit --size-unit --gaps --date-order --decimal --encoding --timezone "
     "--skip-bad-rows --part"
 )
-SWEEP_SECTIONS = {"Output options": "--out", "Worker options": "--scheduler --workers"}
+SWEEP_SECTIONS = {"Output options": "--out --recompute", "Worker options": "--scheduler --workers"}
 STUDY_SECTIONS = {"Study options": "--scenarios --seeds --steps --jobs", **SWEEP_SECTIONS}
 SECTIONS = {
     "list": {},
@@ -47,6 +47,7 @@ SECTIONS = {
     "sweep": {"Arguments": "FILE", **SWEEP_SECTIONS},
     "leaderboard": STUDY_SECTIONS,
     "ablation": STUDY_SECTIONS,
+    "coverage": {"Study options": "--runs --seed"},
     "speed": {"Measurement options": "--only --effort", "Output options": "--json"},
 }
 

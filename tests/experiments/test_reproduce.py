@@ -162,11 +162,10 @@ def test_delays_with_eight_speeds_match_an_independent_simulation(scenario, dela
 
 
 class HastyLab(Lab):
-    """A few jobs without a warm-up, and the tuning of thresholds cut to its least."""
+    """A few jobs without a warm-up, and tuning cut to its least."""
 
     def _simulate(self, scenario, policy, jobs_each):
-        if policy == "threshold":
-            policy += ":jobs=1000"
+        policy += {"threshold": ":jobs=1000", "fpi-rr-star-opt": ":limit=9:continuation=chord"}.get(policy, "")
         replica = replicate(scenario, make_policy(policy, scenario), self.seed, 100, warm_up=0, batches=REPLICATIONS)
         return Simulated(replica.tally, notes=[])
 

@@ -7,6 +7,7 @@ import shutil
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -16,11 +17,11 @@ from typer.testing import CliRunner
 
 from dispatchgym.envs import InputError, Trace
 from dispatchgym.envs.traces.sample import SAMPLE
-from dispatchgym.experiments import Result, benchmark
+from dispatchgym.experiments import Result, benchmark, run_leaderboard
 from dispatchgym.experiments.cli import app
-from dispatchgym.experiments.sweep import Cell, grid, load_plan, runner, sweep, tasks
+from dispatchgym.experiments.sweep import Cell, OtherCodeWarning, grid, load_plan, provenance, runner, sweep, tasks
 from dispatchgym.experiments.sweep.outputs import _file_name
-from dispatchgym.experiments.sweep.summary import summarise
+from dispatchgym.experiments.sweep.summary import compare_with_best_baseline, summarise
 
 GRID = {"scenarios": "fcfs-2", "loads": [0.5, 0.7], "policies": ["jsq", "lwl"], "jobs": 2000}
 
@@ -120,6 +121,17 @@ def test_the_summary_is_across_training_seeds():
     assert (row.mean_cost, row.ci95, row.above_best, row.above_best_ci95) == pytest.approx((4, width, -0.2, width / 5))
 
 
+@pytest.mark.parametrize("cost", [None, np.nan])
+def test_a_cost_that_is_not_finite_is_never_the_best(cost):
+    scenario = load_plan(GRID).scenarios[0]
+    lost = Result("rnd", True, mean_cost=cost, costs=(np.nan, 1.0), reliable=False)
+    sound = Result("jsq", True, mean_cost=2.0, costs=(1.0, 3.0), reliable=True)
+    cells = [Cell("s", 0.8, result.policy, 0, scenario, status="ok", result=result) for result in (lost, sound)]
+    assert [cell.result.vs_best for cell in compare_with_best_baseline(cells)] == [None, 0]
+    rows = [(row.mean_cost, row.best_baseline, row.reliable) for row in summarise(cells)]
+    assert rows == [(None, None, False), (2, "jsq", True)]
+
+
 def test_an_extended_sweep_runs_only_what_is_new_or_damaged(tmp_path):
     larger = GRID | {"seeds": [0, 1]}
     sweep(larger, tmp_path / "whole")
@@ -140,6 +152,147 @@ def test_a_changed_cell_is_not_taken_for_an_old_one(tmp_path):
         return sweep(plan | change, tmp_path).reused
 
     assert [reused(), reused(), reused(holding=2), reused(jobs=20), reused(loads=0.4), reused()] == [0, 1, 0, 0, 0, 1]
+
+
+@contextmanager
+def under_code(code):
+    """Within the block, the sweep and its workers have this code."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(runner, "installed_code", lambda: code)
+        patch.setattr(tasks, "LOADED_CODE", code)
+        yield
+
+
+def column(path, name):
+    return [row[name] for row in csv.DictReader(path.read_text().splitlines())]
+
+
+def stored_cells(folder):
+    return {path.name: path.read_bytes() for path in (folder / "cells").iterdir()}
+
+
+def test_cells_from_other_code_are_kept_and_reported_until_they_are_recomputed(tmp_path):
+    larger = GRID | {"seeds": [0, 1]}
+    with under_code("0.1.0+old"):
+        assert sweep(GRID, tmp_path).from_other_code == []
+    before = stored_cells(tmp_path)
+    with pytest.warns(OtherCodeWarning, match=r"4 of 8 cells .*\(0.1.0\+old: 4\).*--recompute"):
+        mixed = sweep(larger, tmp_path)
+    assert before.items() < stored_cells(tmp_path).items()
+    assert mixed.from_other_code == mixed.select(seed=0)
+    assert column(tmp_path / "results.csv", "code") == ["0.1.0+old", mixed.code] * 4
+    assert column(tmp_path / "results.csv", "other_code") == ["True", "False"] * 4
+    assert column(tmp_path / "summary.csv", "other_code_cells") == ["1"] * 4
+
+    fresh = sweep(larger, tmp_path, recompute=True)
+    assert (fresh.computed, fresh.reused, fresh.from_other_code) == (4, 4, [])
+    assert sweep(larger, tmp_path, recompute=True).computed == 0
+
+
+def test_a_new_version_finds_the_old_cells(tmp_path, monkeypatch):
+    sweep(GRID, tmp_path)
+    monkeypatch.setattr(provenance, "release", lambda: "9.0")
+    with pytest.warns(OtherCodeWarning, match=r"4 of 4 cells came from other code than the installed 9.0\+"):
+        assert sweep(GRID, tmp_path).reused == 4
+
+
+def test_a_cell_records_the_code_of_its_worker(tmp_path, monkeypatch):
+    monkeypatch.setattr(tasks, "LOADED_CODE", "0.1.0+worker")
+    with pytest.warns(OtherCodeWarning, match="4 of 4 cells"):
+        found = sweep(GRID, tmp_path, recompute=True)
+    assert {cell.code for cell in found.cells} == {"0.1.0+worker"}
+
+
+def test_an_agent_that_other_code_trained_is_reported_on_new_jobs(tmp_path):
+    plan = {"scenarios": "fcfs-2", "policies": "jsq", "jobs": 2000, "train": {"ppo": {"steps": 512, "envs": 8}}}
+    with under_code("0.1.0+old"):
+        sweep(plan, tmp_path)
+    with pytest.warns(OtherCodeWarning, match="1 of 2 cells"):
+        found = sweep(plan | {"seeds": 1}, tmp_path)
+    (agent,) = found.from_other_code
+    assert (agent.code, agent.training_code) == (found.code, "0.1.0+old")
+
+
+def test_a_baseline_that_other_code_left_out_is_reported(tmp_path, monkeypatch):
+    monkeypatch.setattr(grid, "BASELINES", {"a": grid.BASELINES["a"]._replace(usual=lambda scenario: True)})
+    plan = {"scenarios": "fcfs-2", "policies": ["baselines", "jsq"], "jobs": 2000}
+    with under_code("0.1.0+old"):
+        sweep(plan, tmp_path)
+    sweep(plan | {"policies": "jsq"}, tmp_path, recompute=True)
+    with pytest.warns(OtherCodeWarning, match="1 that are left out"):
+        assert [cell.policy for cell in sweep(plan, tmp_path).omitted] == ["a"]
+
+
+def test_a_failed_recomputation_loses_no_cell(tmp_path, monkeypatch):
+    with under_code("0.1.0+old"):
+        sweep(GRID, tmp_path)
+    before = stored_cells(tmp_path)
+    monkeypatch.setattr(tasks, "benchmark", None)
+    assert len(sweep(GRID, tmp_path, recompute=True).failed) == 4
+    assert stored_cells(tmp_path) == before
+
+
+def test_a_cell_with_a_figure_that_this_code_lacks_opens(tmp_path, monkeypatch):
+    to_dict = Result.to_dict
+    monkeypatch.setattr(Result, "to_dict", lambda result: to_dict(result) | {"p999_sojourn": 9.0})
+    assert [cell.status for cell in sweep(GRID, tmp_path).cells] == ["ok"] * 4
+
+
+def test_a_later_format_is_refused(tmp_path):
+    (tmp_path / "sweep.json").write_text('{"dispatchgym_sweep": 3}')
+    with pytest.raises(InputError, match="upgrade"):
+        sweep(GRID, tmp_path)
+
+
+def sweep_command(folder, *options):
+    (folder / "s.toml").write_text(
+        'scenarios = "fcfs-2"\npolicies = ["rnd", "jsq", "lwl"]\nseeds = [0, 1]\njobs = 2000'
+    )
+    done = CliRunner().invoke(app, ["sweep", str(folder / "s.toml"), "--out", str(folder / "out"), *options])
+    assert done.exit_code == 0
+    return done.output
+
+
+def test_the_command_reports_and_recomputes_other_code(tmp_path, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "160")  # so that no header folds
+    with under_code("0.1.0+old"):
+        assert "other code" not in sweep_command(tmp_path)
+    output = sweep_command(tmp_path)
+    assert "cells from other code" in output
+    assert "6 of 6 cells came from other code" in output
+    output = sweep_command(tmp_path, "--recompute")
+    assert "6 run now" in output
+    assert "other code" not in output
+
+
+def test_a_study_reports_other_code(tmp_path):
+    size = {"scenarios": ["ps-blind"], "seeds": 1, "steps": 100, "jobs": 2000}
+    with under_code("0.1.0+old"):
+        assert "other code" not in run_leaderboard(tmp_path, **size).markdown
+    with pytest.warns(OtherCodeWarning):
+        study = run_leaderboard(tmp_path, **size)
+    cells = len(study.sweep.cells)
+    assert f"{cells} of {cells} cells came from other code" in (tmp_path / "leaderboard.md").read_text()
+
+
+@pytest.mark.parametrize(("doubted", "marks"), [("rnd", [0, 0, 2]), ("lwl", [2, 1, 1])])
+def test_one_unreliable_cell_marks_its_row_and_the_comparisons_with_it(tmp_path, monkeypatch, doubted, marks):
+    def doubting(scenario, policies, *, seed, **options):
+        found = benchmark(scenario, policies, seed=seed, **options)
+        reliable = (policies, seed) != ([doubted], 1)
+        verdict = {"reliable": reliable, "jobs_needed": None if reliable else 50_000, "p99_sojourn_ci95": 0.25}
+        return replace(found, results=(replace(found.results[0], **verdict),))
+
+    monkeypatch.setattr(tasks, "benchmark", doubting)
+    sweep_command(tmp_path)
+    output = sweep_command(tmp_path)  # from the stored cells
+    assert [line.count("?") for line in output.splitlines() if "fcfs-2" in line] == marks  # lwl, jsq and rnd
+    assert "About 50,000 jobs in each cell" in output
+    expected = [str(policy != doubted) for policy in ("rnd", "jsq", "lwl")]
+    assert column(tmp_path / "out/summary.csv", "reliable") == expected
+    assert column(tmp_path / "out/results.csv", "reliable").count("False") == 1
+    assert column(tmp_path / "out/results.csv", "jobs_needed").count("50000") == 1
+    assert column(tmp_path / "out/results.csv", "p99_sojourn_ci95") == ["0.25"] * 6
 
 
 def test_a_failing_cell_is_reported_and_tried_again(tmp_path, monkeypatch):

@@ -143,6 +143,7 @@ def test_dask_and_local_workers_agree_without_the_trace_file(tmp_path, cluster):
         local = beside.submit(sweep, plan, tmp_path / "local", workers=1)
         found = sweep(plan, tmp_path / "dask", scheduler=cluster[0])
     assert not found.failed
+    assert {cell.code for cell in found.cells} == {found.code}
     assert tables(found.folder) == tables(local.result().folder)
 
     jsq, _, agent = found.cells

@@ -207,10 +207,12 @@ _STAR_POLICIES = {
     "FPI-RR(*) tangent": "fpi-rr-star:limit=9:continuation=tangent",
     "FPI-RR(*) chord": "fpi-rr-star:limit=9:continuation=chord",
     "FPI-RR(*) flat": "fpi-rr-star:limit=9:continuation=flat",
+    "FPI-RR(*) tuned": "fpi-rr-star-opt",
 }
 _STAR_READING = (
     "FPI-RR(*) solves the value function up to a backlog of 90. The paper doesn't say which line continues it, so "
-    "three are tried: the tangent, the chord from 0, and a flat one."
+    "three are tried: the tangent, the chord from 0, and a flat one. "
+    "The tuned curve has the limit and the line that cost least at each load, on other jobs."
 )
 
 
@@ -218,7 +220,7 @@ def _figure_8() -> Experiment:
     scenarios = scenarios_by_load(servers=[{"count": 2}], sizes=_RARE_LONG_SIZES, holding=Exponential())
     policies = {"RND": "rnd", "RR": "rr", "JSQ": "jsq", "LWL": "lwl", "FPI-RR": "fpi-rr", **_STAR_POLICIES}
     curves = cost_curves(scenarios, policies, jobs=2_000_000)
-    loads = (0.02, 0.2, 0.4, 0.6, 0.8, 0.9, 0.95)
+    loads = (0.02, 0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 0.98)
     star_claims = [
         Claim(
             f"{star} costs less than half of LWL at some high load",
