@@ -35,6 +35,8 @@ def reserve_workspace(layout: MemoryLayout, most_rows: int) -> MatrixArea:
 def solve(costs: np.ndarray, workspace: np.ndarray) -> float:
     """Return the least total of finite `costs`, and leave the solution in `workspace` for `solve_with_row`."""
     n = len(costs)
+    if n == 2:
+        return _least_of_two(costs[0], costs[1])
     for k in range(n + 1):
         workspace[_ROW_POTENTIAL, k] = 0.0
         workspace[_COLUMN_POTENTIAL, k] = 0.0
@@ -55,6 +57,8 @@ def solve_with_row(costs: np.ndarray, row: int, replacement: np.ndarray, workspa
     The two are swapped meanwhile, and end as they were.
     """
     n = len(costs)
+    if n == 2:
+        return _least_of_two(replacement, costs[1 - row])
     for k in range(n + 1):
         workspace[_ROW_POTENTIAL, k] = workspace[_SOLVED_ROW_POTENTIAL, k]
         workspace[_COLUMN_POTENTIAL, k] = workspace[_SOLVED_COLUMN_POTENTIAL, k]
@@ -65,6 +69,12 @@ def solve_with_row(costs: np.ndarray, row: int, replacement: np.ndarray, workspa
     total = _total_cost(costs, workspace)
     _swap_row(costs, row, replacement)
     return total
+
+
+@inline
+def _least_of_two(one_row: np.ndarray, other_row: np.ndarray) -> float:
+    """Two rows have only two assignments, which are quicker to try than to search."""
+    return min(one_row[0] + other_row[1], other_row[0] + one_row[1])
 
 
 @inline

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...envs.compiler.arrays import keep_loops_scalar
 from ...envs.compiler.decorators import inline, methods
 from ...envs.simulator.state import FCFS, Record
 from ...envs.simulator.views import View
@@ -117,6 +118,7 @@ class FpiRounds(NamedTuple):
         return self.action_costs.of(memory)[i]
 
     def choose(self, view: View, memory: np.ndarray) -> int:
+        keep_loops_scalar()
         self.appraise(view, memory, self.action_costs.of(memory))
         return least(self, view, memory)
 

@@ -3,7 +3,7 @@
 Compiled code runs without Numba's runtime. So it can't allocate, and passing an array costs no reference count.
 
 - `decorators`: how functions and the methods of tuples are compiled.
-- `arrays`: two operations on arrays for compiled code.
+- `arrays`: operations on arrays for compiled code, and hints for its loops.
 - `cache`: where compiled kernels are kept, and under which key.
 - `backend`: the choice between our tuned linking and Numba's stock compiler.
 - `internals`: the tuned linking and intrinsics, which rely on how Numba works inside. Everything runs without it.

@@ -1,4 +1,4 @@
-"""Two operations on contiguous arrays for compiled code. Each has a quicker form in `internals`."""
+"""Operations on contiguous arrays for compiled code, and hints for its loops. `internals` makes each one quicker."""
 
 from collections.abc import Callable
 
@@ -16,6 +16,11 @@ def _reshaped(array: np.ndarray, rows: int, columns: int) -> np.ndarray:
 @inline
 def _no_prefetch(array: np.ndarray, index: int) -> None:
     pass
+
+
+@inline
+def keep_loops_scalar() -> None:
+    """Have no loop vectorised in a kernel that calls this. A loop of two or three turns only loses by the set-up."""
 
 
 # matrix(array, rows, columns) is the start of a one-dimensional array, viewed as a matrix. The array must be that long.

@@ -18,6 +18,8 @@ from numba.core.compiler import Compiler
 from numba.core.errors import TypingError
 from numba.extending import intrinsic
 
+_SCALAR_HINT = "keep_loops_scalar"  # the function in `arrays`, whose name is part of its compiled one
+
 
 class _InnerLibrary(JITCodeLibrary):
     """Code that is only ever linked into a kernel, and so is neither optimised nor assembled by itself."""
@@ -36,7 +38,9 @@ class _KernelLibrary(JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr:
                 function.linkage = Linkage.internal
-        passes, builder = self._codegen._module_pass_manager()
+        stays_scalar = any(_SCALAR_HINT in function.name for function in self._final_module.functions)
+        options = {"loop_vectorize": False} if stays_scalar else {}
+        passes, builder = self._codegen._module_pass_manager(**options)
         passes.run(self._final_module, builder)
 
 
