@@ -38,7 +38,7 @@ def _fingerprint(parts: frozenset[str]) -> str:
     """A hash of the source of some parts, and of how it is compiled."""
     config: Any = numba.config
     compiler = "stock" if TUNED is None else "tuned"
-    description = f"{numba.__version__} {compiler} {config.BOUNDSCHECK} {source_fingerprint(parts)}"
+    description = f"{numba.__version__} {compiler} {config.BOUNDSCHECK} {config.OPT} {source_fingerprint(parts)}"
     return hashlib.sha256(description.encode()).hexdigest()[:16]
 
 
