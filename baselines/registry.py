@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from ..envs.catalog import ScenarioLike, load_scenario
 from ..envs.scenario import Information, Scenario
 from ..envs.support.errors import InputError, unknown
-from .policies import blind, by_size, fpi, fpi_rounds, greedy, lookup, sequences, static, thresholds
+from .policies import blind, by_size, fpi, fpi_rounds, fpi_switch, greedy, lookup, sequences, static, thresholds
 from .policy import NotApplicable, Policy, require
 from .splits import balanced_split, linear_split, optimal_split, uniform_split
 from .trials import Trials
@@ -236,6 +236,9 @@ BASELINES: Mapping[str, Baseline] = {
         "Grosof, Scully and Harchol-Balter 2019",
         "Spreads each size evenly",
         usual=_up_to(32, only_if=_has_srpt),
+    ),
+    "fpi-switch": Baseline(
+        fpi_switch.fpi_switch, "size", "Our own construction", "FPI from sita-e, with roles by rank", usual=_up_to(100)
     ),
     "optimal": Baseline(
         lookup.optimal,

@@ -63,6 +63,31 @@ _BUILT_IN: dict[str, dict[str, Any]] = {
         "sizes": {"kind": "discrete", "values": (1, 91), "probs": (0.9, 0.1)},
         "holding": _EXP_1,
     },
+    "fcfs-lognormal": {
+        "about": "Eight equal FCFS servers, lognormal sizes with sigma 1.3, load 0.8",
+        "servers": [{"count": 8}],
+        "arrivals": {"load": 0.8},
+        "sizes": {"kind": "lognormal", "mean": 1.0, "sigma": 1.3},
+    },
+    "fcfs-bursts": {
+        "about": "Four equal FCFS servers, bursts at three times the rate, lognormal sizes, load 0.7",
+        "servers": [{"count": 4}],
+        "arrivals": {"kind": "mmpp", "load": 0.7, "levels": (1, 3), "durations": (200, 20)},
+        "sizes": {"kind": "lognormal", "mean": 1.0, "sigma": 1.0},
+    },
+    "fcfs-slowdown": {
+        "about": "Three equal FCFS servers, bounded Pareto sizes, slowdown cost, load 0.75",
+        "servers": [{"count": 3}],
+        "arrivals": {"load": 0.75},
+        "sizes": {"kind": "bounded-pareto", "shape": 1.2, "low": 1, "high": 500},
+        "objective": "slowdown",
+    },
+    "fcfs-32": {
+        "about": "8 FCFS servers of speed 2 and 24 of speed 1, Weibull sizes, load 0.95",
+        "servers": [{"speed": 2.0, "count": 8}, {"speed": 1.0, "count": 24}],
+        "arrivals": {"load": 0.95},
+        "sizes": {"kind": "weibull", "shape": 0.7, "scale": 1.0},
+    },
     "lcfs-2": {
         "about": "Two LCFS servers, sizes 0.5 or 5.5, Exp(1) holding rates, load 0.8",
         "servers": [{"count": 2, "discipline": "lcfs"}],

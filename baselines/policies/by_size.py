@@ -23,6 +23,7 @@ from ..policy import Policy, Ties, beats, check_range, least, require
 from ..splits import balanced_split
 from ..trials import Trials
 from ..tuning import Setting, as_tuned, best_constant, best_nearby, three_digits
+from .backlog_order import BacklogOrder, reserve_backlog_order, sort_by_backlog
 from .fpi import Fpi, fpi_me, fpi_rnd, myopic
 from .static import require_single_size, sita_plan
 
@@ -64,34 +65,6 @@ def _mean_service_time(scenario: Scenario) -> float:
     return scenario.mean_size / float(scenario.speeds.mean())
 
 
-class BacklogOrder(NamedTuple):
-    """The servers from the least backlog to the most, and by index among equal ones, as of the last decision."""
-
-    servers: Area
-    backlogs: Area  # in the same order
-
-
-def _reserve_backlog_order(layout: MemoryLayout, servers: int) -> BacklogOrder:
-    return BacklogOrder(servers=layout.reserve(np.arange(servers)), backlogs=layout.zeros(servers))
-
-
-@inline
-def _sort_by_backlog(order: BacklogOrder, view: View, memory: np.ndarray) -> None:
-    """Bring the `order` up to date, by insertion, since that of the last decision is nearly right."""
-    servers = order.servers.of(memory)
-    backlogs = order.backlogs.of(memory)
-    for k in range(view.width()):
-        server = servers[k]
-        backlog = view.backlog(int(server))
-        place = k
-        while place > 0 and (backlog, server) < (backlogs[place - 1], servers[place - 1]):
-            servers[place] = servers[place - 1]
-            backlogs[place] = backlogs[place - 1]
-            place -= 1
-        servers[place] = server
-        backlogs[place] = backlog
-
-
 @methods
 class SitaSwitch(NamedTuple):
     """SITA with switch: the k-th band of sizes goes to the server with the k-th least backlog."""
@@ -101,7 +74,7 @@ class SitaSwitch(NamedTuple):
 
     def choose(self, view: View, memory: np.ndarray) -> int:
         band = band_of(self.cutoffs, view.size(), memory)
-        _sort_by_backlog(self.order, view, memory)
+        sort_by_backlog(self.order, view, memory)
         return int(self.order.servers.of(memory)[band])
 
 
@@ -110,7 +83,7 @@ def sita_switch(scenario: Scenario) -> Policy:
     _require_equal_servers(scenario)
     require(scenario.disciplines == {"fcfs"}, "it is derived for FCFS")
     layout = MemoryLayout()
-    rule = SitaSwitch(sita_plan(scenario).intervals.cutoffs, _reserve_backlog_order(layout, len(scenario.speeds)))
+    rule = SitaSwitch(sita_plan(scenario).intervals.cutoffs, reserve_backlog_order(layout, len(scenario.speeds)))
     return Policy(rule, layout.initial())
 
 
@@ -129,7 +102,7 @@ class Card(NamedTuple):
 
     def choose(self, view: View, memory: np.ndarray) -> int:
         band = band_of(self.cutoffs, view.size(), memory)
-        _sort_by_backlog(self.order, view, memory)
+        sort_by_backlog(self.order, view, memory)
         place = max(band - 1, 0)
         is_middle_band = 0 < band < view.width()
         if is_middle_band and beats(self.limits[place], self.order.backlogs.of(memory)[place]):
@@ -193,7 +166,7 @@ def _card_policy(scenario: Scenario, c: float, small: float, large: float) -> Po
     cutoffs = size_intervals(scenario, [small, *middle, large]).cutoffs
     unit_limits = np.ones(servers) if servers == 2 else cutoffs.sizes / scenario.speeds[0] / math.sqrt(_slack(scenario))
     layout = MemoryLayout()
-    rule = Card(cutoffs, c * unit_limits, _reserve_backlog_order(layout, servers))
+    rule = Card(cutoffs, c * unit_limits, reserve_backlog_order(layout, servers))
     return Policy(rule, layout.initial())
 
 
@@ -231,7 +204,7 @@ class RankedDice(NamedTuple):
     order: BacklogOrder
 
     def choose(self, view: View, memory: np.ndarray) -> int:
-        _sort_by_backlog(self.order, view, memory)
+        sort_by_backlog(self.order, view, memory)
         servers = self.order.servers.of(memory)
         backlogs = self.order.backlogs.of(memory)
         service = view.service(0)  # the same at every server
@@ -258,7 +231,7 @@ def dice(scenario: Scenario, *, tau: str = "") -> Policy:
         if len(limits) == 1:
             return Policy(Dice(*limits))
         layout = MemoryLayout()
-        rule = RankedDice(_stretch(limits, ranks), _reserve_backlog_order(layout, len(scenario.speeds)))
+        rule = RankedDice(_stretch(limits, ranks), reserve_backlog_order(layout, len(scenario.speeds)))
         return Policy(rule, layout.initial())
 
     if tau:
