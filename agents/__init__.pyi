@@ -1,4 +1,5 @@
 from .maps import decision_map
+from .prices import price_plot
 from .runs.run import Run, load_run
 from .runs.settings import Settings
 from .sb3.critic_init import initialise_critic
@@ -15,5 +16,6 @@ __all__ = [
     "decision_map",
     "initialise_critic",
     "load_run",
+    "price_plot",
     "train",
 ]

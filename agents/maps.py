@@ -124,7 +124,7 @@ def _typical_sizes(scenario: Scenario) -> list[float]:
     return sorted(rounded)
 
 
-def _longest_backlog(scenario: Scenario) -> float:
+def longest_backlog(scenario: Scenario) -> float:
     """Where the axes end: about twice the mean backlog of a busy server under a random split."""
     scales = scales_of(scenario)
     return scales.time * (1 + min(scenario.size_scv, _LARGEST_SCV)) / scales.slack
@@ -135,7 +135,7 @@ def _draw(scenario: Scenario, policies: Mapping[str, str | Policy], sizes: Seque
     from matplotlib.figure import Figure
     from matplotlib.patches import Patch
 
-    longest = _longest_backlog(scenario)
+    longest = longest_backlog(scenario)
     backlogs = (np.arange(_GRID_POINTS) + 0.5) / _GRID_POINTS * longest  # the middle of each cell
     colours = ListedColormap(_SERVER_COLOURS)
 

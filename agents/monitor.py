@@ -1,4 +1,4 @@
-"""TensorBoard: the agent's curve with a flat line for each baseline, the settings and the decision map."""
+"""TensorBoard: the agent's curve with a flat line for each baseline, the settings, and pictures of the policy."""
 
 import json
 import math
@@ -13,6 +13,7 @@ from ..baselines.policy import Policy
 from ..envs.scenario import Scenario
 from ..envs.support.errors import InputError
 from .maps import decision_map, has_map, reference_policies
+from .prices import draw_prices, learned_prices_of
 from .runs.record import Evaluation, Record
 from .runs.run import AGENT_CURVES, TENSORBOARD, Run
 
@@ -55,12 +56,16 @@ class Monitor:
                 self._writer.add_scalar(tag, value, step)
             self._writer.flush()
 
-    def add_decision_map(self, scenario: Scenario, policy: Policy, step: int) -> None:
-        """Add the agent's decision map beside those of the reference policies, if the scenario has one."""
+    def add_pictures(self, scenario: Scenario, policy: Policy, step: int) -> None:
+        """Add the agent's decision map beside the reference policies', and its learned prices, where it has them."""
+        figures = {}
         if has_map(scenario):
-            figure = decision_map(scenario, {"agent": policy} | reference_policies(scenario))
-            with self._reporting_write_errors():
-                self._writer.add_figure("decision_map", figure, step, close=False)
+            figures["decision_map"] = decision_map(scenario, {"agent": policy} | reference_policies(scenario))
+        if learned_prices_of(policy) is not None:
+            figures["prices"] = draw_prices(scenario, policy)
+        with self._reporting_write_errors():
+            for tag, figure in figures.items():
+                self._writer.add_figure(tag, figure, step, close=False)
 
     def close(self) -> None:
         with self._reporting_write_errors():

@@ -12,7 +12,8 @@ from ..envs.scenario import Scenario
 from ..envs.simulator.jobs import derive
 from ..envs.support.errors import InputError
 from ..envs.traces import Trace
-from .network.priors import has_value_function
+from .network.priors import has_action_costs
+from .runs.record import Record
 
 # Of a trace's jobs, in time order, the first 55% train and the next 15% select. The last 30% are left for `bench`.
 _END_OF_TRAINING = 0.55
@@ -79,6 +80,20 @@ def baseline_costs(scenario: Scenario, jobs: int) -> dict[str, float | None]:
     return {name: evaluate(scenario, make_policy(name, scenario), jobs) for name in applicable(scenario)}
 
 
+def unbeaten_baseline(record: Record) -> str:
+    """Return the name of the run's best baseline if no evaluation of the agent has cost less, and else ""."""
+    costs = {name: _rounded(cost) for name, cost in record.finite_baseline_costs.items()}
+    if not costs:
+        return ""
+    best = min(costs, key=lambda name: (costs[name], name != record.prior))
+    agent_costs = [evaluation.mean_cost for evaluation in record.evaluations if evaluation.mean_cost is not None]
+    return "" if any(_rounded(cost) < costs[best] for cost in agent_costs) else best
+
+
+def _rounded(cost: float) -> float:
+    return float(f"{cost:.{_DIGITS}g}")
+
+
 def best_prior(scenario: Scenario, costs: dict[str, float | None]) -> str:
     """Choose the baseline that the actor starts as.
 
@@ -100,9 +115,9 @@ def best_prior(scenario: Scenario, costs: dict[str, float | None]) -> str:
     for name in applicable(scenario):
         cost = costs.get(name)
         if cost is not None and not make_policy(name, scenario).remembers:
-            candidates[name] = float(f"{cost:.{_DIGITS}g}")
+            candidates[name] = _rounded(cost)
     names = sorted(candidates)
-    fpi_names = [name for name in names if has_value_function(make_policy(name, scenario))]
+    fpi_names = [name for name in names if has_action_costs(make_policy(name, scenario))]
     if fpi_names and not episodic(scenario):
         names = fpi_names
     return min(names, key=lambda name: candidates[name], default="none")

@@ -19,16 +19,17 @@ from ..envs.scenario import Scenario
 from ..envs.simulator.jobs import derive
 from ..envs.support.errors import InputError
 from ..envs.traces import Trace
+from .learner import Learner
+from .lpi.learner import LpiLearner
 from .monitor import Monitor
-from .network.features import set_up_features
 from .runs.arrays import read_arrays, write_arrays, write_trace, wrong_weights
 from .runs.folder import check_free, claim, default_folder
 from .runs.record import Evaluation, Record, TraceUse, same_problem
 from .runs.run import LANDMARK, TRACE, WEIGHTS, Run, load_run
 from .runs.seen_jobs import landmark_of
 from .runs.settings import Settings, lists_settings
-from .sb3.learner import Learner, check_value_functions
-from .selection import baseline_costs, best_prior, evaluate, split
+from .sb3.learner import Sb3Learner
+from .selection import baseline_costs, best_prior, evaluate, split, unbeaten_baseline
 
 # Hears of the steps done, the steps to do in all, and the latest state of the run.
 Progress = Callable[[int, int, Run], None]
@@ -52,7 +53,8 @@ def train(
     """Train an agent into a run folder, on one core.
 
     The agent is evaluated now and then on fixed jobs, and the weights with the least cost are selected. The untrained
-    agent is among the candidates. Of a trace, the first 55% of the jobs train and the next 15% select.
+    agent is among the candidates, and so is the best baseline. Of a trace, the first 55% of the jobs train and the next
+    15% select.
 
     Args:
         scenario: A built-in name, a TOML file, a mapping or a `Scenario`.
@@ -133,13 +135,12 @@ def _first_record(scenario: Scenario, asked: Settings, command: str) -> Record:
     """Fill in the settings, measure the baselines and choose the prior."""
     training, selection = split(scenario)
     settings = asked.filled(training)
-    # Measuring the baselines is slow, so a bad name is refused before it.
-    check_value_functions(training, settings)
-    if settings.prior != "best":
-        set_up_features(training, settings.prior)
+    _learner_class(settings).check(training, settings)  # before the baselines, which are slow to measure
 
     costs = baseline_costs(selection, settings.evaluation_jobs)
-    prior = best_prior(training, costs) if settings.prior == "best" else settings.prior
+    prior = settings.prior
+    if prior == "best":
+        prior = "none" if settings.algo == "lpi" else best_prior(training, costs)
     scenario_fields = scenario.to_dict()
     if scenario.trace is not None and scenario.trace.path is not None:
         scenario_fields["trace"]["path"] = os.path.abspath(scenario.trace.path)
@@ -149,25 +150,32 @@ def _first_record(scenario: Scenario, asked: Settings, command: str) -> Record:
         settings=settings,
         prior=prior,
         prior_tuned="" if prior in ("none", "leq") else make_policy(prior, training).tuned,
-        trace=_trace_use(selection),
+        trace=_trace_use(scenario),
         baselines=costs,
         versions=versions,
         command=command,
     )
 
 
-def _trace_use(selection: Scenario) -> TraceUse | None:
-    """What a run that selects on this scenario sees of its trace. The training jobs come earlier."""
-    if selection.trace is None:
+def _learner_class(settings: Settings) -> type[Learner]:
+    return LpiLearner if settings.algo == "lpi" else Sb3Learner
+
+
+def _trace_use(scenario: Scenario) -> TraceUse | None:
+    """What a run on this scenario sees of its trace."""
+    training, selection = split(scenario)
+    if training.trace is None or selection.trace is None:
         return None
     _, stop = selection.trace.part
-    return TraceUse(digest=selection.trace.digest, seen=stop)
+    return TraceUse(digest=selection.trace.digest, seen=stop, trained=training.trace.part)
 
 
 def _reopen_run(scenario: Scenario, folder: Path, asked: Settings) -> Run:
     """Load the run to resume, check that it is the one asked for, and extend it if more steps are."""
     record = load_run(folder).record
-    trace_use = _trace_use(split(scenario).selection)
+    trace_use = _trace_use(scenario)
+    if trace_use is not None and record.trace is not None and record.trace.trained is None:
+        trace_use = trace_use.replace(trained=None)
     if not same_problem(record.scenario, scenario.to_dict()) or record.trace != trace_use:
         raise InputError(f"{folder} was trained on another scenario, {record.scenario.get('name')!r}: give that one")
     for key in sorted(asked.model_fields_set - {"steps"}):
@@ -209,20 +217,19 @@ class _Trainer:
         # Empty for a run that has yet to be evaluated for the first time.
         self._checkpoint = read_arrays(self._path("last")) if record.evaluations else {}
         seed = _learner_seed(self._settings.seed, steps_done=int(self._checkpoint.get(_STEP, 0)))
-        self._learner = Learner(self._scenarios.training, record, seed)
+        self._learner = _learner_class(self._settings)(self._scenarios.training, record, seed)
         self._monitor = Monitor(run)
 
     def train(self) -> Run:
         """Train to the end, and return the finished run."""
         with closing(self._monitor):
-            self._learner.log_to(self._monitor)
             if self._checkpoint:
                 self._restore("last", self._checkpoint)
             else:
                 self._evaluate()
                 self._learner.start_critic()
             if self._learner.steps_done < self._total_steps:
-                self._learner.learn(before_rollout=self._between_updates)
+                self._learner.learn(self._monitor, before_rollout=self._between_updates)
             self._evaluate()
             self._finish()
         return self._run
@@ -253,16 +260,19 @@ class _Trainer:
             record = record.replace(best_step=step)
         self._save_checkpoint()
         evaluation = Evaluation(step=step, mean_cost=cost, seconds=round(time.thread_time() - self._began, 2))
-        self._save_record(record.replace(evaluations=(*record.evaluations, evaluation)))
+        record = record.replace(evaluations=(*record.evaluations, evaluation))
+        if self._settings.fallback:
+            record = record.replace(kept_baseline=unbeaten_baseline(record))
+        self._save_record(record)
         self._monitor.add_evaluation(evaluation)
 
     def _finish(self) -> None:
         """Export and draw the selected weights, and mark the run as finished."""
         last_step = self._learner.steps_done
         self._restore("best", read_arrays(self._path("best")))
-        self._learner.export(self._run.folder)
+        self._learner.export(self._run.folder, self._run.record)
         scenario = self._scenarios.training
-        self._monitor.add_decision_map(scenario, self._learner.greedy_policy(scenario), last_step)
+        self._monitor.add_pictures(scenario, self._learner.greedy_policy(scenario), last_step)
         self._save_record(self._run.record.replace(status="finished"))
         self._progress(self._total_steps, self._total_steps, self._run)
 

@@ -10,13 +10,14 @@ from ...baselines.memory import Area, MemoryLayout
 from ...baselines.policy import Policy
 from ...envs.compiler.arrays import matrix
 from ...envs.compiler.decorators import inline, methods
+from ...envs.compiler.layers import affine, dot, hardswish
 from ...envs.scenario import Scenario
 from ...envs.simulator.layout import Layout
 from ...envs.simulator.views import View
 from .features import Features, set_up_features
 from .rows import INPUTS, PRIOR_LOGIT, WIDTH
+from .weights import HIDDEN, for_compiled_code, reserve_float32
 
-HIDDEN = 32  # the units in each of the two hidden layers
 # The network's own logits stay within this, so it can't overrule a prior that is sure, in states too rare to learn.
 LOGIT_LIMIT = 6.0
 # The actor's arrays, by their names in torch and, after "actor.", in a weights file. Matrices are [output, input].
@@ -69,47 +70,22 @@ class Actor(NamedTuple):
 
         self.features.describe(view, memory, rows)
         for action in range(self.actions):
-            _linear(rows[action], self.first, self.first_bias, out=hidden[action])
-            _hardswish(hidden[action])
+            affine(rows[action], self.first, self.first_bias, hidden[action])
+            hardswish(hidden[action])
         _mean_of_rows(hidden, out=mean_hidden)
-        _linear(mean_hidden, self.pooled, self.second_bias, out=shared)
+        affine(mean_hidden, self.pooled, self.second_bias, shared)
 
         best = 0
         highest = -np.inf
         for action in range(self.actions):
-            _linear(hidden[action], self.second, shared, out=second_hidden)
-            _hardswish(second_hidden)
-            output = _dot(second_hidden, self.last)
+            affine(hidden[action], self.second, shared, second_hidden)
+            hardswish(second_hidden)
+            output = dot(second_hidden, self.last)
             logit = LOGIT_LIMIT * math.tanh(output / LOGIT_LIMIT) + self.prior_weight * rows[action, PRIOR_LOGIT]
             if logit > highest:
                 best = action
                 highest = logit
         return best
-
-
-@inline
-def _linear(inputs: np.ndarray, weights: np.ndarray, bias: np.ndarray, out: np.ndarray) -> None:
-    """Set `out` to `inputs[:len(weights)] @ weights + bias`.
-
-    It takes two inputs at a time, which halves the passes over `out`. So their number must be even.
-    """
-    for unit in range(HIDDEN):
-        out[unit] = bias[unit]
-    for pair in range(len(weights) // 2):
-        even_input = inputs[2 * pair]
-        odd_input = inputs[2 * pair + 1]
-        even_weights = weights[2 * pair]
-        odd_weights = weights[2 * pair + 1]
-        for unit in range(len(even_weights)):
-            out[unit] += even_input * even_weights[unit] + odd_input * odd_weights[unit]
-
-
-@inline
-def _hardswish(values: np.ndarray) -> None:
-    """Replace each x by `x * clip(x / 6 + 1 / 2, 0, 1)`. Unlike SiLU, this needs no exponential."""
-    for unit in range(HIDDEN):
-        gate = values[unit] * np.float32(1 / 6) + np.float32(0.5)
-        values[unit] *= min(max(gate, np.float32(0)), np.float32(1))
 
 
 @inline
@@ -120,14 +96,6 @@ def _mean_of_rows(hidden: np.ndarray, out: np.ndarray) -> None:
     for action in range(len(hidden)):
         for unit in range(HIDDEN):
             out[unit] += hidden[action, unit] * share
-
-
-@inline
-def _dot(values: np.ndarray, weights: np.ndarray) -> np.float32:
-    total = np.float32(0)
-    for unit in range(HIDDEN):
-        total += values[unit] * weights[unit]
-    return total
 
 
 def actor_policy(scenario: Scenario, prior: str, weights: Mapping[str, np.ndarray]) -> Policy:
@@ -143,7 +111,7 @@ def actor_policy(scenario: Scenario, prior: str, weights: Mapping[str, np.ndarra
     """
     setup = set_up_features(scenario, prior)
     actions = Layout(scenario).actions
-    transposed = {name: np.array(weights[name].T, np.float32, order="C") for name in WEIGHT_SHAPES}
+    transposed = {name: for_compiled_code(weights[name]) for name in WEIGHT_SHAPES}
     layout = MemoryLayout(taken=setup.memory)
     rule = Actor(
         features=setup.features,
@@ -155,15 +123,10 @@ def actor_policy(scenario: Scenario, prior: str, weights: Mapping[str, np.ndarra
         last=transposed["last.weight"].ravel(),
         prior_weight=float(transposed["prior_weight"]),
         actions=actions,
-        rows=_reserve_float32(layout, actions * WIDTH),
-        hidden=_reserve_float32(layout, actions * HIDDEN),
-        mean_hidden=_reserve_float32(layout, HIDDEN),
-        shared=_reserve_float32(layout, HIDDEN),
-        second_hidden=_reserve_float32(layout, HIDDEN),
+        rows=reserve_float32(layout, actions * WIDTH),
+        hidden=reserve_float32(layout, actions * HIDDEN),
+        mean_hidden=reserve_float32(layout, HIDDEN),
+        shared=reserve_float32(layout, HIDDEN),
+        second_hidden=reserve_float32(layout, HIDDEN),
     )
     return Policy(rule, layout.initial(), scenario=scenario, listed_jobs=setup.listed_jobs)
-
-
-def _reserve_float32(layout: MemoryLayout, count: int) -> Area:
-    """Reserve room for `count` numbers in single precision, two of which fit in one of the memory's."""
-    return layout.zeros(math.ceil(count / 2))

@@ -75,7 +75,7 @@ class ChoicePrior(NamedTuple):
 Prior = NoPrior | CostPrior | ChoicePrior
 
 
-def has_value_function(policy: Policy) -> bool:
+def has_action_costs(policy: Policy) -> bool:
     """Whether a policy gives the cost of every action, as FPI policies do, and not only its choice."""
     return hasattr(policy.rule, "appraise")
 
@@ -83,7 +83,7 @@ def has_value_function(policy: Policy) -> bool:
 def as_prior(policy: Policy, scenario: Scenario, layout: MemoryLayout) -> Prior:
     """Return a baseline as a prior, whose scratch space is reserved in `layout`."""
     servers = len(scenario.speeds)
-    if has_value_function(policy):
+    if has_action_costs(policy):
         return CostPrior(policy.rule, unit=scales_of(scenario).excess_cost, costs=layout.zeros(servers))
     # At the default `prior_weight` of 2, the choice is then about e * servers times as likely as any other action.
     # So its probability stays near 3/4 or above, however many servers there are.

@@ -11,7 +11,6 @@ import numpy as np
 from ...envs.support.errors import InputError
 from ...envs.support.storage import write_atomic
 from ...envs.traces import Trace, TraceData
-from ..network.actor import WEIGHT_SHAPES
 
 # What NumPy and zipfile raise for a file that is cut short, altered or of another kind.
 _UNREADABLE = (OSError, ValueError, EOFError, TypeError, NotImplementedError, RuntimeError, zipfile.BadZipFile)
@@ -45,12 +44,12 @@ def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
     write_atomic(path, content.getvalue())
 
 
-def read_actor_weights(path: Path) -> dict[str, np.ndarray]:
-    """Return the actor's arrays from a weights file. They are checked here, since compiled code checks no index."""
+def read_weights(path: Path, network: str, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, np.ndarray]:
+    """Return the arrays of the "actor" or the "critic", which are checked here since compiled code checks no index."""
     arrays = read_arrays(path)
     weights = {}
-    for name, shape in WEIGHT_SHAPES.items():
-        array = arrays.get(f"actor.{name}")
+    for name, shape in shapes.items():
+        array = arrays.get(f"{network}.{name}")
         if array is None or array.shape != shape or array.dtype.kind != "f" or not np.isfinite(array).all():
             raise wrong_weights(path)
         weights[name] = array

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from ...envs.support.spec import Index, Spec
 from .settings import Settings
 
-FORMAT = 1
+FORMAT = 2
 
 
 class Evaluation(Spec):
@@ -29,10 +29,12 @@ class TraceUse(Spec):
     Attributes:
         digest: The hash that identifies the trace.
         seen: The share of its jobs, from the start, after which training and selection used none.
+        trained: The two shares between which the training jobs lie; None in a run that began in format 1.
     """
 
     digest: str
     seen: float
+    trained: tuple[float, float] | None = None
 
 
 class Record(Spec):
@@ -44,6 +46,7 @@ class Record(Spec):
         scenario: The scenario, as `Scenario.to_dict` gives it.
         settings: The settings, with every default filled in.
         prior: The baseline that the actor started as, or "none". This is what `settings.prior` of "best" came to.
+            LPI has no actor, and so "none".
         prior_tuned: The parameter that simulation chose for that baseline, as in "tau=4", if any.
         trace: The jobs that the run has seen, if it trained on a trace.
         baselines: Each baseline's mean cost on the evaluation jobs, or None if it was unstable.
@@ -51,6 +54,8 @@ class Record(Spec):
         best_step: The step of the evaluation with the least cost, whose weights are the selected ones.
         versions: The versions of Python and of the main packages when the run began.
         command: The command line that began the run, if any.
+        kept_baseline: The best baseline, if no evaluation has beaten it and the run hands it back in place of the
+            agent; else "".
     """
 
     format: int = FORMAT
@@ -65,6 +70,7 @@ class Record(Spec):
     best_step: Index = 0
     versions: dict[str, str]
     command: str = ""
+    kept_baseline: str = ""
 
     @property
     def prior_as_trained(self) -> str:
@@ -75,6 +81,11 @@ class Record(Spec):
     def finite_baseline_costs(self) -> dict[str, float]:
         """The mean costs of the baselines that were stable."""
         return {name: cost for name, cost in self.baselines.items() if cost is not None}
+
+
+def from_format_1(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of a record of format 1 in the present format. Such a run never handed back a baseline."""
+    return {**fields, "format": FORMAT, "settings": {**fields["settings"], "fallback": False}}
 
 
 def same_problem(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:

@@ -4,19 +4,20 @@ import json
 import os
 import warnings
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ...baselines.agent import BaselineAgent
 from ...baselines.policy import NotApplicable, Policy
+from ...baselines.registry import make_policy
 from ...envs.catalog import ScenarioLike, load_scenario
 from ...envs.scenario import Scenario
 from ...envs.support.errors import InputError, unknown
 from ...envs.support.storage import write_atomic
 from ...envs.traces import Trace
-from ..network.actor import actor_policy
-from .arrays import damaged, read_actor_weights, read_trace
-from .record import FORMAT, Record, TraceUse, same_problem
+from ..network import actor, prices
+from .arrays import damaged, read_trace, read_weights
+from .record import FORMAT, Record, TraceUse, from_format_1, same_problem
 from .seen_jobs import Part, find_part
 
 # What a run folder holds.
@@ -25,7 +26,7 @@ WEIGHTS = {
     "best": "best.npz",  # the selected weights
     "last": "last.npz",  # the checkpoint: the latest weights, with the optimiser's state
 }
-MODEL = "model.zip"  # the selected weights in Stable-Baselines3's format, for users' programs
+MODEL = "model.zip"  # the selected weights in Stable-Baselines3's format, for users' programs; not under LPI
 TENSORBOARD = "tensorboard"  # the folder of curves
 AGENT_CURVES = "agent"  # a folder in that one, where every other is a baseline's line
 TRACE = "trace.npz"  # the jobs, if the scenario's trace has no file of its own
@@ -39,7 +40,7 @@ class Run:
     Attributes:
         folder: The run folder.
         record: The contents of its run.json: among others `settings`, `prior`, the `baselines`' costs, the
-            `evaluations` and the `best_step`.
+            `evaluations`, the `best_step` and any `kept_baseline`.
     """
 
     folder: Path
@@ -61,23 +62,29 @@ class Run:
         Args:
             scenario: The system to run it on; by default the one that it was trained on. Another must have the same
                 `queue` and `information`, and may have any number of servers.
-            weights: "best" for the selected weights, or "last" for those of the latest checkpoint.
+            weights: "best" for what was selected, or "last" for the weights of the latest checkpoint. If no weights
+                beat the best baseline, "best" is that baseline wherever it applies: see `record.kept_baseline`.
 
         Returns:
             A policy for that scenario, like those of `make_policy`. As for the run itself, `benchmark` leaves out the
             jobs of a trace that it was trained or selected on.
 
         Raises:
-            NotApplicable: If the scenario's `queue` or `information` differs, or the agent's prior doesn't apply to it.
+            NotApplicable: If the scenario's `queue` or `information` differs, or the baseline that the agent builds on
+                doesn't apply to it.
             InputError: If `weights` is neither name, or its file is missing or damaged.
         """
         if weights not in WEIGHTS:
             raise unknown("weights", weights, WEIGHTS)
         target = self._scenario_or_own(scenario)
         self._require_same_inputs(target)
-        arrays = read_actor_weights(self.folder / WEIGHTS[weights])
+        if weights == "best" and self.record.kept_baseline:
+            with suppress(NotApplicable):
+                return RunPolicy(**vars(make_policy(self.record.kept_baseline, target)), run=self)
+        path = self.folder / WEIGHTS[weights]
         try:
-            policy = actor_policy(target, self._prior_for(target), arrays)
+            is_lpi = self.record.settings.algo == "lpi"
+            policy = self._price_policy(target, path) if is_lpi else self._actor_policy(target, path)
         except NotApplicable as error:
             raise NotApplicable(f"the agent in {self.folder} builds on a baseline, and {error}") from None
         return RunPolicy(**vars(policy), run=self)
@@ -114,6 +121,23 @@ class Run:
                 raise NotApplicable(
                     f"the agent in {self.folder} was trained with {key} = {trained!r}, and {target.name} has {wanted!r}"
                 )
+
+    def _actor_policy(self, target: Scenario, path: Path) -> Policy:
+        return actor.actor_policy(target, self._prior_for(target), read_weights(path, "actor", actor.WEIGHT_SHAPES))
+
+    def _price_policy(self, target: Scenario, path: Path) -> Policy:
+        """On the trace of its training, the analytical prices stay those of the training jobs, which it corrects."""
+        start = self.record.settings.critic_init
+        assert start is not None, "a record's settings are filled"
+        arrays = read_weights(path, "critic", prices.WEIGHT_SHAPES)
+        use = self.record.trace
+        priced = target
+        if use is not None and target.trace is not None and target.trace.digest == use.digest:
+            priced = target.replace(trace=target.trace.replace(part=use.trained))
+        try:
+            return replace(prices.price_policy(priced, start, arrays), scenario=target)
+        except NotApplicable as error:
+            raise NotApplicable(f"its prices don't apply to {target.name}: {error}") from None
 
     def _prior_for(self, target: Scenario) -> str:
         """The prior keeps its tuned parameter in the scenario of the training, and is tuned anew for any other."""
@@ -189,8 +213,8 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     try:
         fields = json.loads(path.read_bytes())
         version = fields["format"]
-        if version == FORMAT:
-            return Run(Path(folder), Record(**fields))
+        if version in (1, FORMAT):
+            return Run(Path(folder), Record(**(from_format_1(fields) if version == 1 else fields)))
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise damaged(path, error) from None
-    raise InputError(f"{path} has format {version!r}, and this release reads {FORMAT}: upgrade dispatchgym")
+    raise InputError(f"{path} has format {version!r}, and this release reads up to {FORMAT}: upgrade dispatchgym")

@@ -12,7 +12,6 @@ from ...envs.scenario import Scenario
 from ...envs.simulator.initial import server_table
 from ...envs.simulator.layout import Layout
 from ...envs.simulator.views import Columns, Observed
-from ..network.priors import has_value_function
 
 
 class CostToGo:
@@ -37,7 +36,8 @@ class CostToGo:
     def __init__(self, scenario: Scenario, name: str, reward: str) -> None:
         self._policy = make_policy(name, scenario)
         self._myopic = make_policy("myopic", scenario)
-        require(has_value_function(self._policy), f"{name!r} has no value function: name an FPI policy")
+        has_value_function = hasattr(self._policy.rule, "common_cost")
+        require(has_value_function, f"{name!r} has no value function: name an FPI policy such as 'fpi-rnd'")
         self._committed = reward == "committed"
         self._layout = Layout(scenario)
         self._servers = server_table(scenario)

@@ -1,19 +1,22 @@
-"""A Stable-Baselines3 model in the terms that training uses: steps, a greedy policy, and state as plain arrays."""
+"""A Stable-Baselines3 model in the terms that training uses."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import KVWriter, Logger, filter_excluded_keys
 
-from ...baselines.policy import Policy
+from ...baselines.policy import NotApplicable, Policy
 from ...envs.scenario import Scenario
 from ...envs.support.storage import atomic
+from ..learner import optimiser_arrays, restore_optimiser, restore_weights
 from ..monitor import Monitor
 from ..network.actor import actor_policy
+from ..network.features import set_up_features
 from ..runs.record import Record
 from ..runs.run import MODEL
 from ..runs.settings import Settings
@@ -28,58 +31,49 @@ from .recipe import REWARD, build_model
 _LEAST_CRITIC_STEPS = 3000
 _CRITIC_STEPS_PER_UPDATE = 150
 
-# In a weights file, Adam's state for the parameter at some index is named "optimiser.INDEX.KEY".
-_OPTIMISER = "optimiser"
 
-
-def check_value_functions(scenario: Scenario, settings: Settings) -> None:
-    """Raise `InputError` unless `critic_init` and `shaping` are each "none" or an FPI policy that applies."""
-    for name in (_critic_start(settings), settings.shaping):
-        if name != "none":
-            CostToGo(scenario, name, REWARD)
-
-
-class Learner:
-    """The PPO, A2C or DQN of a run. Its public methods are all that training asks of a learner.
-
-    Args:
-        scenario: The system to train on.
-        record: The run's record, which gives the settings, the prior and the baselines' costs.
-        seed: The seed of the model and its environment.
-    """
+class Sb3Learner:
+    """A `Learner` that is a PPO, an A2C or a DQN."""
 
     def __init__(self, scenario: Scenario, record: Record, seed: int) -> None:
         assert record.settings.steps is not None, "a record's settings are filled"
+        self._scenario = scenario
         self._settings = record.settings
         self._total_steps = record.settings.steps
         self._prior = record.prior_as_trained
         best_cost = min(record.finite_baseline_costs.values(), default=0.0)
-        self._model = build_model(scenario, record.settings, prior=self._prior, mean_cost=best_cost, seed=seed)
+        self._build_model = partial(build_model, scenario, mean_cost=best_cost, seed=seed)
+        self._model = self._build_model(record.settings, prior=self._prior)
+        self._explained_by_critic: float | None = None
+
+    @staticmethod
+    def check(scenario: Scenario, settings: Settings) -> None:
+        for name in (_critic_start(settings), settings.shaping):
+            if name != "none":
+                CostToGo(scenario, name, REWARD)
+        if settings.prior != "best":
+            set_up_features(scenario, settings.prior)
 
     @property
     def steps_done(self) -> int:
-        """The decisions that it has trained on, with those before a checkpoint that it was restored from."""
         return self._model.num_timesteps
 
-    def log_to(self, monitor: Monitor) -> None:
-        """Send Stable-Baselines3's own figures to `monitor`."""
-        self._model.set_logger(Logger(folder=None, output_formats=[_MonitorOutput(monitor)]))
-
     def start_critic(self) -> None:
-        """Fit the critic to the value function that the settings name, if any. The actor may move too, under DQN."""
+        """Under DQN the actor may move too."""
         name = _critic_start(self._settings)
         if name != "none":
             steps = min(max(self._total_steps, _LEAST_CRITIC_STEPS), CALIBRATION_STEPS)
-            explained = initialise_critic(self._model, name, steps=steps, updates=steps // _CRITIC_STEPS_PER_UPDATE)
-            self._model.logger.record("critic_init/explained", explained)
+            updates = steps // _CRITIC_STEPS_PER_UPDATE
+            self._explained_by_critic = initialise_critic(self._model, name, steps=steps, updates=updates)
 
-    def learn(self, before_rollout: Callable[[], None]) -> None:
-        """Train until the settings' steps are done. `before_rollout` may look at the learner, and may raise."""
-
+    def learn(self, monitor: Monitor, before_rollout: Callable[[], None]) -> None:
         def prepare_rollout() -> None:
             self._lower_entropy_bonus()
             before_rollout()
 
+        self._model.set_logger(Logger(folder=None, output_formats=[_MonitorOutput(monitor)]))
+        if self._explained_by_critic is not None:
+            self._model.logger.record("critic_init/explained", self._explained_by_critic)
         self._model.learn(
             self._total_steps - self.steps_done,
             callback=_BeforeRollout(prepare_rollout),
@@ -88,41 +82,28 @@ class Learner:
         )
 
     def greedy_policy(self, scenario: Scenario) -> Policy:
-        """Return the actor as it is now, as a compiled policy."""
         return actor_policy(scenario, self._prior, actor_weights(self._model.policy))
 
     def weights(self) -> dict[str, np.ndarray]:
-        """Return the networks' arrays by their names in a weights file. They change as the learner learns on."""
         return {_name_in_file(name): tensor.numpy() for name, tensor in self._model.policy.state_dict().items()}
 
     def optimiser_state(self) -> dict[str, np.ndarray]:
-        """Return what a checkpoint needs besides the `weights`."""
-        arrays = {}
-        for index, state in self._model.policy.optimizer.state_dict()["state"].items():
-            for key, tensor in state.items():
-                arrays[f"{_OPTIMISER}.{index}.{key}"] = tensor.numpy()
-        return arrays
+        return optimiser_arrays(self._model.policy.optimizer)
 
     def restore(self, arrays: Mapping[str, np.ndarray], steps_done: int) -> None:
-        """Go back to earlier `weights`. The optimiser starts afresh unless its state is among the `arrays`.
-
-        Raises:
-            KeyError, RuntimeError, TypeError, ValueError: If the arrays don't fit the model.
-        """
-        policy = self._model.policy
-        policy.load_state_dict({name: torch.tensor(arrays[_name_in_file(name)]) for name in policy.state_dict()})
-        state: dict[int, dict[str, torch.Tensor]] = {}
-        for name, array in arrays.items():
-            if name.startswith(f"{_OPTIMISER}."):
-                _, index, key = name.split(".")
-                state.setdefault(int(index), {})[key] = torch.tensor(array)
-        policy.optimizer.load_state_dict(policy.optimizer.state_dict() | {"state": state})
+        restore_weights(self._model.policy, arrays, _name_in_file)
+        restore_optimiser(self._model.policy.optimizer, arrays)
         self._model.num_timesteps = steps_done
 
-    def export(self, folder: Path) -> None:
-        """Write the model as it is now into a run folder, for `PPO.load` and the like."""
-        with atomic(folder / MODEL) as partial:
-            self._model.save(partial)
+    def export(self, folder: Path, record: Record) -> None:
+        """Write model.zip. If the run hands back a baseline that can be a prior, that is an untrained model on it."""
+        model = self._model
+        if record.kept_baseline:
+            with_usual_weight = self._settings.replace(prior_weight=None).filled(self._scenario)
+            with suppress(NotApplicable):
+                model = self._build_model(with_usual_weight, prior=record.kept_baseline)
+        with atomic(folder / MODEL) as unfinished:
+            model.save(unfinished)
 
     def _lower_entropy_bonus(self) -> None:
         """The bonus falls to 0 by the end, since the greedy policy is what counts. DQN ignores it."""

@@ -19,9 +19,10 @@ from torch.nn import functional
 from ...envs.catalog import ScenarioLike, load_scenario
 from ...envs.scenario import Scenario
 from ...envs.traces import Trace
-from ..network.actor import HIDDEN, LOGIT_LIMIT
+from ..network.actor import LOGIT_LIMIT
 from ..network.features import BatchFeatures
 from ..network.rows import CRITIC_FACTORS, INPUTS, PRIOR_LOGIT
+from ..network.weights import HIDDEN
 from ..selection import with_selection_jobs
 
 # The `optimizer_kwargs` that `train` gives its models. Nothing else in a saved policy tells that `train` made it, so
