@@ -5,7 +5,7 @@ PARTS := envs baselines agents experiments
 .PHONY: demo test lint types
 
 demo: .venv/installed
-	$(BIN)/dispatchgym train fcfs-2 --steps 2000000 --optimum
+	$(BIN)/dispatchgym train fcfs-2 --algo lpi --optimum
 
 test: lint types
 	$(BIN)/pytest -q -n 2

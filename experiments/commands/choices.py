@@ -16,7 +16,7 @@ TIME_UNITS = ("ns", "us", "ms", "s", "min", "h", "d")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMAL_MARKS = (".", ",")
 
-ALGORITHMS = ("ppo", "a2c", "dqn")
+ALGORITHMS = ("ppo", "a2c", "dqn", "lpi")
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 SPEED_GROUPS = ("fcfs", "ps", "fpi", "env", "vector", "servers", "load", "training", "memory", "start", "trace")
 SCENARIOS = (
@@ -27,6 +27,10 @@ SCENARIOS = (
     "fcfs-heavy-tail",
     "fcfs-fees",
     "fcfs-priorities",
+    "fcfs-lognormal",
+    "fcfs-bursts",
+    "fcfs-slowdown",
+    "fcfs-32",
     "lcfs-2",
     "ps-4",
     "ps-blind",

@@ -30,7 +30,7 @@ class StudyOptions:
 
 
 def leaderboard(options: StudyOptions, running: SweepOptions) -> None:
-    """Train and rank the default agent on every built-in scenario."""
+    """Train and rank PPO and LPI on every built-in scenario."""
     from ..studies.leaderboard import run_leaderboard
 
     _run_and_print(run_leaderboard, options, running)

@@ -48,13 +48,23 @@ class TrainingOptions:
         option(
             "--critic-init POLICY",
             Group.TRAINING,
-            "The FPI policy whose value function the critic starts from, such as fpi-rnd, fpi-rr or fpi-sita; or none.",
-            default="fpi-rnd where it applies",
+            "The FPI policy whose value function the critic starts from, such as fpi-rnd, fpi-rr or fpi-sita; or none. "
+            "LPI takes fpi-switch, fpi-rnd or none.",
+            default="fpi-rnd where it applies; fpi-switch for LPI",
         ),
     ] = None
     shaping: Annotated[
         str | None,
         option("--shaping POLICY", Group.TRAINING, "Shape the reward by this FPI policy's value.", default="none"),
+    ] = None
+    fallback: Annotated[
+        bool | None,
+        option(
+            "--fallback/--no-fallback",
+            Group.TRAINING,
+            "Hand back the best baseline if the agent doesn't beat it.",
+            default="fallback",
+        ),
     ] = None
 
 
@@ -100,6 +110,7 @@ def train(
     if jobs != 0:
         show(ranking(measure(scenario, [run, EVERY], jobs=jobs)))
     _describe_run(run)
+    _suggest_lpi(run, scenario)
 
 
 def _train_with_progress(
@@ -147,11 +158,22 @@ def _describe_run(run: "Run") -> None:
 
     record = run.record
     steps = record.evaluations[-1].step
-    start = "from scratch" if record.prior == "none" else f"starting from {record.prior}"
+    first_policy = record.settings.critic_init if record.settings.algo == "lpi" else record.prior
+    start = "from scratch" if first_policy == "none" else f"starting from {first_policy}"
     show(f"Trained {steps:,} steps, {start}; the weights of step {record.best_step:,} were best.", gap=True)
+    if record.kept_baseline:
+        show(f"Nothing beat the baseline {record.kept_baseline} on the evaluation jobs, so the run hands that back.")
     if record.trace is not None:
         show(f"Training and selection used the trace up to {record.trace.seen:.0%} of its jobs.")
     show(f"Curves: {shlex.join([_tensorboard_program(), '--logdir', str(run.folder / TENSORBOARD)])}")
+
+
+def _suggest_lpi(run: "Run", scenario: "Scenario") -> None:
+    from ...baselines.policies.fpi_switch import has_prices
+    from .terminal import show
+
+    if run.record.settings.algo != "lpi" and has_prices(scenario):
+        show("--algo lpi applies here too, and usually ends lower in less time.")
 
 
 def _tensorboard_program() -> str:

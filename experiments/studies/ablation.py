@@ -2,16 +2,19 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
+from ...agents.network.prices import STARTS
 from ...agents.runs.run import Record
 from ..bench.statistics import half_width
 from ..outputs.tables import markdown_table, marked, with_interval
 from ..sweep import Cell, Sweep, sweep
+from ..sweep.runner import add_cells
 from .learning_curves import plot_learning_curves, steps_to_reach
+from .stock_ppo import STOCK_STEPS, STOCK_VARIANTS, stock_tasks
 from .study import (
     Study,
     best_of_the_papers,
@@ -24,8 +27,9 @@ from .study import (
 )
 
 DEFAULT_SCENARIOS = ("fcfs-2", "fcfs-priorities", "lcfs-2", "fcfs-heavy-tail")
+_DEFAULT_STOCK_SCENARIOS = ("fcfs-2", "fcfs-mixed")  # equal servers, and unequal ones
 
-# The training settings that use no value function, and what each variant changes in them.
+# PPO's training settings that use no value function, and what each variant changes in them.
 _NO_VALUE_FUNCTION = {"prior": "none", "critic_init": "none", "shaping": "none"}
 VARIANTS: dict[str, dict[str, str]] = {
     "none": {},
@@ -35,6 +39,8 @@ VARIANTS: dict[str, dict[str, str]] = {
     "prior": {"prior": "best"},
     "prior-and-critic": {"prior": "best", "critic_init": "fpi-rnd"},
 }
+LPI_VARIANTS = {f"lpi-{start}": {"algo": "lpi", "critic_init": start} for start in reversed(STARTS)}
+_ALL_VARIANTS = (*VARIANTS, *LPI_VARIANTS)
 
 _FIRST_SEED = 100  # the result sets a default, so it keeps clear of the leaderboard's training seeds and jobs
 _EVALUATIONS = 8  # during each run: they are the points of its learning curve
@@ -51,51 +57,62 @@ def run_ablation(
 ) -> Study:
     """Train agents with and without each use of the value functions, and compare how well and how fast they learn.
 
-    The uses are the critic's initial values, reward shaping, and a prior on the actions. A second call with the same
-    `out` resumes the first.
+    For our PPO the uses are the critic's initial values, reward shaping, and a prior on the actions. LPI has its three
+    starts, and a stock PPO is trained with and without `initialise_critic`. No agent falls back on a baseline. A second
+    call with the same `out` resumes the first.
 
     Args:
-        out: The folder for the sweep, the tables in ablation.md, and the learning curves in ablation.png.
-        scenarios: The names of built-in scenarios. By default fcfs-2, fcfs-priorities, lcfs-2 and fcfs-heavy-tail.
+        out: The folder for the sweep, the tables in ablation.md, and the learning curves in ablation.png and,
+            if LPI applies, ablation-lpi.png.
+        scenarios: The names of built-in scenarios. By default fcfs-2, fcfs-priorities, lcfs-2 and fcfs-heavy-tail,
+            and for the stock PPO fcfs-2 and fcfs-mixed.
         seeds: How many agents to train for each variant and scenario.
-        steps: Training steps for each agent.
+        steps: Training steps for each agent; for the stock PPO at most 100,000.
         jobs: Measured jobs for each agent and baseline.
         **running: `scheduler`, `workers`, `recompute` and `progress`, which go to `sweep`.
 
     Returns:
-        The tables as Markdown, the sweep, and the paths of the Markdown file and the figure.
+        The tables as Markdown, the sweep, and the paths of the Markdown file and the figures.
 
     Raises:
         InputError: If a scenario isn't built in, a cell failed, or `sweep` raises it.
     """
     names = chosen_scenarios(scenarios, default=DEFAULT_SCENARIOS)
-    shared_settings = {
-        "seeds": list(range(_FIRST_SEED, _FIRST_SEED + seeds)),
-        "steps": steps,
-        "evaluations": _EVALUATIONS,
-        **_NO_VALUE_FUNCTION,
-    }
+    stock_names = chosen_scenarios(scenarios, default=_DEFAULT_STOCK_SCENARIOS)
+    training_seeds = list(range(_FIRST_SEED, _FIRST_SEED + seeds))
+    shared_settings = {"seeds": training_seeds, "steps": steps, "evaluations": _EVALUATIONS, "fallback": False}
+    changes = {variant: _NO_VALUE_FUNCTION | uses for variant, uses in VARIANTS.items()} | LPI_VARIANTS
     plan = {
-        "scenarios": names,
+        "scenarios": list(dict.fromkeys(names + stock_names)),
         "seeds": _FIRST_SEED,
         "jobs": jobs,
-        "train": {variant: shared_settings | changes for variant, changes in VARIANTS.items()},
+        "train": {variant: {"scenarios": names} | shared_settings | changes[variant] for variant in _ALL_VARIANTS},
     }
     finished = sweep(plan, out, **running)
+    stock_steps = min(steps, STOCK_STEPS)
+    tasks = stock_tasks(stock_names, training_seeds, steps=stock_steps, jobs=jobs, seed=_FIRST_SEED)
+    finished = add_cells(finished, tasks, **running)
     require_complete(finished)
     paragraphs = [
         f"Final mean cost on fresh jobs, with a 95% interval across {seeds} training seeds:",
-        _final_cost_table(finished, names),
+        _final_cost_table(finished, names, _ALL_VARIANTS),
         "Steps until an evaluation matches the papers' best policy: the median, and how many seeds got there.",
         _steps_table(finished, names),
+        f"A stock PPO after {stock_steps:,} steps:",
+        _final_cost_table(finished, stock_names, STOCK_VARIANTS),
     ]
-    figure = plot_learning_curves({name: _records_by_variant(finished, name) for name in names})
-    return write_study(finished, "ablation", "\n\n".join(paragraphs), {"ablation": figure})
+    figures = {}
+    for stem, variants in (("ablation", VARIANTS), ("ablation-lpi", LPI_VARIANTS)):
+        records = {name: _records_by_variant(finished, name, variants) for name in names}
+        trained = {name: by_variant for name, by_variant in records.items() if any(by_variant.values())}
+        if trained:
+            figures[stem] = plot_learning_curves(trained)
+    return write_study(finished, "ablation", "\n\n".join(paragraphs), figures)
 
 
-def _final_cost_table(finished: Sweep, scenarios: list[str]) -> str:
+def _final_cost_table(finished: Sweep, scenarios: list[str], variants: Iterable[str]) -> str:
     rows = []
-    for variant in VARIANTS:
+    for variant in variants:
         entries = [_final_cost(finished.select(scenario=name, variant=variant)) for name in scenarios]
         rows.append([variant, *entries])
     papers_best = [best_of_the_papers(finished.select(scenario=name)) for name in scenarios]
@@ -106,7 +123,7 @@ def _final_cost_table(finished: Sweep, scenarios: list[str]) -> str:
 
 def _final_cost(cells: list[Cell]) -> str:
     """The mean cost of a variant's stable agents with its interval, and how many others were unstable."""
-    costs = [cost_of(cell) for cell in cells if cell.run is not None]
+    costs = [cost_of(cell) for cell in cells if cell.status != "not-applicable"]
     if not costs:
         return "n/a"
     stable_costs = [cost for cost in costs if math.isfinite(cost)]
@@ -119,9 +136,9 @@ def _final_cost(cells: list[Cell]) -> str:
 
 
 def _steps_table(finished: Sweep, scenarios: list[str]) -> str:
-    columns = [_records_by_variant(finished, name) for name in scenarios]
+    columns = [_records_by_variant(finished, name, _ALL_VARIANTS) for name in scenarios]
     rows = []
-    for variant in VARIANTS:
+    for variant in _ALL_VARIANTS:
         entries = [_median_steps(records_by_variant[variant]) for records_by_variant in columns]
         rows.append([variant, *entries])
     return markdown_table(["Variant", *scenarios], rows)
@@ -138,9 +155,9 @@ def _median_steps(records: list[Record]) -> str:
     return f"{median_text} ({reached_count}/{len(steps)})"
 
 
-def _records_by_variant(finished: Sweep, scenario: str) -> dict[str, list[Record]]:
+def _records_by_variant(finished: Sweep, scenario: str, variants: Iterable[str]) -> dict[str, list[Record]]:
     records = {}
-    for variant in VARIANTS:
+    for variant in variants:
         cells = finished.select(scenario=scenario, variant=variant)
         records[variant] = [cell.run.record for cell in cells if cell.run is not None]
     return records

@@ -1,4 +1,4 @@
-"""The default agent on the built-in scenarios, against the papers' best policy, the later ones and the optimum."""
+"""PPO and LPI on the built-in scenarios, against the best baseline of any source and the optimum."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -7,16 +7,15 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ...agents.maps import decision_map, has_map
-from ...baselines.optimal import lower_bound
-from ...baselines.run_length import episodic
+from ...agents.prices import price_plot
 from ...envs.catalog import SCENARIOS
-from ..outputs.tables import markdown_table, marked, number, percent, with_interval
+from ..outputs.tables import MISSING, markdown_table, marked, number, percent
 from ..sweep import Cell, sweep
 from .leaderboard_plot import plot_standings
-from .standings import LATER_POLICIES, Standing, cost_difference, standings_by_scenario
+from .standings import LEARNERS, Standing, cost_difference, standings_by_scenario
 from .study import Study, chosen_scenarios, cost_of, marked_cost, require_complete, write_study
 
-# Beside the usual baselines: the papers' slower or more special policies, so that the agent meets the best of them.
+# Beside the usual baselines: slower or more special ones, so that the agents meet the best there is.
 _SPECIAL_POLICIES = (
     "threshold",
     "krishnan",
@@ -25,9 +24,11 @@ _SPECIAL_POLICIES = (
     "fpi-sita-rr",
     "fpi-layered-rr",
     "fpi-rr-star-opt",
+    "guardrails",
 )
-# The baselines whose decisions are drawn beside the agent's, where they apply.
+# The baselines whose decisions are drawn beside the agents', where they apply.
 _MAPPED_BASELINES = ("fpi-rr", "optimal")
+_P99_DIGITS = 3
 
 
 def run_leaderboard(
@@ -39,16 +40,16 @@ def run_leaderboard(
     jobs: int = 4_000_000,
     **running: Any,
 ) -> Study:
-    """Train the default agent on built-in scenarios, and rank it among the baselines on fresh jobs.
+    """Train PPO and, where it applies, LPI on built-in scenarios, and rank them among the baselines on fresh jobs.
 
-    The agent of the median training seed is compared with the best policy of the five papers, with the later
-    policies, and with the optimum or a lower bound. A second call with the same `out` resumes the first.
+    Each one's median training seed is compared with the best baseline and with the optimum. In the sweep, PPO's cells
+    have the variant "agent", and LPI's "lpi". A second call with the same `out` resumes the first.
 
     Args:
-        out: The folder for the sweep, leaderboard.md, leaderboard.png, and a map-SCENARIO.png for each scenario whose
-            decisions can be drawn.
+        out: The folder for the sweep, leaderboard.md and leaderboard.png; and for map-SCENARIO.png and
+            prices-SCENARIO.png, for each scenario whose decisions can be drawn.
         scenarios: The names of built-in scenarios. By default all of them.
-        seeds: How many agents to train on each scenario, with training seeds from 0 up.
+        seeds: How many agents of each kind to train on each scenario, with training seeds from 0 up.
         steps: Training steps for each agent. By default as many as `train` chooses.
         jobs: Measured jobs for each policy.
         **running: `scheduler`, `workers`, `recompute` and `progress`, which go to `sweep`.
@@ -65,100 +66,99 @@ def run_leaderboard(
         training["steps"] = steps
     plan = {
         "scenarios": names,
-        "policies": ["baselines", *_SPECIAL_POLICIES, *LATER_POLICIES, "optimal"],
+        "policies": ["baselines", *_SPECIAL_POLICIES, "optimal"],
         "jobs": jobs,
-        "train": {"agent": training},
+        "train": {"agent": training, "lpi": training | {"algo": "lpi"}},
     }
     finished = sweep(plan, out, **running)
     require_complete(finished)
     standings = standings_by_scenario(finished.cells)
-    figures = {"leaderboard": plot_standings(standings), **_decision_maps(standings)}
+    figures = {"leaderboard": plot_standings(standings), **_policy_figures(standings)}
     return write_study(finished, "leaderboard", _markdown(standings), figures)
 
 
-def _decision_maps(standings: Mapping[str, Standing]) -> dict[str, Figure]:
-    """The median agent's decisions beside the baselines', for each scenario that has such a map."""
+def _policy_figures(standings: Mapping[str, Standing]) -> dict[str, Figure]:
+    """The median agents' decisions beside the baselines', and LPI's prices, for each scenario that has a map."""
     figures = {}
     for name, standing in standings.items():
-        agent = standing.median_agent
-        if not has_map(agent.measured) or agent.run is None:
+        scenario = standing.best_baseline.measured
+        if not has_map(scenario):
             continue
-        policies: dict[str, Any] = {"agent": agent.run.policy()}
-        for baseline in _MAPPED_BASELINES:
-            if baseline in standing.baselines:
-                policies[baseline] = baseline
-        figures[f"map-{name}"] = decision_map(agent.measured, policies)
+        agents = {learner: standing.median_agent(learner) for learner in standing.agents}
+        runs = {learner: agent.run for learner, agent in agents.items() if agent.run is not None}
+        policies: dict[str, Any] = {learner: run.policy() for learner, run in runs.items()}
+        policies |= {baseline: baseline for baseline in _MAPPED_BASELINES if baseline in standing.baselines}
+        figures[f"map-{name}"] = decision_map(scenario, policies)
+        figures[f"prices-{name}"] = price_plot(runs["LPI"])
     return figures
 
 
 def _markdown(standings: Mapping[str, Standing]) -> str:
-    verdicts = [standing.verdict for standing in standings.values()]
-    headline = (
-        f"The agent is better than the papers' best policy on {verdicts.count('better')} of {len(standings)} "
-        f"scenarios, and worse on {verdicts.count('worse')}."
-    )
     paragraphs = [
-        headline,
-        _verdict_table(standings),
-        "Each later policy's cost, and the agent against it:",
-        _later_policy_table(standings),
+        " ".join(filter(None, (_headline(standings, learner) for learner in LEARNERS.values()))),
+        _cost_table(standings),
         _training_table(standings),
     ]
     return "\n\n".join(paragraphs)
 
 
-def _verdict_table(standings: Mapping[str, Standing]) -> str:
+def _headline(standings: Mapping[str, Standing], learner: str) -> str:
+    verdicts = [standing.verdict(learner) for standing in standings.values() if learner in standing.agents]
+    if not verdicts:
+        return ""
+    return (
+        f"{learner} is better than the best baseline on {verdicts.count('better')} of its {len(verdicts)} scenarios, "
+        f"and worse on {verdicts.count('worse')}."
+    )
+
+
+def _cost_table(standings: Mapping[str, Standing]) -> str:
+    headers = ["Scenario", "Best baseline", "Its mean / p99", "Optimum"]
+    for learner in LEARNERS.values():
+        headers += [learner, "Against the baseline", "Against the optimum"]
     rows = []
     for name, standing in standings.items():
-        result = standing.median_agent.result
-        agent_cost = "-" if result is None else marked(with_interval(result.mean_cost, result.ci95), result.reliable)
-        best = standing.papers_best
-        best_cost = f"`{best.policy}` {marked_cost(best)}"
-        difference = _agent_against(standing, best)
-        rows.append([name, agent_cost, best_cost, difference, standing.verdict, _optimum_or_bound(standing)])
-    headers = ["Scenario", "Agent", "Papers' best", "Agent against it", "Verdict", "Optimum or bound"]
+        best = standing.best_baseline
+        row = [name, f"`{best.policy}`", _mean_and_p99(best), _mean_and_p99(standing.optimum)]
+        for learner in LEARNERS.values():
+            agent = standing.median_agent(learner) if learner in standing.agents else None
+            row += [_mean_and_p99(agent), _against(agent, best), _against(agent, standing.optimum)]
+        rows.append(row)
     return markdown_table(headers, rows)
-
-
-def _later_policy_table(standings: Mapping[str, Standing]) -> str:
-    rows = []
-    for name, standing in standings.items():
-        if standing.later_best is not None:
-            entries = [_cost_and_difference(standing, standing.baselines.get(policy)) for policy in LATER_POLICIES]
-            rows.append([name, *entries])
-    return markdown_table(["Scenario", *LATER_POLICIES.values()], rows)
 
 
 def _training_table(standings: Mapping[str, Standing]) -> str:
     rows = []
     for name, standing in standings.items():
-        records = [cell.run.record for cell in standing.agents if cell.run is not None]
-        prior = records[0].prior
-        steps = records[0].evaluations[-1].step
-        longest_seconds = max(record.evaluations[-1].seconds for record in records)
-        costs = ", ".join(number(cost_of(cell)) for cell in standing.agents)
-        rows.append([name, f"`{prior}`", f"{steps:,}", f"{longest_seconds:.0f}", costs])
-    return markdown_table(["Scenario", "Prior", "Steps", "Longest training, CPU s", "Each seed's cost"], rows)
+        for learner, cells in standing.agents.items():
+            records = [cell.run.record for cell in cells if cell.run is not None]
+            first = records[0]
+            start = first.settings.critic_init if first.settings.algo == "lpi" else first.prior
+            longest_seconds = max(record.evaluations[-1].seconds for record in records)
+            costs = ", ".join(map(_cost_of_a_seed, cells))
+            against_lwl = _against(standing.median_agent(learner), standing.baselines.get("lwl"))
+            steps = f"{first.evaluations[-1].step:,}"
+            rows.append([name, learner, f"`{start}`", steps, f"{longest_seconds:.0f}", costs, against_lwl])
+    headers = ["Scenario", "Learner", "Start", "Steps", "Longest training, CPU s", "Each seed's cost", "Against LWL"]
+    return markdown_table(headers, rows)
 
 
-def _agent_against(standing: Standing, baseline: Cell) -> str:
-    """How far the median agent's cost is above a baseline's, as a percentage with its interval."""
-    difference = cost_difference(standing.median_agent, baseline)
-    return "unstable" if difference is None else percent(difference.share, difference.ci95)
+def _cost_of_a_seed(cell: Cell) -> str:
+    """Its cost, with the name of the baseline that it handed back, if it did."""
+    kept = "" if cell.run is None else cell.run.record.kept_baseline
+    return number(cost_of(cell)) + (f" (`{kept}`)" if kept else "")
 
 
-def _cost_and_difference(standing: Standing, baseline: Cell | None) -> str:
-    """A baseline's cost, with the median agent against it in brackets."""
-    if baseline is None:
-        return "-"
-    return f"{marked_cost(baseline)} ({_agent_against(standing, baseline)})"
+def _mean_and_p99(cell: Cell | None) -> str:
+    if cell is None or cell.result is None:
+        return MISSING
+    if not cell.result.stable:
+        return "unstable"
+    p99 = marked(number(cell.result.p99_sojourn, _P99_DIGITS), reliable=cell.result.p99_sojourn_ci95 is not None)
+    return f"{marked_cost(cell)} / {p99}"
 
 
-def _optimum_or_bound(standing: Standing) -> str:
-    if standing.optimum is not None:
-        return _cost_and_difference(standing, standing.optimum)
-    scenario = standing.median_agent.measured
-    if episodic(scenario):  # the bounds are on the long-run mean, which episodes don't measure
-        return "-"
-    bound = lower_bound(scenario)
-    return "-" if bound is None else f"bound {number(bound.mean_cost)}"
+def _against(agent: Cell | None, reference: Cell | None) -> str:
+    """How far an agent's cost is above another, as a percentage with its interval."""
+    difference = None if agent is None or reference is None else cost_difference(agent, reference)
+    return MISSING if difference is None else percent(difference.share, difference.ci95)

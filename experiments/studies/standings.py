@@ -1,4 +1,4 @@
-"""Where the agent stands among the baselines on each scenario of the leaderboard."""
+"""Where the agents stand among the baselines on each scenario of the leaderboard."""
 
 import math
 from collections.abc import Sequence
@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple
 
 from ..bench.statistics import paired_share
 from ..sweep import Cell
-from .study import best_of_the_papers, cost_of
+from .study import cost_of
 
-# The baselines that were published after the five papers, each with its name in print.
-LATER_POLICIES = {"card": "CARD", "dice": "Dice", "guardrails": "Guardrails"}
+# The label of each learner's cells in the sweep, with its name in print.
+LEARNERS = {"agent": "PPO", "lpi": "LPI"}
 
 Verdict = Literal["better", "no difference", "worse"]
 
@@ -40,38 +40,31 @@ class Standing(NamedTuple):
     """The results on one scenario.
 
     Attributes:
-        agents: A cell for each training seed, from the lowest cost up.
+        agents: For each learner that applies, by its name in print: a cell for each seed, from the lowest cost up.
         baselines: The cells of the baselines that apply and are stable, by name, from the lowest cost up.
     """
 
-    agents: list[Cell]
+    agents: dict[str, list[Cell]]
     baselines: dict[str, Cell]
 
-    @property
-    def median_agent(self) -> Cell:
+    def median_agent(self, learner: str) -> Cell:
         """The agent that is reported. Of an even number, it is the worse of the middle two."""
-        return self.agents[len(self.agents) // 2]
+        cells = self.agents[learner]
+        return cells[len(cells) // 2]
 
     @property
-    def papers_best(self) -> Cell:
-        """The best baseline from the five papers."""
-        return best_of_the_papers(self.baselines.values())
-
-    @property
-    def later_best(self) -> Cell | None:
-        """The best of the `LATER_POLICIES`, if any of them is among the baselines."""
-        later = [cell for name, cell in self.baselines.items() if name in LATER_POLICIES]
-        return min(later, key=cost_of, default=None)
+    def best_baseline(self) -> Cell:
+        """The best from any source, but for the optimum."""
+        return next(cell for name, cell in self.baselines.items() if name != "optimal")
 
     @property
     def optimum(self) -> Cell | None:
         """The optimal policy, where it is known."""
         return self.baselines.get("optimal")
 
-    @property
-    def verdict(self) -> Verdict:
-        """The median agent against the papers' best, by their paired interval. An unstable agent is worse."""
-        difference = cost_difference(self.median_agent, self.papers_best)
+    def verdict(self, learner: str) -> Verdict:
+        """The median agent against the best baseline, by their paired interval. An unstable agent is worse."""
+        difference = cost_difference(self.median_agent(learner), self.best_baseline)
         if difference is None or difference.share - difference.ci95 > 0:
             return "worse"
         if difference.share + difference.ci95 < 0:
@@ -81,11 +74,13 @@ class Standing(NamedTuple):
 
 def standings_by_scenario(cells: Sequence[Cell]) -> dict[str, Standing]:
     """Each scenario's standing under its name, in the order of the cells, which have one load and seed of the jobs."""
-    standings = {cell.scenario: Standing(agents=[], baselines={}) for cell in cells}
-    for cell in sorted(cells, key=cost_of):
-        standing = standings[cell.scenario]
-        if cell.train_seed is not None:
-            standing.agents.append(cell)
-        elif cell.status == "ok":
-            standing.baselines[cell.policy] = cell
+    standings = {cell.scenario: Standing(agents={}, baselines={}) for cell in cells}
+    ranked = sorted((cell for cell in cells if cell.status != "not-applicable"), key=cost_of)
+    for cell in ranked:
+        if cell.variant is None and cell.status == "ok":
+            standings[cell.scenario].baselines[cell.policy] = cell
+    for variant, learner in LEARNERS.items():
+        for cell in ranked:
+            if cell.variant == variant:
+                standings[cell.scenario].agents.setdefault(learner, []).append(cell)
     return standings

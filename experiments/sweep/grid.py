@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from ...agents.runs.run import RECORD, WEIGHTS, load_run
+from ...agents.runs.settings import Settings, first_release_steps
 from ...agents.selection import split
 from ...baselines.registry import BASELINES
 from ...envs.scenario import Scenario
@@ -13,6 +14,7 @@ from ..bench.contenders import EVERY
 from ..bench.results import Result
 from .keys import KeyedSystem, agent_key, benchmark_key, training_key
 from .plan import Plan, System
+from .provenance import UNRECORDED
 from .results import Cell
 from .store import known_fields
 from .task_queue import TaskQueue
@@ -82,11 +84,22 @@ class Grid:
             varied=variant.varied,
             train_seed=variant.settings.seed,
         )
-        training_scenario, _ = split(keyed.system.scenario)
-        run_key = training_key(keyed.scenario_key, variant.settings.filled(training_scenario))
+        run_key = self._run_key(keyed, variant.settings)
         task = TrainingTask(keyed.scenario_key, variant.settings)
         when_trained = partial(self._measure_agent, indices=indices, measured_key=keyed.measured_key, run_key=run_key)
         self._queue.request(run_key, task, when_trained)
+
+    def _run_key(self, keyed: KeyedSystem, settings: Settings) -> str:
+        """The first release had fewer default steps for many servers. A run that it stored is still found."""
+        training_scenario, _ = split(keyed.system.scenario)
+        filled = settings.filled(training_scenario)
+        key = training_key(keyed.scenario_key, filled)
+        first_steps = first_release_steps(training_scenario, settings.algo)
+        if settings.steps is not None or first_steps in (None, filled.steps) or self._queue.reusable(key):
+            return key
+        first_key = training_key(keyed.scenario_key, filled.replace(steps=first_steps))
+        stored = self._queue.reusable(first_key)
+        return first_key if stored is not None and stored.code == UNRECORDED else key
 
     def _add_cells(self, system: System, policy: str, **agent_fields: Any) -> range:
         """Add an empty cell for each seed of the jobs, and return their indices."""
@@ -124,15 +137,21 @@ class Grid:
         self._queue.request(key, task, partial(self._finish_cell, index))
 
     def _finish_cell(self, index: int, outcome: Outcome) -> None:
-        cell = replace(self._cells[index], status=outcome.status, note=outcome.note, covers=outcome.covers)
-        if outcome.status != "failed":  # a failure has no figures, and runs again in any case
-            other_code = outcome.code != self._code or cell.training_code not in (None, self._code)
-            cell = replace(cell, code=outcome.code, other_code=other_code)
-        if outcome.result is not None:
-            cell = replace(cell, result=_restore_result(outcome.result, cell.policy))
+        cell = with_outcome(self._cells[index], outcome, self._code)
         self._cells[index] = cell
         self._finished_count += 1
         self._progress(cell, self._finished_count, len(self._cells))
+
+
+def with_outcome(cell: Cell, outcome: Outcome, installed_code: str) -> Cell:
+    """A cell that is finished by the outcome of its last task."""
+    cell = replace(cell, status=outcome.status, note=outcome.note, covers=outcome.covers)
+    if outcome.status != "failed":  # a failure has no figures, and runs again in any case
+        other_code = outcome.code != installed_code or cell.training_code not in (None, installed_code)
+        cell = replace(cell, code=outcome.code, other_code=other_code)
+    if outcome.result is not None:
+        cell = replace(cell, result=_restore_result(outcome.result, cell.policy))
+    return cell
 
 
 def _restore_result(figures: Mapping[str, Any], policy: str) -> Result:

@@ -48,7 +48,8 @@ def content_key(*content: Any) -> str:
 
 def training_key(scenario_key: str, settings: Settings) -> str:
     """The key of a training run, for `settings` whose defaults are filled in."""
-    return content_key("train", scenario_key, settings.model_dump())
+    later_defaults = {"fallback"} if settings.fallback else set()  # the first release's keys don't have it
+    return content_key("train", scenario_key, settings.model_dump(exclude=later_defaults))
 
 
 def agent_key(run_key: str, weights: bytes) -> str:

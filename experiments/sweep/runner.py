@@ -2,7 +2,10 @@
 
 import os
 import warnings
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -12,18 +15,18 @@ from ...envs.support.errors import InputError
 from ...envs.support.spec import Spec
 from ..bench.benchmark import WorkerCount, cores
 from .cluster import dask_workers
-from .grid import Grid, Progress
+from .grid import Grid, Progress, with_outcome
 from .keys import KeyedSystem, with_keys
 from .local import local_workers
 from .notes import other_code_note
 from .outputs import write_outputs
 from .plan import PlanLike, load_plan
 from .provenance import installed_code
-from .results import Sweep
+from .results import Cell, Sweep
 from .store import open_store
 from .summary import compare_with_best_baseline, summarise
 from .task_queue import TaskQueue
-from .tasks import Submit
+from .tasks import Outcome, Scenarios, Submit, Task
 
 
 class _Arguments(Spec):
@@ -88,9 +91,10 @@ def sweep(
         raise InputError("--workers counts local processes, and a Dask cluster has its own: leave one of the two out")
     plan = load_plan(plan)
     systems = with_keys(plan.systems)
+    scenarios = _scenarios_by_key(systems)
     code = installed_code()
     with open_store(Path(out)) as store:
-        with _open_workers(systems, scheduler=scheduler, workers=workers, scratch=store.scratch) as submit:
+        with _open_workers(scenarios, scheduler=scheduler, workers=workers, scratch=store.scratch) as submit:
             queue = TaskQueue(store, submit, required_code=code if recompute else None)
             grid = Grid(plan, queue, progress, code)
             for system in systems:
@@ -112,14 +116,55 @@ def sweep(
     return finished
 
 
-def _open_workers(
-    systems: list[KeyedSystem], *, scheduler: str | None, workers: int | None, scratch: Path
-) -> AbstractContextManager[Submit]:
-    """Dask's workers or local ones, which know the scenarios of `systems` by their keys."""
+def add_cells(
+    finished: Sweep,
+    tasks: Mapping[str, tuple[Cell, Task]],
+    *,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    recompute: bool = False,
+    progress: Progress = lambda cell, done, total: None,
+) -> Sweep:
+    """Return a sweep with further cells, of a kind that no plan describes. They aren't in its summary or its tables.
+
+    `tasks` has an empty cell and its task for each key in the store. The other arguments are those of `sweep`.
+    """
+    cells: dict[str, Cell] = {}
+
+    def finish(key: str, outcome: Outcome) -> None:
+        empty, _ = tasks[key]
+        cells[key] = with_outcome(empty, outcome, finished.code)
+        progress(cells[key], len(cells), len(tasks))
+
+    scenarios = {task.scenario_key: cell.measured for cell, task in tasks.values()}
+    with (
+        open_store(finished.folder) as store,
+        _open_workers(scenarios, scheduler=scheduler, workers=workers, scratch=store.scratch) as submit,
+    ):
+        queue = TaskQueue(store, submit, required_code=finished.code if recompute else None)
+        for key, (_, task) in tasks.items():
+            queue.request(key, task, partial(finish, key))
+        queue.run()
+    return replace(
+        finished,
+        cells=(*finished.cells, *(cells[key] for key in tasks)),
+        computed=finished.computed + queue.computed,
+        reused=finished.reused + queue.reused,
+    )
+
+
+def _scenarios_by_key(systems: list[KeyedSystem]) -> Scenarios:
     scenarios = {}
     for keyed in systems:
         scenarios[keyed.scenario_key] = keyed.system.scenario
         scenarios[keyed.measured_key] = keyed.system.measured
+    return scenarios
+
+
+def _open_workers(
+    scenarios: Scenarios, *, scheduler: str | None, workers: int | None, scratch: Path
+) -> AbstractContextManager[Submit]:
+    """Dask's workers or local ones, which know the scenarios by their keys."""
     if scheduler:
         return dask_workers(scenarios, scheduler)
     return local_workers(scenarios, workers or cores(), scratch)

@@ -69,6 +69,11 @@ class TaskQueue:
             else:
                 self._collect_one()
 
+    def reusable(self, key: str) -> Outcome | None:
+        """The stored outcome that a request for this key would get, if there is one."""
+        stored = self.store.load(key)
+        return stored if stored is not None and self._required_code in (None, stored.code) else None
+
     def _start_waiting(self) -> None:
         requests = self._waiting.values()
         self._waiting = {}
@@ -79,8 +84,8 @@ class TaskQueue:
             self._reuse_or_submit(request)
 
     def _reuse_or_submit(self, request: _Request) -> None:
-        stored = self.store.load(request.key)
-        if stored is not None and self._required_code in (None, stored.code):
+        stored = self.reusable(request.key)
+        if stored is not None:
             self.reused += 1
             request.deliver(stored)
         else:

@@ -6,11 +6,12 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 from ...agents.runs.run import load_run
 from ...agents.runs.settings import Settings
 from ...baselines.policy import NotApplicable, Policy
+from ...baselines.replication import AnyPolicy
 from ...envs.scenario import Scenario
 from ...envs.support.errors import InputError
 from ..bench.benchmark import benchmark
@@ -25,7 +26,7 @@ RunFiles = Mapping[str, bytes]
 CancelCheck = Callable[..., None]
 
 # Stable-Baselines3 draws from global generators, so two runs in one process would change each other's results.
-_training_lock = threading.Lock()
+training_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -67,18 +68,7 @@ class BenchmarkTask:
 
     def run(self, scenario: Scenario, check_cancelled: CancelCheck) -> Outcome:
         policy = self.policy if isinstance(self.policy, str) else _load_agent(self.policy, scenario)
-        # A gap would depend on what this worker has solved before.
-        measured = benchmark(
-            scenario, [policy], jobs=self.jobs, seed=self.seed, workers=1, progress=check_cancelled, gaps=False
-        )
-        (result,) = measured.results
-        figures = result.to_dict() | {"vs_best": None, "vs_best_ci95": None}  # a policy alone has none to compare with
-        return Outcome(
-            status="ok" if result.stable else "unstable",
-            note="; ".join(result.notes),
-            covers=measured.covers,
-            result=figures,
-        )
+        return measure(scenario, policy, jobs=self.jobs, seed=self.seed, check_cancelled=check_cancelled)
 
 
 @dataclass(frozen=True)
@@ -96,14 +86,37 @@ class TrainingTask:
     def run(self, scenario: Scenario, check_cancelled: CancelCheck) -> Outcome:
         from ...agents.training import train  # torch is slow to import
 
-        with _training_lock, tempfile.TemporaryDirectory(prefix="dispatchgym-") as folder:
+        with training_lock, tempfile.TemporaryDirectory(prefix="dispatchgym-") as folder:
             train(scenario, folder, progress=check_cancelled, **self.settings.model_dump())
             return Outcome("ok", files=_read_files(Path(folder)))
 
 
-Task = BenchmarkTask | TrainingTask
+class Task(Protocol):
+    """A piece of work on one of the worker's scenarios. It must survive pickling."""
+
+    @property
+    def scenario_key(self) -> str: ...
+
+    def run(self, scenario: Scenario, check_cancelled: CancelCheck) -> Outcome: ...
+
+
 # Hands a task to the workers, local or on a cluster.
 Submit = Callable[[Task], Future[Outcome]]
+
+
+def measure(
+    scenario: Scenario, policy: AnyPolicy, *, jobs: int | None, seed: int, check_cancelled: CancelCheck
+) -> Outcome:
+    """Benchmark one policy. It gets no gap, which would depend on what this worker has solved before."""
+    measured = benchmark(scenario, [policy], jobs=jobs, seed=seed, workers=1, progress=check_cancelled, gaps=False)
+    (result,) = measured.results
+    figures = result.to_dict() | {"vs_best": None, "vs_best_ci95": None}  # a policy alone has none to compare with
+    return Outcome(
+        status="ok" if result.stable else "unstable",
+        note="; ".join(result.notes),
+        covers=measured.covers,
+        result=figures,
+    )
 
 
 def perform(task: Task, scenarios: Scenarios, check_cancelled: CancelCheck = lambda *progress: None) -> Outcome:
