@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 PARTS := envs baselines agents experiments
 
+# pip leaves the bytecode to Python, which then compiles only the few modules that are imported.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint types
 
 demo: .venv/installed
@@ -21,5 +24,5 @@ types: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev]"
+	$(BIN)/pip install --quiet --no-compile -c constraints.txt -e ".[dev]"
 	touch $@

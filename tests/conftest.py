@@ -1,5 +1,6 @@
 """Settings for the whole suite."""
 
+import gc
 import os
 
 import pytest
@@ -7,6 +8,8 @@ from hypothesis import settings
 
 # Numba reads this when it is imported, and its kernels check no index otherwise. Set it to 0 to test those as shipped.
 os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")
+# Most of the suite's time goes into compiling, and the tests run too few jobs to gain from the default of 3.
+os.environ.setdefault("NUMBA_OPT", "1")
 # The arrays are small, and with `pytest -n` the cores are taken.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
@@ -14,6 +17,12 @@ pytest.register_assert_rewrite("systems")
 
 settings.register_profile("repeatable", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("repeatable")
+
+
+def pytest_collection_finish():
+    """Compiling makes millions of objects, and each full collection would walk through all of torch again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="module")

@@ -40,8 +40,8 @@ _RAREST_KICK = 1e-6  # the share of the jobs that are too large to be drawn
 _EMPTIED_SHARE = 0.01  # of the copies, before a round, so that none stays stuck in a bad state
 
 # A trace has few jobs, and they would be learned by heart. So each copy runs at a load of its own, and a share of the
-# copies gets the jobs of a round in a random order, with the gaps left as they are. The loads differ by as much as those
-# of a few equal parts of the trace do: their logarithms are spread evenly by that standard deviation, within limits.
+# copies gets the jobs of a round in a random order, with the gaps left as they are. The loads differ by as much as
+# those of a few equal parts of the trace: their logarithms are spread evenly by that standard deviation, within limits.
 _TRACE_PARTS = 8
 _LEAST_LOAD_SPREAD = 0.05
 _MOST_LOAD_SPREAD = 0.4

@@ -33,7 +33,13 @@ def shared(scenario, prior):
     return SharedPolicy(layout.observation_space(), actions, lambda _: 0.0, scenario=scenario, prior=prior)
 
 
-CASES = [("fcfs-mixed", "fpi-sita"), ("ps-4", "fpi-rnd-opt"), ("central-7", "d"), ("ps-blind", "leq")]
+CASES = [
+    ("fcfs-mixed", "fpi-sita"),
+    ("fcfs-4", "fpi-switch"),
+    ("ps-4", "fpi-rnd-opt"),
+    ("central-7", "d"),
+    ("ps-blind", "leq"),
+]
 
 
 @pytest.mark.parametrize(("name", "prior"), CASES)

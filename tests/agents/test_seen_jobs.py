@@ -15,7 +15,7 @@ from dispatchgym.agents.selection import split, with_selection_jobs
 from dispatchgym.envs import InputError, Scenario, Trace
 from dispatchgym.experiments import benchmark
 
-TINY = {"steps": 512, "envs": 8, "evaluations": 1, "prior": "lwl", "critic_init": "none"}
+TINY = {"steps": 512, "envs": 8, "evaluations": 1, "prior": "lwl", "critic_init": "none", "fallback": False}
 STORED = Path(__file__).parents[1] / "data" / "format-1"
 
 GAPS, SIZES = np.random.default_rng(0).exponential(size=(2, 1500))

@@ -43,3 +43,9 @@ def test_the_defaults_are_those_of_the_help(algo, expected):
     filled = Settings(algo=algo).filled(load_scenario("fcfs-2")).model_dump()
     assert {name: filled[name] for name in expected} == pytest.approx(expected)
     assert (filled["gamma"], filled["evaluation_jobs"], filled["critic_init"]) == (0.99, 300_000, "fpi-rnd")
+
+
+@pytest.mark.parametrize(("count", "steps"), [(4, 2_666_666), (10, 1_333_333), (64, 1_333_333), (130, 666_666)])
+def test_many_servers_get_the_steps_of_ten(count, steps):
+    scenario = load_scenario("fcfs-4").replace(servers=[{"count": count}])
+    assert Settings(critic_init="none").filled(scenario).steps == steps

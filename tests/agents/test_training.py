@@ -14,17 +14,18 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from stable_baselines3 import A2C, DQN, PPO
+from systems import choices
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from dispatchgym.agents import decision_map, load_run, train
 from dispatchgym.agents.maps import decisions
 from dispatchgym.agents.runs.arrays import read_arrays
-from dispatchgym.agents.selection import evaluate
+from dispatchgym.agents.selection import evaluate, unbeaten_baseline
 from dispatchgym.baselines import NotApplicable
 from dispatchgym.envs import SCENARIOS, InputError, Scenario, Trace, load_scenario
 from dispatchgym.experiments import benchmark
 
-TINY = {"steps": 1024, "envs": 8, "evaluations": 2, "evaluation_jobs": 2000}
+TINY = {"steps": 1024, "envs": 8, "evaluations": 2, "evaluation_jobs": 2000, "fallback": False}
 STORED = Path(__file__).parents[1] / "data" / "format-1" / "ppo"
 
 
@@ -52,6 +53,28 @@ def test_training_that_goes_wrong_hands_back_the_start(tmp_path):
     assert run.record.best_step == 0
     found = benchmark("fcfs-2", [run, "fpi-rnd"], jobs=5000)
     assert found.results[0].costs == pytest.approx(found.results[1].costs, rel=1e-12)
+
+
+def test_a_baseline_that_nothing_beat_is_handed_back_in_every_form(tmp_path):
+    run = train("fcfs-2", tmp_path, **TINY | {"prior": "jsq", "evaluation_jobs": 20_000, "fallback": True})
+    costs = run.record.baselines
+    best = min(costs, key=costs.get)
+    assert load_run(tmp_path).record.kept_baseline == best in ("card", "dice")
+    model = PPO.load(tmp_path / "model.zip")
+    expected = choices(run.scenario, best, 300)
+    for form in (run.policy(), run.agent(), lambda seen: model.predict(seen, deterministic=True)[0]):
+        assert choices(run.scenario, form, 300) == expected
+    assert choices(run.scenario, run.policy(weights="last"), 300) != expected
+    assert len(choices(load_scenario("fcfs-mixed"), run.policy("fcfs-mixed"), 300)) == 300  # where neither applies
+
+
+@pytest.mark.parametrize(
+    ("agent_costs", "kept"), [([3.0, 1.9], ""), ([3.0, None], "dice"), ([2.0 - 1e-12], "dice"), ([None], "dice")]
+)
+def test_only_a_lower_cost_beats_a_baseline(agent_costs, kept):
+    evaluations = [{"step": k, "mean_cost": cost, "seconds": 0} for k, cost in enumerate(agent_costs)]
+    baselines = {"rr": None, "lwl": 2.5, "dice": 2.0}
+    assert unbeaten_baseline(load_run(STORED).record.replace(baselines=baselines, evaluations=evaluations)) == kept
 
 
 def test_a_new_process_gives_the_same_score_without_torch_or_the_zip(trained, tmp_path):
@@ -171,7 +194,7 @@ def test_a_full_disk_is_named_and_leaves_the_last_checkpoint(tmp_path, monkeypat
     ("file", "damage", "message"),
     [
         ("run.json", lambda content: content[:50], "run.json is damaged"),
-        ("run.json", lambda content: content.replace(b'"format": 1', b'"format": 2'), "upgrade"),
+        ("run.json", lambda content: content.replace(b'"format": 1', b'"format": 3'), "upgrade"),
         ("best.npz", lambda content: content[:-40], "best.npz is damaged"),
         ("best.npz", lambda content: b"", "best.npz is damaged"),
         ("best.npz", lambda content: content.replace(b"actor.last", b"actor.lost"), "aren't the network's"),

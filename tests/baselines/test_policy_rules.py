@@ -1,6 +1,7 @@
 """Policies decision by decision, against plain versions of their definitions."""
 
 import math
+from itertools import pairwise
 
 import naive_simulator as naive
 import numpy as np
@@ -139,6 +140,27 @@ def test_dice_with_a_limit_for_each_rank(tau, limits):
         return next((i for i, limit in zip(others, limits, strict=True) if backlog[i] + size < limit), fullest)
 
     assert_follows(system([{"count": 4}], 3.5), f"dice:tau={tau}", rule)
+
+
+def test_fpi_switch():
+    """With sizes uniform on (0, 1), the smallest share q of the work comes in the share sqrt(q) of the jobs."""
+    speeds = np.array([2.0, 1.0, 0.5])
+
+    def price(backlogs, i, level):
+        below = sum(speeds[j] for j in range(3) if j != i and backlogs[j] < level) / speeds.sum()
+        return 5.6 * (math.sqrt(below + speeds[i] / speeds.sum()) - math.sqrt(below)) * level / (1 - 0.8)
+
+    def cost(backlogs, i, size):
+        time = 0.5 / speeds.mean()
+        start, end = backlogs[i], backlogs[i] + size / speeds[i]
+        pieces = 1 + int(math.log((time + end) / (time + start)) / 0.25)
+        edges = np.geomspace(time + start, time + end, pieces + 1) - time
+        return end + sum((high - low) * price(backlogs, i, (low + high) / 2) for low, high in pairwise(edges))
+
+    def rule(size, backlog, **_):
+        return np.argmin([cost(backlog, i, size) for i in range(3)])
+
+    assert_follows(system(servers(*speeds), 5.6, FLAT), "fpi-switch", rule, jobs=500)
 
 
 def test_guardrails_round_least_work_left():

@@ -15,6 +15,7 @@ from sources import PARTS, ROOT
 
 from dispatchgym.baselines import methods
 from dispatchgym.envs import DispatchEnv
+from dispatchgym.envs.compiler import backend, layers
 from dispatchgym.envs.compiler.cache import kernel_folder
 from dispatchgym.envs.simulator import stepping
 
@@ -101,16 +102,36 @@ internals._KernelLibrary._optimize_final_module = lambda library: library.rename
 
 
 @pytest.mark.parametrize(
-    ("trouble", "warns"),
-    [(UNTRIED_VERSION, False), (MISSING_INTERNALS, True), (FAILING_INTERNALS, True)],
-    ids=["untried", "missing", "failing"],
+    "troubles", [[UNTRIED_VERSION, MISSING_INTERNALS], [FAILING_INTERNALS]], ids=["untried or missing", "failing"]
 )
-def test_the_stock_compiler_takes_over_and_gives_the_same_numbers(trouble, warns, tmp_path):
+def test_the_stock_compiler_takes_over_and_gives_the_same_numbers(troubles, tmp_path):
+    """Where the stock compiler is chosen from the start, the programs share their cache."""
     here = {}
     exec(WORK, here)
-    found, warnings = run_program(f"{trouble}\n{WORK}\nprint(printed)", tmp_path)
-    assert found == {"is_tuned": False, "numbers": json.loads(here["printed"])["numbers"]}
-    assert ("stock compiler is used" in warnings) == warns
+    for trouble in troubles:
+        found, warnings = run_program(f"{trouble}\n{WORK}\nprint(printed)", tmp_path)
+        assert found == {"is_tuned": False, "numbers": json.loads(here["printed"])["numbers"]}
+        assert ("stock compiler is used" in warnings) == (trouble != UNTRIED_VERSION)
+
+
+def test_the_tuned_layers_give_the_bits_of_the_plain_ones():
+    def compiled(affine, hardswish, dot):
+        def forward(inputs, weights, bias, last, hidden):
+            affine(inputs, weights, bias, hidden)
+            hardswish(hidden)
+            return dot(hidden, last)
+
+        return numba.njit(**backend.KERNEL_OPTIONS)(forward)
+
+    tuned = compiled(layers.affine, layers.hardswish, layers.dot)
+    plain = compiled(layers._affine, layers._hardswish, layers._dot)
+    rng = np.random.default_rng(0)
+    for _ in range(50):
+        inputs, weights, bias, last = arrays = [rng.normal(size=shape).astype("f4") for shape in (6, (6, 32), 32, 32)]
+        hidden = inputs @ weights + bias
+        found = tuned(*arrays, np.zeros(32, "f4"))
+        assert found == plain(*arrays, np.zeros(32, "f4"))
+        assert found == pytest.approx(hidden * np.clip(hidden / 6 + 0.5, 0, 1) @ last, abs=1e-4)
 
 
 def test_a_kernel_follows_a_change_in_any_source_that_it_reaches(tmp_path):

@@ -195,3 +195,14 @@ Measurement.add = add_and_announce
             process.kill()
     assert time.monotonic() - began < 5  # under 2 s unless the machine is crowded
     assert (process.returncode, json.loads(out)["results"]) == (130, [])
+
+
+def test_train_says_what_it_hands_back_and_where_lpi_applies(run):
+    short = ["--steps", "100", "--jobs", "0"]
+    _, out, _ = run("train", "fcfs-2", "--prior", "jsq", "--critic-init", "none", *short)
+    assert "Nothing beat the baseline" in out
+    assert "--algo lpi applies" in out
+    _, out, _ = run("train", "fcfs-2", "--algo", "lpi", "--no-fallback", *short)
+    assert "starting from fpi-switch" in out
+    assert "Nothing beat" not in out
+    assert "--algo lpi" not in out

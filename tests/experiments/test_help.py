@@ -33,7 +33,7 @@ SECTIONS = {
     },
     "train": {
         "Arguments": "SCENARIO",
-        "Training options": "--algo --steps --seed --prior --critic-init --shaping",
+        "Training options": "--algo --steps --seed --prior --critic-init --shaping --fallback",
         "Benchmark options": "--jobs --optimum",
         "Scenario options": SCENARIO_FLAGS,
         "Trace options": TRACE_FLAGS,

@@ -189,6 +189,17 @@ def test_cells_from_other_code_are_kept_and_reported_until_they_are_recomputed(t
     assert sweep(larger, tmp_path, recompute=True).computed == 0
 
 
+def test_a_run_with_the_first_releases_default_steps_is_found(tmp_path, monkeypatch):
+    plan = {"scenarios": "fcfs-2", "policies": "jsq", "jobs": 2000}
+    short = {"envs": 8, "evaluations": 1, "evaluation_jobs": 2000}
+    with under_code(provenance.UNRECORDED):
+        sweep(plan | {"train": {"ppo": short | {"steps": 512}}}, tmp_path)
+    monkeypatch.setattr(grid, "first_release_steps", lambda scenario, algo: 512)
+    with pytest.warns(OtherCodeWarning):
+        found = sweep(plan | {"train": {"ppo": short}}, tmp_path)
+    assert (found.computed, found.cells[-1].run.record.settings.steps) == (0, 512)
+
+
 def test_a_new_version_finds_the_old_cells(tmp_path, monkeypatch):
     sweep(GRID, tmp_path)
     monkeypatch.setattr(provenance, "release", lambda: "9.0")
