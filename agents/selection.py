@@ -4,6 +4,8 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from ..baselines.policy import Policy
 from ..baselines.registry import applicable, make_policy
 from ..baselines.replication import SELECTING, replicate
@@ -21,6 +23,7 @@ _END_OF_SELECTION = 0.7
 _LEAST_TRACE_JOBS = 100
 # Shares and costs are rounded to this many digits, so that the last bits of a float decide nothing.
 _DIGITS = 9
+_HEAVY_TAIL_SCV = 5  # sizes whose squared coefficient of variation is above this
 
 
 class Split(NamedTuple):
@@ -99,7 +102,8 @@ def best_prior(scenario: Scenario, costs: dict[str, float | None]) -> str:
 
     An FPI policy says by how much it prefers its choice, which a network can build on. A bare choice is harder to
     improve, even when it is the better policy. But FPI's long-run values don't describe short episodes, and there the
-    best baseline is taken whatever its kind.
+    best baseline is taken whatever its kind. With heavy tails on servers of unequal speed, `fpi-switch` is passed over:
+    it starts lower than the others, but the actor ends far higher.
 
     Args:
         scenario: The system to train on.
@@ -116,6 +120,8 @@ def best_prior(scenario: Scenario, costs: dict[str, float | None]) -> str:
         cost = costs.get(name)
         if cost is not None and not make_policy(name, scenario).remembers:
             candidates[name] = _rounded(cost)
+    if scenario.size_scv > _HEAVY_TAIL_SCV and np.ptp(scenario.speeds) > 0:
+        candidates.pop("fpi-switch", None)
     names = sorted(candidates)
     fpi_names = [name for name in names if has_action_costs(make_policy(name, scenario))]
     if fpi_names and not episodic(scenario):

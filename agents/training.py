@@ -188,7 +188,7 @@ def _reopen_run(scenario: Scenario, folder: Path, asked: Settings) -> Run:
     return Run(folder, record)
 
 
-def _learner_seed(seed: int, steps_done: int) -> int:
+def learner_seed(seed: int, steps_done: int) -> int:
     """A 31-bit seed for a run that starts or resumes after `steps_done` steps.
 
     Copy i of an environment is seeded with this plus i, so with `seed` itself neighbouring runs would share their jobs.
@@ -216,7 +216,7 @@ class _Trainer:
 
         # Empty for a run that has yet to be evaluated for the first time.
         self._checkpoint = read_arrays(self._path("last")) if record.evaluations else {}
-        seed = _learner_seed(self._settings.seed, steps_done=int(self._checkpoint.get(_STEP, 0)))
+        seed = learner_seed(self._settings.seed, steps_done=int(self._checkpoint.get(_STEP, 0)))
         self._learner = _learner_class(self._settings)(self._scenarios.training, record, seed)
         self._monitor = Monitor(run)
 

@@ -7,10 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...baselines.replication import TRAINING
 from ...envs.catalog import load_scenario
 from ...envs.scenario import Scenario
-from ...envs.simulator.jobs import derive
 from ..sweep import Cell
 from ..sweep.keys import content_key
 from ..sweep.tasks import CancelCheck, Outcome, Task, measure, training_lock
@@ -40,14 +38,13 @@ class StockTask:
 
         from ...agents.sb3.critic_init import initialise_critic
         from ...agents.sb3.vec_env import DispatchVecEnv
-        from ...agents.training import one_torch_thread
+        from ...agents.training import learner_seed, one_torch_thread
 
         def keep_going(*_: Any) -> bool:
             check_cancelled()
             return True
 
-        # Copy i is seeded with the model's seed plus i, so neighbouring seeds would share their jobs.
-        model_seed = int(derive(self.train_seed, TRAINING).generate_state(1)[0] >> 1)
+        model_seed = learner_seed(self.train_seed, steps_done=0)
         with training_lock, one_torch_thread():
             envs = VecNormalize(DispatchVecEnv(scenario, _COPIES))
             model = PPO("MlpPolicy", envs, n_steps=_ROLLOUT_STEPS, seed=model_seed, device="cpu")

@@ -20,7 +20,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from dispatchgym.agents import decision_map, load_run, train
 from dispatchgym.agents.maps import decisions
 from dispatchgym.agents.runs.arrays import read_arrays
-from dispatchgym.agents.selection import evaluate, unbeaten_baseline
+from dispatchgym.agents.selection import best_prior, evaluate, unbeaten_baseline
 from dispatchgym.baselines import NotApplicable
 from dispatchgym.envs import SCENARIOS, InputError, Scenario, Trace, load_scenario
 from dispatchgym.experiments import benchmark
@@ -75,6 +75,11 @@ def test_only_a_lower_cost_beats_a_baseline(agent_costs, kept):
     evaluations = [{"step": k, "mean_cost": cost, "seconds": 0} for k, cost in enumerate(agent_costs)]
     baselines = {"rr": None, "lwl": 2.5, "dice": 2.0}
     assert unbeaten_baseline(load_run(STORED).record.replace(baselines=baselines, evaluations=evaluations)) == kept
+
+
+@pytest.mark.parametrize(("name", "prior"), [("fcfs-mixed", "fpi-switch"), ("fcfs-heavy-tail", "fpi-sita")])
+def test_the_prior_is_the_best_fpi_policy_that_ppo_can_build_on(name, prior):
+    assert best_prior(load_scenario(name), {"lwl": 1.0, "fpi-switch": 2.0, "fpi-sita": 3.0}) == prior
 
 
 def test_a_new_process_gives_the_same_score_without_torch_or_the_zip(trained, tmp_path):
