@@ -5,12 +5,16 @@ PARTS := envs baselines agents experiments
 # pip leaves the bytecode to Python, which then compiles only the few modules that are imported.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint types
+.PHONY: demo test pytest lint types
 
 demo: .venv/installed
 	$(BIN)/dispatchgym train fcfs-2 --algo lpi --optimum
 
-test: lint types
+# mypy uses one core, so it runs beside the tests.
+test: lint
+	$(MAKE) --jobs=2 types pytest
+
+pytest: .venv/installed
 	$(BIN)/pytest -q -n 2
 
 lint: .venv/installed

@@ -2,6 +2,9 @@
 
 import gc
 import os
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import pytest
 from hypothesis import settings
@@ -32,3 +35,16 @@ def fresh_optima(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("dispatchgym.baselines.optimal.solver.cache_folder", lambda: folder)
         yield
+
+
+@pytest.fixture
+def sweeps_in_this_process(monkeypatch):
+    """A sweep's tasks run in a thread, which has the compiled code already. They are still pickled, as for a worker."""
+    from dispatchgym.experiments.sweep import runner, tasks
+
+    @contextmanager
+    def workers(scenarios, count, scratch):
+        with ThreadPoolExecutor(1) as pool:
+            yield lambda task: pool.submit(tasks.perform, pickle.loads(pickle.dumps(task)), scenarios)
+
+    monkeypatch.setattr(runner, "local_workers", workers)

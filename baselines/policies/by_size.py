@@ -25,6 +25,7 @@ from ..trials import Trials
 from ..tuning import Setting, as_tuned, best_constant, best_nearby, three_digits
 from .backlog_order import BacklogOrder, reserve_backlog_order, sort_by_backlog
 from .fpi import Fpi, fpi_me, fpi_rnd, myopic
+from .fpi_switch import mean_service_time
 from .static import require_single_size, sita_plan
 
 # Formulas with `1 - load` in a denominator use at least this, since a trace may have a load of 1 or more.
@@ -59,10 +60,6 @@ def _require_equal_servers(scenario: Scenario) -> None:
 
 def _slack(scenario: Scenario) -> float:
     return max(1 - scenario.load, _LEAST_SLACK)
-
-
-def _mean_service_time(scenario: Scenario) -> float:
-    return scenario.mean_size / float(scenario.speeds.mean())
 
 
 @methods
@@ -137,7 +134,7 @@ def card(scenario: Scenario, *, c: float = math.nan, small: float = math.nan, la
         return build(c)
 
     trials = Trials(scenario)
-    guess = _mean_service_time(scenario) / math.sqrt(_slack(scenario)) if servers == 2 else 1.0
+    guess = mean_service_time(scenario) / math.sqrt(_slack(scenario)) if servers == 2 else 1.0
     c = best_constant(trials, build, guess)
     setting: Setting = {"c": c}
     if tunes_shares:
@@ -238,7 +235,7 @@ def dice(scenario: Scenario, *, tau: str = "") -> Policy:
         return build(tau)
     trials = Trials(scenario)
     variability = 1 + min(scenario.size_scv, _HIGHEST_SCV)
-    guess = _mean_service_time(scenario) * variability / math.sqrt(_slack(scenario))
+    guess = mean_service_time(scenario) * variability / math.sqrt(_slack(scenario))
     setting = _dice_setting(_search_limits(trials, build, guess, min(ranks, _MOST_TUNED_LIMITS)))
     return as_tuned(trials, build(**setting), setting)
 

@@ -197,7 +197,8 @@ def test_a_short_run_is_near_the_optimum_and_beats_every_baseline(trained, fresh
     ],
     ids=["noise", "per-server", "pool", "dedicated", "bursts"],
 )
-def test_it_improves_on_its_start(scenario, tmp_path):
+def test_it_improves_on_its_start(scenario, tmp_path, monkeypatch):
+    monkeypatch.setattr("dispatchgym.agents.training.baseline_costs", lambda scenario, jobs: {})  # slow to tune
     settings = TINY | {"steps": 200_000, "envs": 64, "evaluations": 1}
     run = train(scenario, tmp_path, **settings)
     start = policy_of(scenario, network(), run.record.settings.critic_init)

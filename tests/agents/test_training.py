@@ -56,7 +56,7 @@ def test_training_that_goes_wrong_hands_back_the_start(tmp_path):
 
 
 def test_a_baseline_that_nothing_beat_is_handed_back_in_every_form(tmp_path):
-    run = train("fcfs-2", tmp_path, **TINY | {"prior": "jsq", "evaluation_jobs": 20_000, "fallback": True})
+    run = train("fcfs-2", tmp_path, **TINY | {"prior": "lwl", "evaluation_jobs": 20_000, "fallback": True})
     costs = run.record.baselines
     best = min(costs, key=costs.get)
     assert load_run(tmp_path).record.kept_baseline == best in ("card", "dice")

@@ -163,7 +163,7 @@ def test_a_sweep_opens_without_running_a_cell_again(copied):
             assert list(row.items())[: len(stored_row)] == list(stored_row.items())  # new columns come last
 
 
-def test_a_sweep_is_recomputed_on_request(copied):
+def test_a_sweep_is_recomputed_on_request(copied, sweeps_in_this_process):
     with pytest.warns(OtherCodeWarning):
         old = sweep("sweep.toml", "sweep", workers=1)
     found = sweep("sweep.toml", "sweep", workers=1, recompute=True)

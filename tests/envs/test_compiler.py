@@ -55,6 +55,9 @@ def test_a_method_hides_no_field_of_another_tuple():
     assert numba.njit(lambda job, foreign: job.size() + foreign.size)(Job(1), Foreign(2)) == 3
 
 
+UNOPTIMISED = {"NUMBA_OPT": "0"}  # compiles sooner
+
+
 def run_program(program, cache, **environment):
     """Run Python code in a new process with its own cache, and return what it printed and what it warned of."""
     environment = os.environ | environment | {"DISPATCHGYM_CACHE": str(cache)}
@@ -73,7 +76,7 @@ for limit in (np.uint8(100), 300):
     lengths.append(next(step for step in range(1, 400) if envs.step([0])[3].all()))
 print(lengths)
 """
-    assert run_program(program, tmp_path)[0] == [100, 300]
+    assert run_program(program, tmp_path, **UNOPTIMISED)[0] == [100, 300]
 
 
 def test_a_narrow_number_of_environments_doesnt_overflow():
@@ -102,16 +105,16 @@ internals._KernelLibrary._optimize_final_module = lambda library: library.rename
 
 
 @pytest.mark.parametrize(
-    "troubles", [[UNTRIED_VERSION, MISSING_INTERNALS], [FAILING_INTERNALS]], ids=["untried or missing", "failing"]
+    ("trouble", "warns", "environment"),
+    [(UNTRIED_VERSION, False, {}), (MISSING_INTERNALS, True, UNOPTIMISED), (FAILING_INTERNALS, True, UNOPTIMISED)],
+    ids=["untried", "missing", "failing"],
 )
-def test_the_stock_compiler_takes_over_and_gives_the_same_numbers(troubles, tmp_path):
-    """Where the stock compiler is chosen from the start, the programs share their cache."""
+def test_the_stock_compiler_takes_over_and_gives_the_same_numbers(trouble, warns, environment, tmp_path):
     here = {}
     exec(WORK, here)
-    for trouble in troubles:
-        found, warnings = run_program(f"{trouble}\n{WORK}\nprint(printed)", tmp_path)
-        assert found == {"is_tuned": False, "numbers": json.loads(here["printed"])["numbers"]}
-        assert ("stock compiler is used" in warnings) == (trouble != UNTRIED_VERSION)
+    found, warnings = run_program(f"{trouble}\n{WORK}\nprint(printed)", tmp_path, **environment)
+    assert found == {"is_tuned": False, "numbers": json.loads(here["printed"])["numbers"]}
+    assert ("stock compiler is used" in warnings) == warns
 
 
 def test_the_tuned_layers_give_the_bits_of_the_plain_ones():
@@ -155,7 +158,9 @@ def test_a_kernel_follows_a_change_in_any_source_that_it_reaches(tmp_path):
     )
     for server in (0, 1):
         (package / "baselines" / "favourite.py").write_text(f"SERVER = {server}\n")
-        chosen, _ = run_program(program, tmp_path, PYTHONPATH=str(package.parent), PYTHONDONTWRITEBYTECODE="1")
+        chosen, _ = run_program(
+            program, tmp_path, PYTHONPATH=str(package.parent), PYTHONDONTWRITEBYTECODE="1", **UNOPTIMISED
+        )
         assert chosen == server
     assert len(list(tmp_path.rglob("*Always*.nbi"))) == 2
 

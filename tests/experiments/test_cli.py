@@ -198,11 +198,11 @@ Measurement.add = add_and_announce
 
 
 def test_train_says_what_it_hands_back_and_where_lpi_applies(run):
-    short = ["--steps", "100", "--jobs", "0"]
-    _, out, _ = run("train", "fcfs-2", "--prior", "jsq", "--critic-init", "none", *short)
+    short = "--steps 100 --jobs 0"
+    _, out, _ = run(f"train fcfs-2 --prior lwl --critic-init none {short}")
     assert "Nothing beat the baseline" in out
     assert "--algo lpi applies" in out
-    _, out, _ = run("train", "fcfs-2", "--algo", "lpi", "--no-fallback", *short)
+    _, out, _ = run(f"train fcfs-2 --algo lpi --no-fallback {short}")
     assert "starting from fpi-switch" in out
     assert "Nothing beat" not in out
     assert "--algo lpi" not in out

@@ -19,6 +19,8 @@ from dispatchgym.experiments.studies.standings import standings_by_scenario
 from dispatchgym.experiments.studies.stock_ppo import as_function
 from dispatchgym.experiments.sweep import Cell
 
+pytestmark = pytest.mark.usefixtures("sweeps_in_this_process")
+
 LUCK = np.array([-0.5, 0.5, -0.3, 0.3])
 NOISE = np.array([0.01, -0.01, -0.01, 0.01])
 

@@ -5,7 +5,6 @@ import errno
 import os
 import shutil
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -25,15 +24,7 @@ from dispatchgym.experiments.sweep.summary import compare_with_best_baseline, su
 
 GRID = {"scenarios": "fcfs-2", "loads": [0.5, 0.7], "policies": ["jsq", "lwl"], "jobs": 2000}
 
-
-@pytest.fixture(autouse=True)
-def in_this_process(monkeypatch):
-    @contextmanager
-    def workers(scenarios, count, scratch):
-        with ThreadPoolExecutor(1) as pool:
-            yield lambda task: pool.submit(tasks.perform, task, scenarios)
-
-    monkeypatch.setattr(runner, "local_workers", workers)
+pytestmark = pytest.mark.usefixtures("sweeps_in_this_process")
 
 
 def tables(folder):
