@@ -1,6 +1,5 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PARTS := envs baselines agents experiments
 
 # pip leaves the bytecode to Python, which then compiles only the few modules that are imported.
 unexport PYTHONDONTWRITEBYTECODE
@@ -21,10 +20,8 @@ lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
-# The four parts install under one name, which mypy finds through a link.
 types: .venv/installed
-	mkdir -p build/typing && ln -sfn ../.. build/typing/dispatchgym
-	MYPYPATH=build/typing $(BIN)/mypy $(PARTS:%=-p dispatchgym.%)
+	$(BIN)/mypy -p dispatchgym
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -1,6 +1,4 @@
-"""Scenarios and Gymnasium environments for dispatching jobs to queues. Importing this registers the ids."""
-
-import gymnasium as _gym
+"""Scenarios and Gymnasium environments for dispatching jobs to queues."""
 
 from .arrivals import Arrivals, Batches, MarkovModulated, Poisson, Renewal, TimeVarying
 from .catalog import SCENARIOS, load_scenario
@@ -20,7 +18,6 @@ from .distributions import (
     Uniform,
     Weibull,
 )
-from .env import EPISODE_STEPS as _EPISODE_STEPS
 from .env import DispatchEnv
 from .scenario import JobClass, Scenario, Server
 from .simulator.layout import Layout
@@ -60,18 +57,3 @@ __all__ = [
     "Weibull",
     "load_scenario",
 ]
-
-
-def _register(name: str, **arguments: str) -> None:
-    _gym.register(
-        f"dispatchgym/{name}-v0",
-        entry_point=f"{__name__}:DispatchEnv",
-        vector_entry_point=f"{__name__}:DispatchVectorEnv",
-        max_episode_steps=_EPISODE_STEPS,
-        kwargs=arguments,
-    )
-
-
-_register("Dispatch")
-for _name in SCENARIOS:
-    _register(_name, scenario=_name)

@@ -2,9 +2,11 @@
 
 import sys
 from collections.abc import Callable
+from typing import Annotated
 
 import typer
 
+from .. import __version__
 from .commands import bench, coverage, listing, reproduce, speed, studies, sweep, train
 from .commands.help_page import GroupedHelpCommand
 from .commands.options import with_flat_options
@@ -33,6 +35,21 @@ app = typer.Typer(
 )
 for name, command in COMMANDS.items():
     app.command(name, cls=GroupedHelpCommand)(with_flat_options(command))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"dispatchgym {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _general_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:
