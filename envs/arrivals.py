@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from .distributions import AnyDistribution
 from .support.errors import InputError
-from .support.spec import Kinded, NonNegative, Number, Positive
+from .support.spec import Kinded, NonNegative, Number, Positive, Several
 
 # A phased process draws this many gaps at a time, however many are wanted. Another number would give a seed other gaps.
 _PHASED_BLOCK = 1024
@@ -172,8 +172,8 @@ class Phased(Arrivals):
         durations: The mean length of a stay in each phase, in the scenario's unit of time.
     """
 
-    levels: Annotated[tuple[NonNegative, ...], Field(min_length=2)]
-    durations: tuple[Positive, ...]
+    levels: Annotated[Several[NonNegative], Field(min_length=2)]
+    durations: Several[Positive]
 
     @model_validator(mode="after")
     def _check_phases(self) -> Self:

@@ -4,32 +4,25 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from numpy.typing import DTypeLike
 
-from .catalog import ScenarioLike, load_scenario
+from .arguments import changed, changes_in, checked_seed
+from .catalog import ScenarioLike
 from .rendering.render import Renderer
 from .scenario import Scenario
-from .simulator.driver import Simulator
+from .simulated import RENDER_FPS, Simulated, check_settable
 from .simulator.stepping import MEAN_COST, MEAN_SOJOURN, REWARD, TIME, TRUNCATED, UTILISATION
 from .support.errors import unknown
 
-EPISODE_STEPS = 1000
 RENDER_MODES = ["ansi", "rgb_array", "human"]
-RENDER_FPS = 4
-
-# The keys of `info`, each with its row in the simulator's report.
-INFO_KEYS = {"time": TIME, "mean_cost": MEAN_COST, "mean_sojourn": MEAN_SOJOURN, "utilisation": UTILISATION}
 
 _BLOCK_JOBS = 2000
 
 
-def default_reward(scenario: Scenario) -> str:
-    return "accrued" if scenario.queue == "central" else "committed"
-
-
-class DispatchEnv(gym.Env[np.ndarray, Any]):
+class DispatchEnv(Simulated, gym.Env[np.ndarray, Any]):
     """A dispatcher's decisions, one a step.
 
-    Observation: a flat float64 vector in the scenario's own units, which `layout.split` names.
+    Observation: a flat vector in the scenario's own units, which `layout.split` names.
 
     Action: the server for the arriving job. With a central queue, 0 holds the first job and 1 starts it on the
     fastest idle server.
@@ -41,12 +34,18 @@ class DispatchEnv(gym.Env[np.ndarray, Any]):
     Info: the elapsed `time`, and the episode's `mean_cost`, `mean_sojourn` and `utilisation` so far, with the jobs
     at the servers counted to their completion.
 
+    Where the observation hides sizes, the committed reward and those means still give them away. An agent that is fed
+    either needs `reward="accrued"` and `means=False`.
+
     Args:
         scenario: A built-in name, a TOML file, a mapping or a `Scenario`.
         reward: `"committed"` for what the decision adds to the total cost if no more jobs came, or `"accrued"` for
             the cost that runs up until the next decision. The default is committed, and accrued with a central queue.
         windows: Whether each episode starts at a random job of the trace, which then wraps round and never ends.
         render_mode: `"ansi"`, `"rgb_array"`, `"human"` or None.
+        load: A load in place of the scenario's own.
+        dtype: That of the observations: `"float64"` or `"float32"`.
+        means: False leaves only `time` in the info.
 
     Raises:
         InputError: The scenario is refused, or a name is unknown.
@@ -68,18 +67,61 @@ class DispatchEnv(gym.Env[np.ndarray, Any]):
         reward: str | None = None,
         windows: bool = False,
         render_mode: str | None = None,
+        *,
+        load: float | None = None,
+        dtype: DTypeLike = "float64",
+        means: bool = True,
     ) -> None:
         if render_mode is not None and render_mode not in RENDER_MODES:
             raise unknown("render mode", render_mode, RENDER_MODES)
-        self.scenario = load_scenario(scenario)
+        super().__init__(
+            scenario, load=load, reward=reward, dtype=dtype, means=means, windows=windows, block=_BLOCK_JOBS
+        )
         self.render_mode = render_mode
-        self.reward = default_reward(self.scenario) if reward is None else reward
-        self.simulator = Simulator(self.scenario, reward=self.reward, block=_BLOCK_JOBS, windows=windows)
-        self.layout = self.simulator.layout
-        self.observation_space = self.layout.observation_space()
+        self.observation_space = self.layout.observation_space(self.dtype)
         self.action_space = gym.spaces.Discrete(self.layout.actions)
         self._can_step = False
         self._renderer: Renderer | None = None
+
+    @property
+    def scenario(self) -> Scenario:
+        """The system. Another with the same spaces may be assigned, and takes effect at the next reset."""
+        return self.simulator.next_scenario_of(0)
+
+    @scenario.setter
+    def scenario(self, scenario: ScenarioLike) -> None:
+        self.simulator.change_scenarios({0: changed(self.scenario, scenario=scenario)})
+
+    @property
+    def load(self) -> float:
+        """The scenario's load. Another may be assigned, and takes effect at the next reset."""
+        return self.scenario.load
+
+    @load.setter
+    def load(self, load: float) -> None:
+        self.scenario = self.scenario.with_load(load)
+
+    @property
+    def raw_observation(self) -> np.ndarray:
+        """The latest observation as float64, whatever wrappers make of it."""
+        return self.simulator.observations[0].copy()
+
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        """Set an attribute through any wrappers, as Gymnasium does.
+
+        Args:
+            name: `"scenario"`, `"load"`, or one of your own.
+            value: Its new value.
+            force: Whether to set one that doesn't exist yet.
+
+        Returns:
+            Whether it was set.
+
+        Raises:
+            InputError: It names a setting that can't change, or the value is refused.
+        """
+        check_settable(name)
+        return super().set_wrapper_attr(name, value, force=force)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -89,14 +131,22 @@ class DispatchEnv(gym.Env[np.ndarray, Any]):
         Args:
             seed: Decides the jobs, whatever the actions. Without one, the stream of jobs goes on where it was, but a
                 trace starts again, and so does a cycle of arrivals that has a `start`.
-            options: Not used.
+            options: `"scenario"` and `"load"` change the system, for this episode and the later ones. The spaces must
+                stay the same. A load is given to the new scenario, if there is one.
 
         Returns:
             The first observation and the info.
+
+        Raises:
+            InputError: The seed or an option is refused. Nothing has changed then.
         """
+        seed = checked_seed(seed)
+        if changes := changes_in(options):
+            self.scenario = changed(self.scenario, **changes)
         super().reset(seed=seed)
-        if seed is not None:
-            self.simulator.seed(0, seed)
+        job_seed = self._new_job_seed(self.np_random)
+        if job_seed is not None:
+            self.simulator.seed(0, job_seed)
         self.simulator.reset(0)
         observation, _, _, _, info = self._proceed()
         return observation, info
@@ -128,13 +178,16 @@ class DispatchEnv(gym.Env[np.ndarray, Any]):
         self._can_step = not truncated
         if self.render_mode == "human":
             self.render()
-        info = {  # spelled out, which is quicker than a loop over INFO_KEYS
-            "time": report[TIME],
-            "mean_cost": report[MEAN_COST],
-            "mean_sojourn": report[MEAN_SOJOURN],
-            "utilisation": report[UTILISATION],
-        }
-        return simulator.observations[0].copy(), report[REWARD], False, truncated, info
+        if self._means:
+            info = {  # spelled out, which is quicker than a loop
+                "time": report[TIME],
+                "mean_cost": report[MEAN_COST],
+                "mean_sojourn": report[MEAN_SOJOURN],
+                "utilisation": report[UTILISATION],
+            }
+        else:
+            info = {"time": report[TIME]}
+        return simulator.observations[0].astype(self._dtype), report[REWARD], False, truncated, info
 
     def render(self) -> Any:
         """Show the queues as stacks of jobs, with the arriving job and the last choice.
@@ -144,7 +197,8 @@ class DispatchEnv(gym.Env[np.ndarray, Any]):
         """
         if self.render_mode is None:
             return None
-        if self._renderer is None:
+        if self._renderer is None or self._renderer.mode != self.render_mode:
+            self.close()
             self._renderer = Renderer(self.render_mode, self.metadata["render_fps"])
         return self._renderer.draw(self.simulator, 0)
 

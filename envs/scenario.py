@@ -4,15 +4,15 @@ A stored `model.zip` names this module as the home of `Scenario`, `Server`, `Job
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from .arrivals import AnyArrivals
-from .distributions import AnyDistribution
+from .arrivals import AnyArrivals, Arrivals
+from .distributions import AnyDistribution, Distribution
 from .support.errors import InputError
 from .support.spec import LARGEST, Count, Index, NonNegative, Number, Positive, Spec
 from .traces import Trace
@@ -23,6 +23,9 @@ MAX_SERVERS = 10_000
 
 Discipline = Literal["fcfs", "lcfs", "lcfs-np", "ps", "spt", "spt-np", "srpt"]
 Information = Literal["none", "number", "time", "size"]
+Objective = Literal["sojourn", "waiting", "slowdown"]
+Queue = Literal["parallel", "central"]
+_Table = Mapping[str, Any]  # a part as a scenario file lays it out
 
 _NON_PREEMPTIVE = {"fcfs", "lcfs-np", "spt-np"}
 
@@ -125,8 +128,8 @@ class Scenario(Spec):
 
     name: str = "custom"
     information: Information = "size"
-    objective: Literal["sojourn", "waiting", "slowdown"] = "sojourn"
-    queue: Literal["parallel", "central"] = "parallel"
+    objective: Objective = "sojourn"
+    queue: Queue = "parallel"
     servers: Annotated[tuple[Server, ...], Field(min_length=1)]
     arrivals: AnyArrivals | None = None
     sizes: AnyDistribution | None = None
@@ -136,6 +139,26 @@ class Scenario(Spec):
     classes: tuple[JobClass, ...] = ()
     trace: Trace | None = None
     depth: Annotated[Count, Field(le=4096)] | None = None
+
+    if TYPE_CHECKING:  # what it takes, which is more than the types of the fields
+
+        def __init__(
+            self,
+            *,
+            servers: Sequence[Server | _Table],
+            name: str = ...,
+            information: Information = ...,
+            objective: Objective = ...,
+            queue: Queue = ...,
+            arrivals: Arrivals | _Table | None = ...,
+            sizes: Distribution | _Table | None = ...,
+            per_server: bool = ...,
+            size_noise: float = ...,
+            holding: Distribution | _Table | None = ...,
+            classes: Sequence[JobClass | _Table] = ...,
+            trace: Trace | _Table | None = ...,
+            depth: int | None = ...,
+        ) -> None: ...
 
     @model_validator(mode="before")
     @classmethod

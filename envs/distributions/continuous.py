@@ -13,7 +13,7 @@ from pydantic import Field, model_validator
 from scipy import special
 
 from ..support.errors import InputError
-from ..support.spec import NonNegative, Number, Positive, Probabilities
+from ..support.spec import NonNegative, Number, Positive, Probabilities, Several
 from .base import Distribution
 from .discrete import pick_indices
 
@@ -53,7 +53,7 @@ class Hyperexponential(Distribution):
     """
 
     kind: Literal["hyperexponential"] = "hyperexponential"
-    means: tuple[Positive, ...]
+    means: Several[Positive]
     probs: Probabilities
 
     @model_validator(mode="after")

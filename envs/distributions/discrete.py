@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from ..support.errors import InputError
-from ..support.spec import NonNegative, Positive, Probabilities
+from ..support.spec import NonNegative, Positive, Probabilities, Several
 from .base import Distribution
 
 
@@ -46,7 +46,7 @@ class Discrete(Distribution):
     """
 
     kind: Literal["discrete"] = "discrete"
-    values: tuple[NonNegative, ...]
+    values: Several[NonNegative]
     probs: Probabilities
 
     @model_validator(mode="after")
@@ -79,7 +79,7 @@ class Empirical(Distribution):
     """
 
     kind: Literal["empirical"] = "empirical"
-    values: Annotated[tuple[NonNegative, ...], Field(min_length=1)]
+    values: Annotated[Several[NonNegative], Field(min_length=1)]
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -47,7 +47,7 @@ class Snapshot(NamedTuple):
 
 
 def take_snapshot(simulator: Simulator, copy: int) -> Snapshot:
-    scenario = simulator.scenario
+    scenario = simulator.scenario_of(copy)
     system = simulator.state.systems[copy]
     action = int(system["action"]) if system["steps"] else None
     stacks = _stacks(simulator, copy, action)
@@ -65,7 +65,7 @@ def take_snapshot(simulator: Simulator, copy: int) -> Snapshot:
 
 def _stacks(simulator: Simulator, copy: int, action: int | None) -> list[Stack]:
     """The central queue, if there is one, and then the servers."""
-    scenario = simulator.scenario
+    scenario = simulator.scenario_of(copy)
     central = scenario.queue == "central"
     *at_servers, in_central_queue = simulator.remaining_times(copy)
     stacks = []
@@ -94,7 +94,7 @@ def _in_words(action: int | None, queue: str) -> str:
 
 def _awaiting(simulator: Simulator, copy: int) -> tuple[float | None, str]:
     """The size of the job that awaits a decision (its least, if each server has its own), and a line about it."""
-    scenario = simulator.scenario
+    scenario = simulator.scenario_of(copy)
     system = simulator.state.systems[copy]
     if system["status"] == END:
         return None, "The trace has ended"

@@ -1,6 +1,7 @@
 """The Python side of the simulator: it owns the state, draws jobs, grows the store and checks actions."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,21 +10,23 @@ from ..compiler.decorators import entry_point
 from ..scenario import Scenario
 from ..support.errors import InputError, unknown
 from . import stepping
-from .initial import empty_state, server_table, system_record
+from .initial import Blueprint, blueprint_of, check_memory, empty_state
 from .jobs import JobStream, Seed, block_rows
 from .layout import Layout
 from .state import GAP, NEED_JOBS, NEED_ROOM, NO_SERVER, PAST_GAP, PAST_SERVER
-from .ticks import choose_ticks, count_in_ticks
+from .ticks import count_in_ticks
 
 REWARDS = ("committed", "accrued")
 MAX_COPIES = 65_536
 
+_WHOLE_NUMBERS = (int, np.integer)  # a union in its place would be built anew at every step
 _FEWEST_BLOCK_JOBS = 16
 _MOST_BLOCK_NUMBERS = 2**19  # 4 MiB, which limits a block where each server has its own sizes
 
-# What a reset leaves as it is: the queues' places in the store, and the jobs that were drawn and haven't arrived.
+# What a reset leaves as it is: places in shared arrays, and the jobs that were drawn and haven't arrived.
 _STORE_FIELDS = ("start", "capacity")
 _BLOCK_FIELDS = ("next_column", "filled_columns")
+_LASTING_FIELDS = (*_BLOCK_FIELDS, "first_residuals")
 
 
 class Simulator:
@@ -32,10 +35,11 @@ class Simulator:
     To take a step, write `actions`, call `proceed`, and read `observations` and `report`.
 
     Args:
-        scenario: The system.
+        scenario: The system that every copy begins with.
         copies: How many there are.
         reward: One of REWARDS, to keep the accounts that environments report; None to keep none.
         block: At most how many jobs are drawn at a time for a copy.
+        exact_block: Whether it is just that many, however much memory they take.
         windows: Whether a trace starts at a random job and wraps round.
     """
 
@@ -46,6 +50,7 @@ class Simulator:
         *,
         reward: str | None = None,
         block: int = 1000,
+        exact_block: bool = False,
         windows: bool = False,
     ) -> None:
         if reward is not None and reward not in REWARDS:
@@ -53,17 +58,17 @@ class Simulator:
         if isinstance(copies, bool) or not isinstance(copies, int | np.integer) or not 1 <= copies <= MAX_COPIES:
             raise InputError(f"the number of environments must be from 1 to {MAX_COPIES:,}, not {copies!r}")
         self.copies = int(copies)  # a narrow NumPy integer would overflow in products
-        self.scenario = scenario
         self.layout = Layout(scenario)
+        self.reward = reward
         self.windows = windows
-        self.block_jobs = max(_FEWEST_BLOCK_JOBS, min(block, _MOST_BLOCK_NUMBERS // block_rows(scenario)))
+        affordable_jobs = max(_FEWEST_BLOCK_JOBS, min(block, _MOST_BLOCK_NUMBERS // block_rows(scenario)))
+        self.block_jobs = block if exact_block else affordable_jobs
 
-        self._ticks = choose_ticks(scenario)
-        self._new_system = system_record(scenario, self.layout, self._ticks, reward)
-        self._idle_servers = server_table(scenario, self._ticks.whole_gaps)
-        self.state = empty_state(
-            scenario, self.layout, self._new_system, self._idle_servers, self.copies, self.block_jobs
-        )
+        blueprint = blueprint_of(scenario, self.layout, reward)
+        self._blueprints = [blueprint] * self.copies
+        self._next_blueprints: dict[int, Blueprint] = {}  # of the copies whose scenario changes at their next reset
+        self.state = empty_state(blueprint, self.layout, self.copies, self.block_jobs)
+        self.seeds: dict[int, Seed] = {}  # the latest that each copy was given
         self.streams: dict[int, JobStream] = {}
         self.actions = np.full(self.copies, stepping.NO_ACTION)
         self.observations = np.zeros((self.copies, self.layout.length))
@@ -73,24 +78,83 @@ class Simulator:
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_step": None}
 
+    def scenario_of(self, copy: int) -> Scenario:
+        """The scenario of a copy's present episode."""
+        return self._blueprints[copy].scenario
+
+    def next_scenario_of(self, copy: int) -> Scenario:
+        """The scenario that a copy has from its next reset on."""
+        return self._next_blueprints.get(copy, self._blueprints[copy]).scenario
+
+    def change_scenarios(self, scenarios: Mapping[int, Scenario]) -> None:
+        """Give some copies other scenarios, from their next resets on. If one is refused, no copy changes."""
+        blueprints = {}
+        for scenario in set(scenarios.values()):
+            layout = Layout(scenario)
+            if not layout.is_like(self.layout):
+                raise InputError(
+                    f"{scenario.name} has {layout}, and the environment {self.layout}. "
+                    "Its spaces can't change: make a new one"
+                )
+            check_memory(scenario, self.layout, self.copies, self.block_jobs)
+            blueprints[scenario] = blueprint_of(scenario, self.layout, self.reward)
+        for copy, scenario in scenarios.items():
+            if scenario == self.scenario_of(copy):  # so its jobs go on
+                self._next_blueprints.pop(copy, None)
+            else:
+                self._next_blueprints[copy] = blueprints[scenario]
+
     def seed(self, copy: int, seed: Seed) -> None:
         """Give a copy the jobs of `seed`, from its next reset on."""
-        self.streams[copy] = JobStream(self.scenario, seed, self.windows)
+        self.seeds[copy] = seed
+        self.streams[copy] = JobStream(self.next_scenario_of(copy), seed, self.windows)
         self._discard_block(copy)
 
     def reset(self, copies: Any) -> None:
-        """Empty some copies, given by index or mask. Their jobs go on where they were, unless the stream `rewinds`."""
+        """Empty some seeded copies, given by index or mask. Their jobs go on, unless the stream `rewinds`."""
         chosen = np.atleast_1d(np.arange(self.copies)[copies])
+        if self._next_blueprints:
+            self._take_up_next_blueprints(chosen.tolist())
+        alike: dict[Blueprint, list[int]] = defaultdict(list)
         for copy in chosen.tolist():
-            if copy not in self.streams:
-                self.seed(copy, None)
+            alike[self._blueprints[copy]].append(copy)
             if self.streams[copy].rewinds:
                 self.streams[copy].rewind()
                 self._discard_block(copy)
-        _overwrite(self.state.servers, chosen, self._idle_servers, except_for=_STORE_FIELDS)
-        _overwrite(self.state.systems, chosen, self._new_system, except_for=_BLOCK_FIELDS)
+        for blueprint, group in alike.items():
+            rows = np.array(group)
+            _overwrite(self.state.servers, rows, blueprint.idle_servers, except_for=_STORE_FIELDS)
+            _overwrite(self.state.systems, rows, blueprint.system, except_for=_LASTING_FIELDS)
         self.state.history[chosen, :, PAST_GAP] = 0.0
         self.state.history[chosen, :, PAST_SERVER] = NO_SERVER
+
+    def _take_up_next_blueprints(self, copies: list[int]) -> None:
+        changing = [copy for copy in copies if copy in self._next_blueprints]
+        for copy in changing:
+            self._blueprints[copy] = self._next_blueprints.pop(copy)
+            scenario = self.scenario_of(copy)
+            if self.streams[copy].scenario is not scenario:  # it wasn't seeded since the change
+                self.streams[copy] = self.streams[copy].followed_by(scenario)
+                self._discard_block(copy)
+            missing_rows = block_rows(scenario) - self.state.blocks.shape[1]
+            if missing_rows > 0:
+                self.state = self.state._replace(blocks=np.pad(self.state.blocks, [(0, 0), (0, missing_rows), (0, 0)]))
+        if changing and self.state.residuals.size:
+            self._stack_residuals()
+
+    def _stack_residuals(self) -> None:
+        """Put the copies' tables into the state, each of them once, and tell each copy where its own begins."""
+        tables: list[np.ndarray] = []
+        first_rows: dict[bytes, int] = {}  # by a table's content
+        first_row_of: dict[Blueprint, int] = {}
+        for blueprint in dict.fromkeys(self._blueprints):
+            content = blueprint.residuals.tobytes()
+            if content not in first_rows:
+                first_rows[content] = sum(map(len, tables))
+                tables.append(blueprint.residuals)
+            first_row_of[blueprint] = first_rows[content]
+        self.state.systems["first_residuals"] = [first_row_of[blueprint] for blueprint in self._blueprints]
+        self.state = self.state._replace(residuals=np.concatenate(tables))
 
     def load_jobs(self, copy: int, most: int | None = None, last: bool = False) -> None:
         """Load a copy's next block, of at most `most` jobs. With `last`, none will come after them."""
@@ -98,7 +162,7 @@ class Simulator:
         system = self.state.systems[copy]
         block = self.state.blocks[copy, :, :most]
         jobs = stream.fill(block)
-        count_in_ticks(block[GAP, :jobs], self._ticks)
+        count_in_ticks(block[GAP, :jobs], self._blueprints[copy].ticks)
         system["filled_columns"] = jobs
         system["next_column"] = 0
         system["is_last_block"] = last or stream.exhausted
@@ -132,7 +196,7 @@ class Simulator:
 
     def checked_action(self, action: Any) -> int:
         """One action as an int, or an error that says what is wrong with it."""
-        number = action if isinstance(action, int | np.integer) else _only_number(action)
+        number = action if isinstance(action, _WHOLE_NUMBERS) else _only_number(action)
         if number is None or not 0 <= number < self.layout.actions or number % 1:
             raise InputError(
                 f"action {action!r} is out of range: give a whole number from 0 to {self.layout.actions - 1}"

@@ -1,5 +1,7 @@
 """The state of a scenario's system before its first job."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..scenario import Scenario
@@ -8,13 +10,36 @@ from . import state as records
 from .jobs import block_rows
 from .layout import Layout
 from .state import State
-from .ticks import Ticks
+from .ticks import Ticks, choose_ticks
 
 _MAX_GIB = 4
 _FIRST_CAPACITY = 4  # of each queue
 _SPARE_SLOTS = 256  # so that the store of a small system seldom has to grow
 _RESIDUAL_POINTS = 4097
 _MOST_SERVICES_ON_CLOCK = 2**30  # which leaves a job's service time 23 of a float's 53 bits, or seven digits
+
+
+@dataclass(frozen=True, eq=False)
+class Blueprint:
+    """What a copy of a scenario's system begins each episode with."""
+
+    scenario: Scenario
+    ticks: Ticks
+    system: np.ndarray  # [1] of SYSTEM
+    idle_servers: np.ndarray  # of SERVER
+    residuals: np.ndarray  # see `residual_table`
+
+
+def blueprint_of(scenario: Scenario, layout: Layout, reward: str | None) -> Blueprint:
+    """Accounts are kept only if there is a `reward`."""
+    ticks = choose_ticks(scenario)
+    return Blueprint(
+        scenario=scenario,
+        ticks=ticks,
+        system=_system_record(scenario, layout, ticks, reward),
+        idle_servers=server_table(scenario, ticks.whole_gaps),
+        residuals=residual_table(scenario),
+    )
 
 
 def server_table(scenario: Scenario, whole_ticks: bool = False) -> np.ndarray:
@@ -42,8 +67,8 @@ def server_table(scenario: Scenario, whole_ticks: bool = False) -> np.ndarray:
     return table
 
 
-def system_record(scenario: Scenario, layout: Layout, ticks: Ticks, reward: str | None) -> np.ndarray:
-    """The SYSTEM record at time 0, as an array of one. Accounts are kept only if there is a `reward`."""
+def _system_record(scenario: Scenario, layout: Layout, ticks: Ticks, reward: str | None) -> np.ndarray:
+    """The SYSTEM record at time 0, as an array of one."""
     system = np.zeros(1, records.SYSTEM)
     system["phase"] = records.ADVANCE
     system["tick"] = 1 / ticks.per_unit
@@ -90,12 +115,11 @@ def residual_table(scenario: Scenario) -> np.ndarray:
     return np.array(rows)
 
 
-def empty_state(
-    scenario: Scenario, layout: Layout, system: np.ndarray, idle_servers: np.ndarray, copies: int, block_jobs: int
-) -> State:
-    """Allocate `copies` of the records `system` and `idle_servers`, each with a block for `block_jobs` coming jobs."""
-    _check_memory(scenario, layout, copies, block_jobs)
-    servers = np.tile(idle_servers, (copies, 1))
+def empty_state(blueprint: Blueprint, layout: Layout, copies: int, block_jobs: int) -> State:
+    """Allocate `copies` of a system, each with a block for `block_jobs` coming jobs."""
+    scenario = blueprint.scenario
+    check_memory(scenario, layout, copies, block_jobs)
+    servers = np.tile(blueprint.idle_servers, (copies, 1))
     servers["capacity"] = _FIRST_CAPACITY
     servers["start"] = np.arange(servers.size).reshape(servers.shape) * _FIRST_CAPACITY
     used = servers.size * _FIRST_CAPACITY
@@ -103,20 +127,21 @@ def empty_state(
     allocator["used"] = used
     allocator["largest"] = _FIRST_CAPACITY
     return State(
-        systems=np.repeat(system, copies),
+        systems=np.repeat(blueprint.system, copies),
         servers=servers,
         store=np.zeros(2 * used + _SPARE_SLOTS, records.JOB),
         allocator=allocator,
         blocks=np.zeros((copies, block_rows(scenario), block_jobs)),
         history=np.zeros((copies, layout.columns.depth, 2)),
-        residuals=residual_table(scenario),
+        residuals=blueprint.residuals,
         tallies=np.zeros(1, records.TALLY),
         histogram=np.zeros((0, 2)),
         outcomes=np.zeros(0, records.OUTCOME),
     )
 
 
-def _check_memory(scenario: Scenario, layout: Layout, copies: int, block_jobs: int) -> None:
+def check_memory(scenario: Scenario, layout: Layout, copies: int, block_jobs: int) -> None:
+    """Refuse so many copies that their state wouldn't fit."""
     servers = len(scenario.speeds)
     queue_bytes = records.SERVER.itemsize + 2 * _FIRST_CAPACITY * records.JOB.itemsize
     floats = block_jobs * block_rows(scenario) + layout.length

@@ -17,6 +17,7 @@ _WINDOWS = 3
 _SIZES = 4
 _HOLDING = 5
 _EPISODES = 6
+_LATER_SCENARIOS = 7
 
 
 def derive(seed: Seed, *key: int) -> np.random.SeedSequence:
@@ -51,6 +52,7 @@ class JobStream:
         self._generators: dict[tuple[int, ...], np.random.Generator] = {}
         self._position = 0  # in a trace: the next job
         self._episode_seeds = derive(seed, _EPISODES)  # for arrivals with a fixed start
+        self._later_seeds = derive(seed, _LATER_SCENARIOS)
         self._class_means = None
         if len(scenario.streams) > 1:
             self._class_means = np.array([stream.sizes.moment(1) for stream in scenario.streams])
@@ -82,6 +84,13 @@ class JobStream:
             self._position = int(self._generator(_WINDOWS).integers(len(scenario.trace.data.sizes)))
         else:
             self._position = 0
+
+    def followed_by(self, scenario: Scenario) -> "JobStream":
+        """The stream that takes over when the scenario changes. Its jobs are new, and the first seed decides them."""
+        (seed,) = self._later_seeds.spawn(1)
+        successor = JobStream(scenario, seed, self.windows)
+        successor._later_seeds = self._later_seeds
+        return successor
 
     def fill(self, block: np.ndarray) -> int:
         """Write the next jobs into a [row, job] block. Rows that would say nothing new in the scenario are left alone.

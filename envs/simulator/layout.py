@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import ArrayLike, DTypeLike
 
 from ..scenario import Scenario
 from ..support.errors import InputError
@@ -69,9 +70,40 @@ class Layout:
         # The fields that compiled code uses as indices: what each counts, and how many of those there are.
         self._index_fields = {"decisions": ("server", servers), "job_class": ("class", len(scenario.streams))}
 
-    def observation_space(self) -> spaces.Box:
-        """Return a new Gymnasium space of these observations."""
-        return spaces.Box(self._lowest, np.full(self.length, _LARGEST), dtype=np.float64)
+    def observation_space(self, dtype: DTypeLike = np.float64) -> spaces.Box:
+        """Return a new Gymnasium space of these observations, with numbers of this `dtype`."""
+        highest = np.full(self.length, _LARGEST, dtype)
+        return spaces.Box(self._lowest.astype(dtype), highest, dtype=highest.dtype.type)
+
+    def is_like(self, other: "Layout") -> bool:
+        """Return whether an `other` layout has the same actions, and the same fields in the same places."""
+        return (other.shapes, other.actions) == (self.shapes, self.actions)
+
+    def __str__(self) -> str:
+        fields = ", ".join(f"{name}{list(shape) or ''}" for name, shape in self.shapes.items())
+        return f"{self.actions} actions and the observation ({fields})"
+
+    def join(self, **fields: ArrayLike) -> np.ndarray:
+        """Make one observation, as a program does that runs an agent on a system of its own.
+
+        Args:
+            **fields: The value of each field in `shapes`, by its name.
+
+        Returns:
+            The flat observation.
+
+        Raises:
+            InputError: A field is missing or unknown, or has the wrong number of values.
+        """
+        if fields.keys() != self.shapes.keys():
+            raise InputError(f"give the fields {', '.join(self.shapes)}, not {', '.join(fields) or 'none'}")
+        observation = np.empty(self.length)
+        for name, shape in self.shapes.items():
+            values = np.asarray(fields[name], float)
+            if values.squeeze().shape != np.empty(shape).squeeze().shape:
+                raise InputError(f"{name} must have the shape {shape}, not {values.shape}")
+            observation[self.slices[name]] = values.ravel()
+        return observation
 
     def split(self, observation: np.ndarray) -> dict[str, np.ndarray]:
         """Name the fields of an observation.

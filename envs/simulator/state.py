@@ -160,6 +160,7 @@ SYSTEM = np.dtype(
         ("server_count", "i8"),
         ("has_central_queue", "i8"),
         ("belief", "i8"),  # one of the BELIEF_ constants
+        ("first_residuals", "i8"),  # the row of `residuals` for its class 0
         ("only_waiting_costs", "i8"),  # the objective is waiting time, so a job's own service is free
         ("has_server_sizes", "i8"),  # see SERVER_SIZES
         ("has_classes", "i8"),
@@ -223,7 +224,7 @@ BIN_SUM = 1
 
 
 class State(NamedTuple):
-    """Everything that kernels read and write, for any number of copies of one system."""
+    """Everything that kernels read and write, for any number of copies whose observations have one layout."""
 
     systems: np.ndarray  # [copy] of SYSTEM
     servers: np.ndarray  # [copy, server] of SERVER; after the last server comes the central queue
@@ -231,7 +232,7 @@ class State(NamedTuple):
     allocator: np.ndarray  # [1] of ALLOCATOR
     blocks: np.ndarray  # [copy, row, job]: the coming jobs
     history: np.ndarray  # [copy, decision, column]: a ring of the latest decisions
-    residuals: np.ndarray  # [class, point]: the expected remaining size; see `initial.residual_table`
+    residuals: np.ndarray  # the copies' `initial.residual_table`s, one below the other
     tallies: np.ndarray  # of TALLY
     histogram: np.ndarray  # [bin, column], with BINS rows for each tally; without rows if nobody wants it
     outcomes: np.ndarray  # [measured job] of OUTCOME; empty if nobody wants them

@@ -83,8 +83,9 @@ def _believed_remaining(system: Record, server: Record, store: np.ndarray, resid
     cells = residuals.shape[1] - 1
     position = served / (served + job.seen_service) * cells
     cell = min(int(position), cells - 1)
-    before = residuals[job.job_class, cell]
-    after = residuals[job.job_class, cell + 1]
+    row = system.first_residuals + job.job_class
+    before = residuals[row, cell]
+    after = residuals[row, cell + 1]
     return (before + (position - cell) * (after - before)) / server.speed
 
 

@@ -1,7 +1,7 @@
 """The base of every immutable, validated description: scenarios, their parts and settings."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal, Self, get_args, get_origin
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, TypeVar, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
@@ -35,12 +35,19 @@ def _normalised(probs: tuple[float, ...]) -> tuple[float, ...]:
     return probs if abs(total - 1) < _ROUNDING else tuple(p / total for p in probs)
 
 
+# A field that takes any sequence, and keeps it as a tuple.
+_Item = TypeVar("_Item")
+if TYPE_CHECKING:
+    Several = Sequence[_Item]
+else:
+    Several = tuple[_Item, ...]
+
 Number = Annotated[float, BeforeValidator(_no_boolean)]
 Positive = Annotated[float, Field(gt=0), AfterValidator(_moderate), BeforeValidator(_no_boolean)]
 NonNegative = Annotated[float, Field(ge=0, le=LARGEST), BeforeValidator(_no_boolean)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_no_boolean)]
 Index = Annotated[int, Field(ge=0), BeforeValidator(_no_boolean)]
-Probabilities = Annotated[tuple[NonNegative, ...], Field(min_length=1), AfterValidator(_normalised)]
+Probabilities = Annotated[Several[NonNegative], Field(min_length=1), AfterValidator(_normalised)]
 
 
 class Spec(BaseModel):

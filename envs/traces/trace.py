@@ -1,8 +1,9 @@
 """The description of a trace, which reads its jobs when they are first needed."""
 
 import os
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,8 @@ from ..support.errors import InputError
 from ..support.spec import Number, Positive
 from .arrays import read_arrays
 from .data import TraceData
-from .options import Options
+from .options import DateOrder, Format, Options
+from .units import Unit
 
 
 def _path_as_text(path: Any) -> Any:
@@ -68,6 +70,29 @@ class Trace(Options):
     path: Annotated[str, Field(min_length=1), BeforeValidator(_path_as_text)] | None = None
     load: Positive | None = None
     part: tuple[Number, Number] = (0.0, 1.0)
+
+    if TYPE_CHECKING:  # what it takes, which is more than the types of the fields
+
+        def __init__(
+            self,
+            *,
+            path: str | os.PathLike[str] | None = ...,
+            time: str | int | None = ...,
+            size: str | int | None = ...,
+            holding: str | int | None = ...,
+            job_class: str | int | None = ...,
+            load: float | None = ...,
+            part: Sequence[float] = ...,
+            format: Format | None = ...,
+            unit: Unit | None = ...,
+            size_unit: Unit | None = ...,
+            gaps: bool | None = ...,
+            date_order: DateOrder | None = ...,
+            decimal: str | None = ...,
+            encoding: str | None = ...,
+            timezone: str | None = ...,
+            skip_bad_rows: bool = ...,
+        ) -> None: ...
 
     @field_validator("part")
     @classmethod
