@@ -1,4 +1,5 @@
 from .maps import decision_map
+from .outside.policy import WrappedPolicy
 from .prices import price_plot
 from .runs.run import Run, load_run
 from .runs.settings import Settings
@@ -13,6 +14,7 @@ __all__ = [
     "Settings",
     "SharedPolicy",
     "SharedQPolicy",
+    "WrappedPolicy",
     "decision_map",
     "initialise_critic",
     "load_run",

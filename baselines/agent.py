@@ -1,6 +1,7 @@
 """A compiled policy as an agent that acts on observations."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +56,7 @@ class BaselineAgent:
 
     def predict(
         self,
-        observation: np.ndarray,
+        observation: Any,
         state: tuple[np.ndarray, ...] | None = None,
         episode_start: np.ndarray | None = None,
         deterministic: bool = False,

@@ -1,20 +1,22 @@
-"""One simulation run of one policy, with every measured job followed to its completion."""
+"""Simulation runs of one policy, with every measured job followed to its completion.
+
+A run is written as a generator, which pauses whenever it has loaded a block of jobs for a dispatcher to place. So
+several runs can advance together, and share their calls to a policy.
+"""
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..envs.scenario import Scenario
-from ..envs.simulator.driver import Simulator
 from ..envs.simulator.jobs import Seed, derive
-from ..envs.simulator.state import BINS, END, NEED_ROOM, OUTCOME, TALLY
+from ..envs.simulator.state import BINS, OUTCOME, TALLY
 from ..envs.simulator.stepping import update_servers
-from .loop import BAD_ACTION, run_kernel
-from .memory import FIRST_OWN, RANDOM_COUNTER
+from .dispatchers import AnyPolicy, CompiledDispatcher, Dispatcher, Pause, PythonDispatcher, run_together
 from .policy import Policy
 from .run_length import cool_down_jobs, episode_jobs, episodic, overflow_limit, warm_up_jobs
 
@@ -23,6 +25,7 @@ MEASURING = 1
 TUNING = 2
 SELECTING = 3
 TRAINING = 4
+SAMPLING = 5  # no jobs, but the actions that a model draws
 _POLICY_STREAM = 100  # the key of a policy's own random numbers
 _LEAD_IN_STREAM = 101  # the key of the jobs before the warm-up
 
@@ -30,14 +33,12 @@ _LEAD_IN_STREAM = 101  # the key of the jobs before the warm-up
 _BLOCK_SECONDS = 0.05
 _SMALLEST_BLOCK = 16
 _FIRST_BLOCK = 256
-_LARGEST_BLOCK = 16_384
-_LARGEST_PYTHON_BLOCK = 1000
+_LARGEST_BLOCK = CompiledDispatcher.largest_block
 
 _FIRST_EXTRA_JOBS = 64  # after the measured ones; doubled until the last of those has left
 
-# A compiled policy, a function from an observation to an action, or an object with SB3's `predict`.
-AnyPolicy = Any
 Progress = Callable[[int], None]
+_Steps = Generator[Pause, None, None]
 
 
 class Snapshot(NamedTuple):
@@ -71,7 +72,29 @@ class Replica:
         return float(self.tally["cost"].sum() / self.tally["jobs"].sum())
 
 
-def replicate(
+def replicate(scenario: Scenario, policy: AnyPolicy, seed: Seed, jobs: int, **options: Any) -> Replica:
+    """Make one run. The `options` are those of `_replication`, which says what a run is."""
+    (replica,) = replicate_together(scenario, policy, [seed], [jobs], **options)
+    return replica
+
+
+def replicate_together(
+    scenario: Scenario, policy: AnyPolicy, seeds: Sequence[Seed], jobs: Sequence[int], **options: Any
+) -> list[Replica]:
+    """Make a run for each seed, with its number of `jobs`. Several need a policy that `takes_batches`.
+
+    Returns their results in order, up to the first that has overflowed. Each has its share of the CPU time.
+    """
+    runs = [_replication(scenario, policy, seed, count, **options) for seed, count in zip(seeds, jobs, strict=True)]
+    replicas = run_together(runs, policy, ends_later_runs=lambda replica: replica.overflowed)
+    seconds = max(replica.seconds for replica in replicas)
+    simulated = sum(replica.simulated for replica in replicas)
+    for replica in replicas:
+        replica.seconds = seconds * replica.simulated / max(simulated, 1)
+    return replicas
+
+
+def _replication(
     scenario: Scenario,
     policy: AnyPolicy,
     seed: Seed,
@@ -86,7 +109,7 @@ def replicate(
     outcomes: bool = False,
     snapshot_every: int | None = None,
     progress: Progress = lambda jobs: None,
-) -> Replica:
+) -> Generator[Pause, None, Replica]:
     """Measure some jobs after a warm-up, while arrivals go on until the last of them has left.
 
     A trace is replayed from empty. Where the scenario is `episodic`, the jobs come in episodes of `episode_jobs` that
@@ -126,11 +149,11 @@ def replicate(
     run = _Run(scenario, policy, seed, limit or overflow_limit(scenario), progress)
     try:
         if scenario.trace is not None:
-            _measure_replay(run, replica, jobs, snapshot_every)
+            yield from _measure_replay(run, replica, jobs, snapshot_every)
         elif episodic(scenario):
-            _measure_episodes(run, replica, jobs)
+            yield from _measure_episodes(run, replica, jobs)
         else:
-            _measure_long_run(run, replica, _Stages(lead_in, warm_up, jobs, cool_down), snapshot_every)
+            yield from _measure_long_run(run, replica, _Stages(lead_in, warm_up, jobs, cool_down), snapshot_every)
     except _Overflow:
         replica.overflowed = True
     replica.simulated = run.simulated
@@ -152,78 +175,77 @@ class _Stages(NamedTuple):
     cool_down: int
 
 
-def _measure_long_run(run: "_Run", replica: Replica, stages: _Stages, snapshot_every: int | None) -> None:
+def _measure_long_run(run: "_Run", replica: Replica, stages: _Stages, snapshot_every: int | None) -> _Steps:
     run.restart()
     run.measure_into(replica, first=stages.lead_in + stages.warm_up, jobs=stages.measured)
-    run.lead_in(stages.lead_in)
+    yield from run.lead_in(stages.lead_in)
     start_time = float(run.system["now"])
 
     first_half = stages.warm_up // 2
-    run.dispatch(first_half)
+    yield from run.dispatch(first_half)
     present_halfway = run.count_present()
-    run.dispatch(stages.warm_up - first_half)
+    yield from run.dispatch(stages.warm_up - first_half)
 
     before = run.usage()
-    _dispatch_with_snapshots(run, replica, stages.measured, snapshot_every, last=False)
+    yield from _dispatch_with_snapshots(run, replica, stages.measured, snapshot_every, last=False)
     replica.growth = run.count_present() - present_halfway
     _add_usage(replica, before, run.usage())
 
-    replica.stranded = _cool_down(run, stages)
+    replica.stranded = yield from _cool_down(run, stages)
     for time_field in ("arrival", "departure"):
         replica.outcomes[time_field] -= start_time
 
 
-def _cool_down(run: "_Run", stages: _Stages) -> int:
+def _cool_down(run: "_Run", stages: _Stages) -> Generator[Pause, None, int]:
     """Let jobs arrive until the measured ones have left. Returns how many of those outlasted all that may come."""
-    scenario = run.simulator.scenario
-    if scenario.queue == "parallel" and scenario.disciplines <= {"fcfs"}:  # no later job can delay them
+    if run.scenario.queue == "parallel" and run.scenario.disciplines <= {"fcfs"}:  # no later job can delay them
         run.count_present(drain=True)
         return 0
     jobs_left = stages.cool_down
     block_jobs = _FIRST_EXTRA_JOBS
     while run.system["measured"] < stages.measured and block_jobs <= jobs_left:
-        run.dispatch(block_jobs)
+        yield from run.dispatch(block_jobs)
         run.count_present()
         jobs_left -= block_jobs
         block_jobs = min(2 * block_jobs, _LARGEST_BLOCK)
     stranded = stages.measured - int(run.system["measured"])
     if stranded:
-        run.dispatch(1, last=True)  # which empties a central queue
+        yield from run.dispatch(1, last=True)  # which empties a central queue
         run.count_present(drain=True)
     return stranded
 
 
-def _measure_replay(run: "_Run", replica: Replica, jobs: int, snapshot_every: int | None) -> None:
+def _measure_replay(run: "_Run", replica: Replica, jobs: int, snapshot_every: int | None) -> _Steps:
     """The servers' use is counted until the last job has left."""
     run.restart()
     run.measure_into(replica, first=0, jobs=jobs)
     before = run.usage()
-    _dispatch_with_snapshots(run, replica, jobs, snapshot_every, last=True)
+    yield from _dispatch_with_snapshots(run, replica, jobs, snapshot_every, last=True)
     run.count_present(drain=True)
     _add_usage(replica, before, run.usage())
 
 
-def _measure_episodes(run: "_Run", replica: Replica, jobs: int) -> None:
+def _measure_episodes(run: "_Run", replica: Replica, jobs: int) -> _Steps:
     """The servers' use is counted while jobs come: one huge job may go on for many times as long."""
-    whole_episode = episode_jobs(run.simulator.scenario)
+    whole_episode = episode_jobs(run.scenario)
     for done in range(0, jobs, whole_episode):
         episode = min(whole_episode, jobs - done)
         run.restart()
         run.measure_into(replica, first=0, jobs=episode, first_outcome=done)
         before = run.usage()
-        run.dispatch(episode - 1)
+        yield from run.dispatch(episode - 1)
         _add_usage(replica, before, run.usage())
-        run.dispatch(1, last=True)
+        yield from run.dispatch(1, last=True)
         run.count_present(drain=True)
 
 
-def _dispatch_with_snapshots(run: "_Run", replica: Replica, jobs: int, every: int | None, last: bool) -> None:
+def _dispatch_with_snapshots(run: "_Run", replica: Replica, jobs: int, every: int | None, last: bool) -> _Steps:
     if every is None:
-        run.dispatch(jobs, last)
+        yield from run.dispatch(jobs, last)
         return
     for jobs_left in range(jobs, 0, -every):
         replica.snapshots.append(run.snapshot())
-        run.dispatch(min(every, jobs_left), last and jobs_left <= every)
+        yield from run.dispatch(min(every, jobs_left), last and jobs_left <= every)
 
 
 def _add_usage(replica: Replica, before: "_Usage", after: "_Usage") -> None:
@@ -244,71 +266,17 @@ class _Usage(NamedTuple):
     time: float
 
 
-class _CompiledDispatcher:
-    """Runs a `Policy` in its compiled loop."""
-
-    largest_block = _LARGEST_BLOCK
-
-    def __init__(self, policy: Policy, scenario: Scenario, seed: Seed) -> None:
-        policy.check(scenario)
-        self.policy = policy
-        self.kernel = run_kernel(policy.rule, central=scenario.queue == "central")
-        self.memory = policy.new_memory(derive(seed, _POLICY_STREAM))
-        self._first_counter = self.memory[RANDOM_COUNTER]
-
-    def restart(self) -> None:
-        self.memory[FIRST_OWN:] = self.policy.memory  # its random numbers go on
-
-    def rewind_random_numbers(self) -> None:
-        self.memory[RANDOM_COUNTER] = self._first_counter
-
-    def dispatch_block(self, simulator: Simulator) -> None:
-        while (status := self.kernel(simulator.state, self.policy.rule, self.memory)) == NEED_ROOM:
-            simulator.grow_store()
-        if status == BAD_ACTION:
-            simulator.checked_action(int(simulator.state.systems["action"][0]))  # which raises
-
-
-class _PythonDispatcher:
-    """Asks a function, or an object's `predict`, about each observation."""
-
-    largest_block = _LARGEST_PYTHON_BLOCK
-
-    def __init__(self, policy: AnyPolicy) -> None:
-        self.policy = policy
-        self.state: Any = None  # what `predict` carries from one call to the next
-        self.episode_start = True
-
-    def restart(self) -> None:
-        self.state = None
-        self.episode_start = True
-        if hasattr(self.policy, "reset"):
-            self.policy.reset()
-
-    def dispatch_block(self, simulator: Simulator) -> None:
-        system = simulator.state.systems[0]
-        while simulator.proceed(load_jobs=False) and system["status"] != END:
-            action = self._decide(simulator.observations[0].copy())
-            simulator.actions[0] = simulator.checked_action(action)
-            self.episode_start = False
-
-    def _decide(self, observation: np.ndarray) -> Any:
-        if not hasattr(self.policy, "predict"):
-            return self.policy(observation)
-        action, self.state = self.policy.predict(
-            observation, state=self.state, episode_start=np.array([self.episode_start]), deterministic=True
-        )
-        return action
-
-
 class _Run:
     """A simulator with its policy, which dispatches a given number of jobs at a time."""
 
     def __init__(self, scenario: Scenario, policy: AnyPolicy, seed: Seed, limit: float, progress: Progress) -> None:
-        self.dispatcher = (
-            _CompiledDispatcher(policy, scenario, seed) if isinstance(policy, Policy) else _PythonDispatcher(policy)
-        )
-        self.simulator = Simulator(scenario, block=self.dispatcher.largest_block)
+        self.scenario = scenario
+        self.dispatcher: Dispatcher
+        if isinstance(policy, Policy):
+            self.dispatcher = CompiledDispatcher(policy, scenario, derive(seed, _POLICY_STREAM))
+        else:
+            self.dispatcher = PythonDispatcher(scenario)
+        self.simulator = self.dispatcher.simulator
         self.seed = seed
         self.simulator.seed(0, seed)
         self.system = self.simulator.state.systems[0]
@@ -327,8 +295,7 @@ class _Run:
         """Begin an episode, with an empty system."""
         self.simulator.reset(0)
         self.dispatcher.restart()
-        self.dispatcher.dispatch_block(self.simulator)  # with no jobs yet, these two only load the compiled code
-        self.count_present()
+        self.count_present()  # with no jobs yet, this only loads the compiled code
         if self._began is None:
             self._began = time.thread_time()
 
@@ -343,32 +310,32 @@ class _Run:
             outcomes=replica.outcomes[first_outcome:],
         )
 
-    def lead_in(self, jobs: int) -> None:
+    def lead_in(self, jobs: int) -> _Steps:
         """Dispatch `jobs` jobs of another stream, and then begin the run's own jobs and random numbers."""
         if not jobs:
             return
         own_stream = self.simulator.streams[0]
         self.simulator.seed(0, derive(self.seed, _LEAD_IN_STREAM))
-        self.dispatch(jobs)
+        yield from self.dispatch(jobs)
         self.simulator.streams[0] = own_stream
-        if isinstance(self.dispatcher, _CompiledDispatcher):
+        if isinstance(self.dispatcher, CompiledDispatcher):
             self.dispatcher.rewind_random_numbers()
 
-    def dispatch(self, jobs: int, last: bool = False) -> None:
+    def dispatch(self, jobs: int, last: bool = False) -> _Steps:
         """Dispatch the next `jobs` jobs. With `last`, none comes after them."""
         while jobs:
             stride = _overflow_stride(self.simulated)
             until_check = stride - self.simulated % stride
             block_jobs = min(jobs, until_check, self._block_jobs, self.simulator.block_jobs)
-            self._dispatch_block(block_jobs, last and block_jobs == jobs)
+            yield from self._dispatch_block(block_jobs, last and block_jobs == jobs)
             jobs -= block_jobs
             if block_jobs == until_check:
                 self._check_overflow()
 
-    def _dispatch_block(self, jobs: int, last: bool) -> None:
+    def _dispatch_block(self, jobs: int, last: bool) -> _Steps:
         began = time.perf_counter()
         self.simulator.load_jobs(0, jobs, last)
-        self.dispatcher.dispatch_block(self.simulator)
+        yield from self.dispatcher.dispatch_block()
         self.simulated += jobs
         self.progress(jobs)
         if time.perf_counter() - began < _BLOCK_SECONDS:

@@ -8,6 +8,8 @@ from sources import MODULES
 
 # From the bottom up. A module may import from its own entry and from earlier lines, but not from others on its line.
 LAYERS = [
+    ["registration"],
+    [""],
     ["envs.support"],
     ["envs.compiler"],
     ["envs.algorithms"],
@@ -20,14 +22,15 @@ LAYERS = [
     ["envs"],
     ["baselines.values", "baselines.memory", "baselines.run_length"],
     ["baselines.optimal", "baselines.policy", "baselines.loop"],
+    ["baselines.dispatchers"],
     ["baselines.replication", "baselines.splits"],
     ["baselines.stand_in"],
     ["baselines.trials"],
     ["baselines.intervals", "baselines.tuning"],
     ["baselines.policies"],
     ["baselines"],
-    ["agents.network"],
-    ["agents.runs"],
+    ["agents.network", "agents.global_state"],
+    ["agents.runs", "agents.outside"],
     ["agents.selection", "agents.maps"],
     ["agents.prices"],
     ["agents.monitor"],
@@ -40,8 +43,9 @@ LAYERS = [
     ["experiments.studies"],
     ["experiments.commands"],
     ["experiments"],
+    ["__main__"],
 ]
-HEIGHTS = {f"dispatchgym.{layer}": height for height, line in enumerate(LAYERS) for layer in line}
+HEIGHTS = {f"dispatchgym.{layer}".rstrip("."): height for height, line in enumerate(LAYERS) for layer in line}
 
 
 def layer_of(module):

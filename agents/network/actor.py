@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...baselines.memory import Area, MemoryLayout
-from ...baselines.policy import Policy
+from ...baselines.policy import Policy, uniform
 from ...envs.compiler.arrays import matrix
 from ...envs.compiler.decorators import inline, methods
 from ...envs.compiler.layers import affine, dot, hardswish
@@ -20,6 +20,7 @@ from .weights import HIDDEN, for_compiled_code, reserve_float32
 
 # The network's own logits stay within this, so it can't overrule a prior that is sure, in states too rare to learn.
 LOGIT_LIMIT = 6.0
+SAMPLED = "its actions are sampled"  # a note on a benchmark's result
 # The actor's arrays, by their names in torch and, after "actor.", in a weights file. Matrices are [output, input].
 WEIGHT_SHAPES = {
     "first.weight": (HIDDEN, INPUTS),
@@ -34,7 +35,7 @@ WEIGHT_SHAPES = {
 
 @methods
 class Actor(NamedTuple):
-    """Takes the action with the highest logit. `sb3.networks.ActorLayers` is the same network in torch.
+    """Takes the action with the highest logit, or draws one. `sb3.networks.ActorLayers` is the same network in torch.
 
     For each action's row of features:
 
@@ -54,6 +55,7 @@ class Actor(NamedTuple):
     last: np.ndarray
     prior_weight: float
     actions: int
+    samples: bool  # whether an action is drawn, with a probability in proportion to exp(logit)
     # Scratch space, in single precision too.
     rows: Area  # [action, column]: the features
     hidden: Area  # [action, unit]
@@ -82,6 +84,8 @@ class Actor(NamedTuple):
             hardswish(second_hidden)
             output = dot(second_hidden, self.last)
             logit = LOGIT_LIMIT * math.tanh(output / LOGIT_LIMIT) + self.prior_weight * rows[action, PRIOR_LOGIT]
+            if self.samples:  # the highest logit after adding Gumbel noise is an exact draw
+                logit -= math.log(-math.log1p(-uniform(memory)))
             if logit > highest:
                 best = action
                 highest = logit
@@ -98,13 +102,14 @@ def _mean_of_rows(hidden: np.ndarray, out: np.ndarray) -> None:
             out[unit] += hidden[action, unit] * share
 
 
-def actor_policy(scenario: Scenario, prior: str, weights: Mapping[str, np.ndarray]) -> Policy:
-    """Return the greedy policy of an actor.
+def actor_policy(scenario: Scenario, prior: str, weights: Mapping[str, np.ndarray], sample: bool = False) -> Policy:
+    """Return the policy of an actor.
 
     Args:
         scenario: The system to run it on, with any number of servers.
         prior: The baseline that the actor builds on, with any parameters, or "none".
         weights: The arrays of `WEIGHT_SHAPES`.
+        sample: Draw the actions, in place of taking the likeliest.
 
     Raises:
         InputError: If `prior` can't be a prior in this scenario.
@@ -123,10 +128,12 @@ def actor_policy(scenario: Scenario, prior: str, weights: Mapping[str, np.ndarra
         last=transposed["last.weight"].ravel(),
         prior_weight=float(transposed["prior_weight"]),
         actions=actions,
+        samples=sample,
         rows=reserve_float32(layout, actions * WIDTH),
         hidden=reserve_float32(layout, actions * HIDDEN),
         mean_hidden=reserve_float32(layout, HIDDEN),
         shared=reserve_float32(layout, HIDDEN),
         second_hidden=reserve_float32(layout, HIDDEN),
     )
-    return Policy(rule, layout.initial(), scenario=scenario, listed_jobs=setup.listed_jobs)
+    notes = (SAMPLED,) if sample else ()
+    return Policy(rule, layout.initial(), notes=notes, scenario=scenario, listed_jobs=setup.listed_jobs)

@@ -56,14 +56,15 @@ class Run:
             fields["trace"] = jobs.replace(load=stored_trace.get("load"), part=stored_trace["part"])
         return load_scenario(fields)
 
-    def policy(self, scenario: ScenarioLike | None = None, weights: str = "best") -> Policy:
-        """Make the agent a compiled policy, which always takes its likeliest action.
+    def policy(self, scenario: ScenarioLike | None = None, weights: str = "best", sample: bool = False) -> Policy:
+        """Make the agent a compiled policy.
 
         Args:
             scenario: The system to run it on; by default the one that it was trained on. Another must have the same
                 `queue` and `information`, and may have any number of servers.
             weights: "best" for what was selected, or "last" for the weights of the latest checkpoint. If no weights
                 beat the best baseline, "best" is that baseline wherever it applies: see `record.kept_baseline`.
+            sample: Draw the actions of a PPO or an A2C, in place of taking the likeliest. Others have no probabilities.
 
         Returns:
             A policy for that scenario, like those of `make_policy`. As for the run itself, `benchmark` leaves out the
@@ -84,17 +85,18 @@ class Run:
         path = self.folder / WEIGHTS[weights]
         try:
             is_lpi = self.record.settings.algo == "lpi"
-            policy = self._price_policy(target, path) if is_lpi else self._actor_policy(target, path)
+            policy = self._price_policy(target, path) if is_lpi else self._actor_policy(target, path, sample)
         except NotApplicable as error:
             raise NotApplicable(f"the agent in {self.folder} builds on a baseline, and {error}") from None
         return RunPolicy(**vars(policy), run=self)
 
-    def agent(self, scenario: ScenarioLike | None = None, weights: str = "best") -> BaselineAgent:
+    def agent(self, scenario: ScenarioLike | None = None, weights: str = "best", sample: bool = False) -> BaselineAgent:
         """Make the agent an object that acts on an environment's observations. It needs no torch.
 
         Args:
             scenario: The system to run it on, as for `policy`.
             weights: "best" or "last", as for `policy`.
+            sample: Draw the actions, as for `policy`.
 
         Returns:
             An agent with Stable-Baselines3's `predict`.
@@ -103,7 +105,7 @@ class Run:
             InputError: Where `policy` does.
         """
         target = self._scenario_or_own(scenario)
-        return BaselineAgent(self.policy(target, weights), target)
+        return BaselineAgent(self.policy(target, weights, sample), target)
 
     def save(self) -> None:
         """Write `record` to the folder's run.json, atomically."""
@@ -122,8 +124,10 @@ class Run:
                     f"the agent in {self.folder} was trained with {key} = {trained!r}, and {target.name} has {wanted!r}"
                 )
 
-    def _actor_policy(self, target: Scenario, path: Path) -> Policy:
-        return actor.actor_policy(target, self._prior_for(target), read_weights(path, "actor", actor.WEIGHT_SHAPES))
+    def _actor_policy(self, target: Scenario, path: Path, sample: bool) -> Policy:
+        arrays = read_weights(path, "actor", actor.WEIGHT_SHAPES)
+        has_probabilities = self.record.settings.algo != "dqn"
+        return actor.actor_policy(target, self._prior_for(target), arrays, sample=sample and has_probabilities)
 
     def _price_policy(self, target: Scenario, path: Path) -> Policy:
         """On the trace of its training, the analytical prices stay those of the training jobs, which it corrects."""

@@ -8,13 +8,12 @@ from typing import Annotated
 from pydantic import Field
 
 from ...baselines.registry import make_policy
-from ...baselines.replication import AnyPolicy
 from ...envs.catalog import ScenarioLike, load_scenario
 from ...envs.scenario import Scenario
 from ...envs.support.errors import InputError
 from ...envs.support.spec import Count, Index, Number, Spec
 from .comparison import compare, find_yardstick
-from .contenders import Policies, label_policies, set_up_policies, without_training_jobs
+from .contenders import Policies, Ready, label_policies, set_up_policies, without_training_jobs
 from .measurement import Measurement
 from .notes import caveats, describe_measured_jobs
 from .planning import Plan, plan_first_round, plan_next_round, widest_interval
@@ -61,6 +60,7 @@ def benchmark(
     workers: int | None = None,
     progress: Progress = lambda policy, share: None,
     gaps: bool = True,
+    sample: bool = False,
 ) -> Benchmark:
     """Rank policies on the same jobs, with 95% intervals. docs/benchmarks.md gives the method.
 
@@ -68,7 +68,8 @@ def benchmark(
         scenario: A built-in name, a TOML file, a mapping or a `Scenario`.
         policies: A list of policies, a mapping from labels to policies, or names with commas between them. A policy
             is a baseline's name as in "caa:d=5", a run or its folder, a compiled `Policy`, a function from an
-            observation to an action, or an object with `predict`. The default, "baselines", stands for all the
+            observation to an action, or an object with `predict`, such as a Stable-Baselines3 model. "FILE.py:NAME"
+            and "MODEL.zip" load one, which runs the code in that file. The default, "baselines", stands for all the
             baselines that apply and are quick. If an agent was trained on the scenario's trace, every policy is
             measured on the part that it never saw.
         jobs: Measured jobs for each policy. By default a million, or the whole trace.
@@ -82,6 +83,8 @@ def benchmark(
         progress: Called, perhaps from other threads, with a policy's label and the share of the present round of
             jobs that was done since the last call.
         gaps: False leaves the gaps out, and so saves the run of the optimal policy.
+        sample: Let runs and objects with `predict` draw their actions, in place of taking the likeliest. `seed` decides
+            the draws.
 
     Returns:
         Each policy's mean cost and other figures, with its paired difference from the best, and whether they are
@@ -106,13 +109,22 @@ def benchmark(
     scenario = without_training_jobs(scenario, contenders)
     _check_measurable(scenario, request)
 
-    ready = set_up_policies(scenario, contenders)
+    ready = set_up_policies(scenario, contenders, sample)
     plan = plan_first_round(scenario, request.jobs)
     if per_job and (request.precision is not None or plan.jobs * len(ready) > MOST_RECORDS):
         raise InputError(f"per-job records are limited to {MOST_RECORDS:,} in all: give fewer jobs, and no precision")
 
-    def measurement_of(label: str, policy: AnyPolicy, per_job: bool) -> Measurement:
-        return Measurement(label, policy, scenario, seed=request.seed, samples=plan.samples, per_job=per_job)
+    def measurement_of(label: str, ready: Ready, per_job: bool) -> Measurement:
+        return Measurement(
+            label,
+            ready.policy,
+            scenario,
+            seed=request.seed,
+            samples=plan.samples,
+            per_job=per_job,
+            notes=ready.notes,
+            seeds_globally=sample,
+        )
 
     measurements = [measurement_of(label, policy, per_job) for label, policy in ready.items()]
     yardstick = find_yardstick(scenario, solve=optimum) if gaps else None
@@ -120,7 +132,7 @@ def benchmark(
     if yardstick is not None and yardstick.exact:
         optimal_policy = make_policy("optimal", scenario)
         listed = [measurement for measurement in measurements if measurement.policy is optimal_policy]
-        reference = listed[0] if listed else measurement_of("optimal", optimal_policy, per_job=False)
+        reference = listed[0] if listed else measurement_of("optimal", Ready(optimal_policy), per_job=False)
     rounds = _Rounds(
         scenario=scenario,
         request=request,

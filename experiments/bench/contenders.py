@@ -3,14 +3,16 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
+from ...agents.outside.files import names_a_file, read_policy_file
+from ...agents.outside.policy import WrappedPolicy, prepare_outside
 from ...agents.runs.run import Run, RunPolicy, load_run, part_seen_by_run
 from ...agents.runs.seen_jobs import Part, find_part
 from ...baselines.agent import BaselineAgent
+from ...baselines.dispatchers import AnyPolicy
 from ...baselines.policy import Policy
 from ...baselines.registry import BASELINES, applicable, make_policy
-from ...baselines.replication import AnyPolicy
 from ...envs.scenario import Scenario
 from ...envs.support.errors import InputError
 from ...envs.traces.trace import Trace
@@ -23,8 +25,20 @@ Contenders = Mapping[str, Any]
 EVERY = "baselines"  # stands for every baseline that applies to a scenario and is quick
 
 
+class Ready(NamedTuple):
+    """A policy that is set up for a scenario.
+
+    Attributes:
+        policy: In compiled form where it has one, and otherwise what is to be called from Python.
+        notes: Remarks on how it is called. A compiled policy has its own.
+    """
+
+    policy: AnyPolicy
+    notes: tuple[str, ...] = ()
+
+
 def label_policies(policies: Policies) -> Contenders:
-    """Each policy under a label of its own, with run folders opened. The word `EVERY` stays as it is."""
+    """Each policy under a label of its own, with run folders and files opened. The word `EVERY` stays as it is."""
     if isinstance(policies, Mapping):
         labelled = list(policies.items())
     else:
@@ -34,15 +48,21 @@ def label_policies(policies: Policies) -> Contenders:
 
     contenders: dict[str, Any] = {}
     for label, policy in labelled:
-        contenders[_unused_label(label, contenders)] = load_run(policy) if _names_a_folder(policy) else policy
+        contenders[_unused_label(label, contenders)] = _opened(policy)
     return contenders
+
+
+def _opened(policy: Any) -> Any:
+    if isinstance(policy, str | os.PathLike) and names_a_file(os.fspath(policy)):
+        return read_policy_file(os.fspath(policy)).load()
+    return load_run(policy) if _names_a_folder(policy) else policy
 
 
 def _as_list(policies: Policies) -> list[Any]:
     if policies is None:
         return [EVERY]
     if isinstance(policies, str):
-        if os.path.isdir(policies):  # its name may hold a comma
+        if os.path.exists(policies):  # its name may hold a comma
             return [policies]
         return [name.strip() for name in policies.split(",") if name.strip()]
     if isinstance(policies, Iterable):
@@ -57,6 +77,8 @@ def _default_label(policy: Any) -> str:
         return str(policy.folder)
     if isinstance(policy, Policy):
         return type(policy.rule).__name__
+    if isinstance(policy, WrappedPolicy):
+        return _default_label(policy.policy)
     return getattr(policy, "__name__", type(policy).__name__)
 
 
@@ -105,6 +127,8 @@ def without_training_jobs(scenario: Scenario, contenders: Contenders) -> Scenari
 def _parts_seen(label: str, policy: Any, trace: Trace) -> Iterator[Part | None]:
     """For each set of jobs that a policy is known to have seen, where it lies in the trace, or None if it doesn't."""
     inner = getattr(policy, "policy", None)  # agents and Stable-Baselines3's models hold what decides for them
+    if isinstance(policy, WrappedPolicy):
+        yield from _parts_seen(label, inner, trace)
     for holder in (policy, inner):
         run = holder.run if isinstance(holder, RunPolicy) else holder
         if isinstance(run, Run):
@@ -129,29 +153,34 @@ def _trace_of_attached_env(model: Any) -> Trace | None:
     return None
 
 
-def set_up_policies(scenario: Scenario, contenders: Contenders) -> dict[str, AnyPolicy]:
+def set_up_policies(scenario: Scenario, contenders: Contenders, sample: bool = False) -> dict[str, Ready]:
     """Every policy set up for the scenario, so that a bad one is refused before any is run."""
-    ready: dict[str, AnyPolicy] = {}
+    ready: dict[str, Ready] = {}
     for label, policy in contenders.items():
         if isinstance(policy, str) and policy == EVERY:
             for name in applicable(scenario):
-                ready[name] = make_policy(name, scenario)
+                ready[name] = Ready(make_policy(name, scenario))
         else:
-            ready[label] = _set_up(label, policy, scenario)
+            ready[label] = _set_up(label, policy, scenario, sample)
     return ready
 
 
-def _set_up(label: str, policy: Any, scenario: Scenario) -> AnyPolicy:
-    """The policy in compiled form where it has one, and otherwise as it is, to be called from Python."""
+def _set_up(label: str, policy: Any, scenario: Scenario, sample: bool) -> Ready:
     if isinstance(policy, str):
-        return make_policy(policy, scenario)
+        return Ready(make_policy(policy, scenario))
     if isinstance(policy, Run):
-        return policy.policy(scenario)
-    if isinstance(policy, BaselineAgent) and _differ_at_most_in_part(policy.scenario, scenario):
-        return policy.policy
-    if isinstance(policy, Policy) or callable(policy) or hasattr(policy, "predict"):
-        return policy
-    raise InputError(f"{label!r} is no policy: give a name, a run folder, a function or an object with predict")
+        return Ready(policy.policy(scenario, sample=sample))
+    if isinstance(policy, BaselineAgent):
+        return Ready(policy.policy if _differ_at_most_in_part(policy.scenario, scenario) else policy)
+    if isinstance(policy, Policy):
+        return Ready(policy)
+    if not (callable(policy) or hasattr(policy, "predict")):
+        raise InputError(f"{label!r} is no policy: give a name, a run folder, a function or an object with predict")
+    try:
+        prepared, notes = prepare_outside(policy, scenario, sample)
+    except InputError as error:
+        raise type(error)(f"{label}: {error}") from None
+    return Ready(prepared, tuple(notes))
 
 
 def _differ_at_most_in_part(first: Scenario, second: Scenario) -> bool:

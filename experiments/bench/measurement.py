@@ -1,12 +1,15 @@
 """One policy's replications: running them on all cores, after a warm-up that suits it, unless it is unstable."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from typing import NamedTuple
+from contextlib import ExitStack
+from typing import Any, NamedTuple
 
+from ...agents.global_state import borrowed_generators, one_torch_thread
+from ...baselines.dispatchers import AnyPolicy, takes_batches
 from ...baselines.policy import Policy
-from ...baselines.replication import MEASURING, AnyPolicy, Replica, prepare, replicate
+from ...baselines.replication import MEASURING, SAMPLING, Replica, prepare, replicate, replicate_together
 from ...baselines.run_length import (
     WARM_UP_SHARE,
     cool_down_jobs,
@@ -41,6 +44,8 @@ class _Unstable(Exception):
 class Measurement:
     """One policy's results, to which rounds of replications are added.
 
+    With `seeds_globally`, the `seed` also decides the global random numbers that a policy in Python draws.
+
     Attributes:
         stable: False once the policy is known to be unstable. The sums then mean nothing.
         notes: What was found out about the policy when it was set up, or why it is unstable.
@@ -48,20 +53,29 @@ class Measurement:
     """
 
     def __init__(
-        self, label: str, policy: AnyPolicy, scenario: Scenario, seed: int, samples: int, per_job: bool
+        self,
+        label: str,
+        policy: AnyPolicy,
+        scenario: Scenario,
+        seed: int,
+        samples: int,
+        per_job: bool,
+        notes: Sequence[str] = (),
+        seeds_globally: bool = False,
     ) -> None:
         self.label = label
         self.policy = policy
         self.scenario = scenario
         self.seed = seed
         self.stable = True
-        self.notes: list[str] = []
+        self.notes = list(notes)
         self.sums = Sums(scenario, samples, per_job)
 
         self._rounds: list[Round] = []
         self._relaxation = Relaxation()  # as the last round showed it
         self._limit = overflow_limit(scenario)  # of the jobs present in a replication
         self._probed = False
+        self._seeds_globally = seeds_globally
         self._compiled = isinstance(policy, Policy)
         if self._compiled:
             self._note_what_is_known(policy)
@@ -77,7 +91,8 @@ class Measurement:
         if not self.stable:
             return
         try:
-            self._add_settled_round(_Work(jobs, workers, progress))
+            with self._global_state():
+                self._add_settled_round(_Work(jobs, workers, progress))
         except _Unstable:
             self._mark_unstable(f"stopped when over {self._limit:,.0f} jobs were present, and more kept coming")
 
@@ -96,6 +111,16 @@ class Measurement:
             notes=(*self.notes, doubt.note),
             **self.sums.figures(),
         )
+
+    def _global_state(self) -> ExitStack:
+        """What a policy in Python runs under. A compiled one uses none of it."""
+        state = ExitStack()
+        if not self._compiled:
+            state.enter_context(one_torch_thread())
+            if self._seeds_globally:
+                (seed,) = derive(self.seed, SAMPLING, len(self._rounds)).generate_state(1).tolist()
+                state.enter_context(borrowed_generators(seed))
+        return state
 
     # The warm-up
 
@@ -177,28 +202,29 @@ class Measurement:
                 raise CancelledError
             work.progress(simulated)
 
+        seeds = [derive(self.seed, MEASURING, len(self._rounds), number) for number in range(len(work.jobs))]
+        options: dict[str, Any] = {
+            "warm_up": warm_up,
+            "lead_in": lead_in,
+            "cool_down": cool_down_jobs(self.scenario, sum(work.jobs)),
+            "limit": self._limit,
+            "batches": len(self.sums.tally) // len(work.jobs),
+            "percentiles": True,
+            "outcomes": self.sums.per_job,
+            "snapshot_every": self._snapshot_spacing(work),
+            "progress": report_or_stop,
+        }
+        if takes_batches(self.policy):
+            return replicate_together(self.scenario, self.policy, seeds, work.jobs, **options)
+
         def run_replication(number: int) -> Replica:
-            return replicate(
-                self.scenario,
-                self.policy,
-                derive(self.seed, MEASURING, len(self._rounds), number),
-                work.jobs[number],
-                warm_up=warm_up,
-                lead_in=lead_in,
-                cool_down=cool_down_jobs(self.scenario, sum(work.jobs)),
-                limit=self._limit,
-                batches=len(self.sums.tally) // len(work.jobs),
-                percentiles=True,
-                outcomes=self.sums.per_job,
-                snapshot_every=self._snapshot_spacing(work),
-                progress=report_or_stop,
-            )
+            return replicate(self.scenario, self.policy, seeds[number], work.jobs[number], **options)
 
         if self._compiled:
             prepare(self.scenario, self.policy)  # compile here, where Ctrl-C is heard, and not in the threads
         replicas = []
         with ThreadPoolExecutor(work.workers) as threads:
-            # A user's policy may keep state of its own, so it gets one replication at a time.
+            # Any other policy in Python may keep state of its own, so it gets one replication at a time.
             run_each = threads.map if self._compiled else map
             try:
                 for replica in run_each(run_replication, range(len(work.jobs))):

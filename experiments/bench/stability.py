@@ -8,8 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...baselines.dispatchers import AnyPolicy
 from ...baselines.policy import Policy
-from ...baselines.replication import MEASURING, AnyPolicy, Replica, replicate
+from ...baselines.replication import MEASURING, Replica, replicate
 from ...baselines.run_length import overflow_limit
 from ...envs.scenario import Scenario
 from ...envs.simulator.jobs import derive

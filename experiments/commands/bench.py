@@ -1,5 +1,7 @@
 """`dispatchgym bench`"""
 
+import sys
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -27,10 +29,14 @@ class BenchmarkOptions:
             "--policies NAMES",
             Group.BENCHMARK,
             "Baselines (see 'dispatchgym list') and run folders, with commas. Parameters are given as in "
-            "caa:d=5:r=10. 'baselines' is all that apply and are quick.",
+            "caa:d=5:r=10. 'baselines' is all that apply and are quick. FILE.py:NAME is a policy of your own, and "
+            "MODEL.zip a Stable-Baselines3 model: both run the code in that file.",
             default="baselines",
         ),
     ] = None
+    sample: Annotated[
+        bool, option("--sample", Group.BENCHMARK, "Let agents draw their actions, in place of taking the likeliest.")
+    ] = False
     jobs: Annotated[
         int | None,
         option("--jobs N", Group.BENCHMARK, "Measured jobs for each policy.", default="a million, or the whole trace"),
@@ -84,6 +90,7 @@ def bench(
     output: OutputOptions,
 ) -> None:
     """Rank policies on the same jobs, with 95% intervals."""
+    from ..bench.contenders import label_policies
     from .files import OutputFiles
     from .measuring import ResultPrinter, check_policies, measure
 
@@ -95,9 +102,11 @@ def bench(
         scenarios = [scenario.with_load(each) for each in loads] if loads else [scenario]
         files = OutputFiles(output.paths, output.overwrite, source=source, scenario=scenario)
         printer.describe_trace(scenarios)
-        check_policies(scenarios[1:], options.policies)  # at the first load, `measure` does so at once
+        with redirect_stdout(sys.stderr):  # what a user's file prints is no part of the results
+            policies = label_policies(options.policies)
+        check_policies(scenarios[1:], policies)  # at the first load, `measure` does so at once
         for each in scenarios:
-            printer.add(measure(each, options.policies, **arguments))
+            printer.add(measure(each, policies, **arguments))
     except KeyboardInterrupt as interrupt:
         printer.finish_early(interrupt)
         raise
@@ -120,6 +129,7 @@ def _benchmark_arguments(options: BenchmarkOptions, per_job: bool) -> dict[str, 
         "precision": None if options.precision is None else _parse_precision(options.precision),
         "optimum": options.optimum,
         "per_job": per_job,
+        "sample": options.sample,
         "workers": options.workers,
     }
 

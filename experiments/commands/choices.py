@@ -18,7 +18,20 @@ DECIMAL_MARKS = (".", ",")
 
 ALGORITHMS = ("ppo", "a2c", "dqn", "lpi")
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
-SPEED_GROUPS = ("fcfs", "ps", "fpi", "env", "vector", "servers", "load", "training", "memory", "start", "trace")
+SPEED_GROUPS = (
+    "fcfs",
+    "ps",
+    "fpi",
+    "env",
+    "vector",
+    "servers",
+    "load",
+    "training",
+    "model",
+    "memory",
+    "start",
+    "trace",
+)
 SCENARIOS = (
     "fcfs-2",
     "fcfs-2-heavy",

@@ -5,7 +5,7 @@ from typing import Any
 
 from ...envs.scenario import Scenario
 from ..bench.benchmark import Interrupted, benchmark
-from ..bench.contenders import EVERY, Policies, label_policies, set_up_policies, without_training_jobs
+from ..bench.contenders import EVERY, Contenders, Policies, set_up_policies, without_training_jobs
 from ..bench.results import Benchmark, to_json
 from ..outputs.captions import describe_trace
 from ..outputs.console import cost_by_load, ranking
@@ -25,9 +25,9 @@ def measure(scenario: Scenario, policies: Policies, **arguments: Any) -> Benchma
         return benchmark(scenario, policies, progress=progress, **arguments)
 
 
-def check_policies(scenarios: Sequence[Scenario], policies: str | None) -> None:
+def check_policies(scenarios: Sequence[Scenario], policies: Contenders) -> None:
     """Refuse a policy that doesn't apply to one of the scenarios now, and not after the earlier ones have run."""
-    named = {label: policy for label, policy in label_policies(policies).items() if policy != EVERY}
+    named = {label: policy for label, policy in policies.items() if policy != EVERY}
     with progress_bars() as bars:
         for scenario in bars.track(scenarios, description="setting up"):
             set_up_policies(without_training_jobs(scenario, named), named)

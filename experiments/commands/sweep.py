@@ -46,7 +46,7 @@ def sweep(file: SweepFile, running: SweepOptions) -> None:
     """Run or resume a grid of benchmarks and training runs."""
     from ...agents.runs.run import TENSORBOARD
     from ..sweep import sweep as run_sweep
-    from ..sweep.notes import other_code_note, unreliable_note
+    from ..sweep.notes import other_code_note, reused_files_note, unreliable_note
     from ..sweep.outputs import RESULTS, SUMMARY
     from .terminal import say, show
 
@@ -55,7 +55,7 @@ def sweep(file: SweepFile, running: SweepOptions) -> None:
         found = run_sweep(file, progress=progress, **vars(running))
     show(_summary_table(found))
     show("\nIntervals are 95%. A mean cost's is across training seeds if there are several, or else across jobs.")
-    for note in filter(None, [unreliable_note(found), other_code_note(found)]):
+    for note in filter(None, [unreliable_note(found), other_code_note(found), reused_files_note(found)]):
         show(note)
     show(f"Benchmarks and training runs: {found.computed:,} run now, {found.reused:,} finished earlier.")
     show(f"Wrote {out / RESULTS}, {out / SUMMARY} and {out / TENSORBOARD}.")

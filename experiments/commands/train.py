@@ -160,7 +160,7 @@ def _describe_run(run: "Run") -> None:
     steps = record.evaluations[-1].step
     first_policy = record.settings.critic_init if record.settings.algo == "lpi" else record.prior
     start = "from scratch" if first_policy == "none" else f"starting from {first_policy}"
-    show(f"Trained {steps:,} steps, {start}; the weights of step {record.best_step:,} were best.", gap=True)
+    show(f"Trained {steps:,} steps, {start}; the weights of step {record.best_step:,} were selected.", gap=True)
     if record.kept_baseline:
         show(f"Nothing beat the baseline {record.kept_baseline} on the evaluation jobs, so the run hands that back.")
     if record.trace is not None:

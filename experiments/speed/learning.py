@@ -1,20 +1,24 @@
-"""Steps a second: the environments against CartPole, and the training recipe against stock PPO."""
+"""The environments against CartPole, the training recipe against stock PPO, and a stock model in a benchmark."""
 
 import tempfile
 import time
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
+from ...agents.global_state import one_torch_thread
 from ...agents.runs.settings import Settings
 from ...envs.catalog import load_scenario
+from ..bench.benchmark import benchmark
 from .report import Row
 from .timing import median_rates, ratio_row, repeats, scaled
 
 _SCENARIO = "fcfs-2"
 _ENV_IDS = {"ours": f"dispatchgym/{_SCENARIO}-v0", "CartPole": "CartPole-v1"}
+_LIGHT_LOAD = 0.3  # which one server can take alone, so that an untrained model is stable
 _ACTIONS = 2  # in both environments
 _COPIES = 1024  # in a vector environment
 _STOCK_PPO_STEPS = 3 * 2048  # three of its rollouts, each with its update
@@ -39,7 +43,7 @@ def measure_vector_env(effort: float) -> Iterator[Row]:
 
 def measure_training(effort: float) -> Iterator[Row]:
     """A fifth of the default training run, against Stable-Baselines3's default PPO on one environment."""
-    from ...agents.training import one_torch_thread  # torch is slow to import
+    import torch  # noqa: F401  # slow to import, and `one_torch_thread` doesn't
 
     default_steps, _ = _default_steps_and_evaluations()
     trials = {
@@ -51,6 +55,31 @@ def measure_training(effort: float) -> Iterator[Row]:
         rates = median_rates(trials, repeats(3, effort))
     work = f"Default training, {_SCENARIO}"
     yield ratio_row(work, rates, subject="ours", reference="stock PPO", unit="steps", target=25)
+
+
+def measure_stock_model(effort: float) -> Iterator[Row]:
+    """A stock PPO in a benchmark, against the same model when its `predict` is called for each job."""
+    from stable_baselines3 import PPO  # torch is slow to import
+
+    model = PPO("MlpPolicy", gym.make(_ENV_IDS["ours"]), seed=0, device="cpu")
+
+    def job_by_job(observation: np.ndarray) -> Any:
+        action, _ = model.predict(observation, deterministic=True)
+        return action
+
+    trials = {
+        "ours": partial(_benchmark_rate, model, scaled(200_000, effort)),
+        "job by job": partial(_benchmark_rate, job_by_job, scaled(8000, effort, least=100)),
+    }
+    rates = median_rates(trials, repeats(3, effort))
+    work = "A stock PPO in bench, 2 FCFS servers"
+    yield ratio_row(work, rates, subject="ours", reference="job by job", unit="jobs", target=20)
+
+
+def _benchmark_rate(policy: Any, jobs: int, seed: int) -> float:
+    (result,) = benchmark(_SCENARIO, [policy], jobs=jobs, seed=seed, load=_LIGHT_LOAD, gaps=False).results
+    assert result.jobs_per_second is not None, "no policy is unstable at that load"
+    return result.jobs_per_second
 
 
 def _env_rate(env_id: str, steps: int, seed: int) -> float:

@@ -22,6 +22,7 @@ GROUPS: Mapping[str, Callable[[float], Iterable[Row | Agreement]]] = {
     "servers": simulation.measure_many_servers,
     "load": simulation.measure_high_load,
     "training": learning.measure_training,
+    "model": learning.measure_stock_model,
     "memory": commands.measure_memory,
     "start": commands.measure_start_up,
     "trace": commands.measure_long_trace,

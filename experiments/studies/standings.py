@@ -77,7 +77,7 @@ def standings_by_scenario(cells: Sequence[Cell]) -> dict[str, Standing]:
     standings = {cell.scenario: Standing(agents={}, baselines={}) for cell in cells}
     ranked = sorted((cell for cell in cells if cell.status != "not-applicable"), key=cost_of)
     for cell in ranked:
-        if cell.variant is None and cell.status == "ok":
+        if cell.is_baseline and cell.status == "ok":
             standings[cell.scenario].baselines[cell.policy] = cell
     for variant, learner in LEARNERS.items():
         for cell in ranked:

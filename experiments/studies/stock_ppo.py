@@ -1,12 +1,11 @@
 """The ablation's stock agent: `PPO("MlpPolicy")` under `VecNormalize`, with and without `initialise_critic`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 from itertools import product
 from typing import Any
 
-import numpy as np
-
+from ...agents.global_state import one_torch_thread
 from ...envs.catalog import load_scenario
 from ...envs.scenario import Scenario
 from ..sweep import Cell
@@ -38,7 +37,7 @@ class StockTask:
 
         from ...agents.sb3.critic_init import initialise_critic
         from ...agents.sb3.vec_env import DispatchVecEnv
-        from ...agents.training import learner_seed, one_torch_thread
+        from ...agents.training import learner_seed
 
         def keep_going(*_: Any) -> bool:
             check_cancelled()
@@ -51,28 +50,7 @@ class StockTask:
             if self.critic_init != "none":
                 initialise_critic(model, self.critic_init)
             model.learn(self.steps, callback=keep_going)
-        policy = as_function(model)
-        return measure(scenario, policy, jobs=self.jobs, seed=self.seed, check_cancelled=check_cancelled)
-
-
-def as_function(model: Any) -> Callable[[np.ndarray], int]:
-    """A stock PPO's likeliest action for a raw observation. In NumPy that is many times as quick as `predict`."""
-    normaliser = model.get_vec_normalize_env()
-    mean = normaliser.obs_rms.mean
-    spread = np.sqrt(normaliser.obs_rms.var + normaliser.epsilon)
-    first, _, second, _ = model.policy.mlp_extractor.policy_net
-    *hidden_layers, (last_weight, last_bias) = [
-        (layer.weight.detach().double().numpy(), layer.bias.detach().double().numpy())
-        for layer in (first, second, model.policy.action_net)
-    ]
-
-    def act(observation: np.ndarray) -> int:
-        values = np.minimum(np.maximum((observation - mean) / spread, -normaliser.clip_obs), normaliser.clip_obs)
-        for weight, bias in hidden_layers:
-            values = np.tanh(weight @ values + bias)
-        return int((last_weight @ values + last_bias).argmax())
-
-    return act
+        return measure(scenario, model, jobs=self.jobs, seed=self.seed, check_cancelled=check_cancelled)
 
 
 def stock_tasks(

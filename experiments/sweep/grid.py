@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from ...agents.outside.files import PolicyFile
 from ...agents.runs.run import RECORD, WEIGHTS, load_run
 from ...agents.runs.settings import Settings, first_release_steps
 from ...agents.selection import split
@@ -12,7 +13,7 @@ from ...baselines.registry import BASELINES
 from ...envs.scenario import Scenario
 from ..bench.contenders import EVERY
 from ..bench.results import Result
-from .keys import KeyedSystem, agent_key, benchmark_key, training_key
+from .keys import KeyedSystem, agent_key, benchmark_key, file_key, sampling_key, training_key
 from .plan import Plan, System
 from .provenance import UNRECORDED
 from .results import Cell
@@ -41,9 +42,9 @@ class Grid:
         self._finished_count = 0
 
     def add_system(self, keyed: KeyedSystem) -> None:
-        """Add the cells of one scenario and load: first the baselines', then the agents'."""
+        """Add the cells of one scenario and load: first those of the plan's policies, then the agents'."""
         for name in self._baseline_names(keyed.system.measured):
-            self._add_baseline(keyed, name)
+            self._add_policy(keyed, name)
         for variant in keyed.system.variants:
             self._add_agent(keyed, variant)
 
@@ -72,9 +73,11 @@ class Grid:
                 names.append(policy)
         return list(dict.fromkeys(names))
 
-    def _add_baseline(self, keyed: KeyedSystem, name: str) -> None:
-        for index in self._add_cells(keyed.system, name):
-            self._request_benchmark(index, keyed.measured_key, policy=name, policy_key=name)
+    def _add_policy(self, keyed: KeyedSystem, name: str) -> None:
+        file = self._plan.files.get(name)
+        policy_key = name if file is None else file_key(file.contents)
+        for index in self._add_cells(keyed.system, name, from_file=file is not None):
+            self._request_benchmark(index, keyed.measured_key, policy=file or name, policy_key=policy_key)
 
     def _add_agent(self, keyed: KeyedSystem, variant: Variant) -> None:
         indices = self._add_cells(
@@ -101,7 +104,7 @@ class Grid:
         stored = self._queue.reusable(first_key)
         return first_key if stored is not None and stored.code == UNRECORDED else key
 
-    def _add_cells(self, system: System, policy: str, **agent_fields: Any) -> range:
+    def _add_cells(self, system: System, policy: str, **fields: Any) -> range:
         """Add an empty cell for each seed of the jobs, and return their indices."""
         first = len(self._cells)
         for seed in self._plan.seeds:
@@ -111,7 +114,7 @@ class Grid:
                 policy=policy,
                 seed=seed,
                 measured=system.measured,
-                **agent_fields,
+                **fields,
             )
             self._cells.append(cell)
         return range(first, len(self._cells))
@@ -130,10 +133,15 @@ class Grid:
             self._cells[index] = replace(self._cells[index], run=run, training_code=training.code)
             self._request_benchmark(index, measured_key, policy=policy_files, policy_key=policy_key)
 
-    def _request_benchmark(self, index: int, measured_key: str, *, policy: str | RunFiles, policy_key: str) -> None:
+    def _request_benchmark(
+        self, index: int, measured_key: str, *, policy: str | PolicyFile | RunFiles, policy_key: str
+    ) -> None:
         seed = self._cells[index].seed
+        sample = self._plan.sample and not isinstance(policy, str)
+        if sample:
+            policy_key = sampling_key(policy_key)
         key = benchmark_key(measured_key, policy_key, seed=seed, jobs=self._plan.jobs)
-        task = BenchmarkTask(measured_key, policy, seed=seed, jobs=self._plan.jobs)
+        task = BenchmarkTask(measured_key, policy, seed=seed, jobs=self._plan.jobs, sample=sample)
         self._queue.request(key, task, partial(self._finish_cell, index))
 
     def _finish_cell(self, index: int, outcome: Outcome) -> None:

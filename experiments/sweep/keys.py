@@ -57,8 +57,18 @@ def agent_key(run_key: str, weights: bytes) -> str:
     return content_key(run_key, weights.hex())
 
 
+def file_key(contents: Iterable[bytes]) -> str:
+    """What stands for a policy in a user's files, wherever they are, so that it is measured anew once they change."""
+    return content_key("file", *map(checksum, contents))
+
+
+def sampling_key(policy_key: str) -> str:
+    """What stands for a policy when it draws its actions."""
+    return content_key("sample", policy_key)
+
+
 def benchmark_key(scenario_key: str, policy_key: str, *, seed: int, jobs: int | None) -> str:
-    """The key of one policy's benchmark. `policy_key` is a baseline's name, or an `agent_key`."""
+    """The key of one policy's benchmark. `policy_key` is a baseline's name, or one of the three keys above."""
     return content_key("measure", scenario_key, policy_key, seed, jobs)
 
 

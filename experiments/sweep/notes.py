@@ -26,6 +26,16 @@ def _count_by_code(cells: list[Cell], own_code: str) -> str:
     return ", ".join(f"{code}: {count:,}" for code, count in sorted(Counter(codes).items()))
 
 
+def reused_files_note(sweep: Sweep) -> str | None:
+    """Say that cells of users' Python files were reused; None if none was."""
+    if not sweep.reused_files:
+        return None
+    return (
+        f"The cells of {', '.join(sweep.reused_files)} were reused, since that text is unchanged. If it reads weights "
+        "or modules that have changed, use --recompute, or recompute=True in Python."
+    )
+
+
 def unreliable_note(sweep: Sweep) -> str | None:
     """Explain the mark on the summary's unreliable figures; None if there are none."""
     rows = [row for row in sweep.summary if row.reliable is False]

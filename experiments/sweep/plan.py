@@ -7,8 +7,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
+from ...agents.outside.files import PolicyFile, names_a_file, read_policy_file
 from ...agents.selection import split
 from ...baselines.policy import NotApplicable
 from ...baselines.registry import BASELINES, make_policy
@@ -63,10 +64,13 @@ class Plan(Spec):
         scenarios: The scenarios, given as anything that `load_scenario` takes. Their names must differ.
         loads: The loads to run every scenario at. Without any, each runs at its own.
         policies: The names of baselines, with any parameters. "baselines" stands for all that apply and are quick.
+            "FILE.py:NAME" and "MODEL.zip" are policies of your own, whose code the sweep's workers run.
         seeds: The seeds of the measured jobs.
         jobs: Measured jobs in each cell. By default a million, or the whole trace.
         train: A table for each label of an agent. It takes the fields of `Settings`, `seeds` for the training seeds,
             and `scenarios` to train on only some, by name. Settings that are given as lists make a grid.
+        sample: Whether agents and models draw their actions, in place of taking the likeliest.
+        folder: What the paths in `policies` are relative to. By default the sweep file's own, if there is one.
 
     Raises:
         InputError: If any check fails, or the grid has over a million cells.
@@ -79,6 +83,13 @@ class Plan(Spec):
     seeds: Annotated[tuple[Index, ...], _OneOrMore] = (0,)
     jobs: JobCount | None = None
     train: dict[str, Any] = Field(default_factory=dict)
+    sample: StrictBool = False
+    folder: Path = Path()
+
+    @cached_property
+    def files(self) -> dict[str, PolicyFile]:
+        """Those of the `policies` that are in files, which are read but not run."""
+        return {policy: read_policy_file(policy, self.folder) for policy in self.policies if names_a_file(policy)}
 
     @cached_property
     def variants(self) -> tuple[Variant, ...]:
@@ -123,7 +134,8 @@ class Plan(Spec):
     def _check_baseline_names(self) -> None:
         scenarios = [system.measured for system in self.systems]
         for policy in self.policies:
-            _check_baseline("policy", policy, other_words=(EVERY,), scenarios=scenarios)
+            if policy not in self.files:
+                _check_baseline("policy", policy, other_words=(EVERY,), scenarios=scenarios)
         for setting, other_words in _SETTINGS_NAMING_A_BASELINE.items():
             names = dict.fromkeys(getattr(variant.settings, setting) for variant in self.variants)
             for name in names:
@@ -175,6 +187,8 @@ def _plan_from_mapping(source: Mapping[str, Any], folder: Path) -> Plan:
         raise InputError(f"the sweep has format {version!r}, and this release reads {FORMAT}: upgrade dispatchgym")
     if "scenarios" in fields:
         fields["scenarios"] = [_resolve_paths(entry, folder) for entry in as_tuple(fields["scenarios"])]
+    if any(isinstance(policy, str) and names_a_file(policy) for policy in as_tuple(fields.get("policies"))):
+        fields.setdefault("folder", folder)
     return Plan(**fields)
 
 

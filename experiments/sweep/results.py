@@ -21,7 +21,7 @@ class Cell:
     Attributes:
         scenario: The scenario's name.
         load: The load that the plan asks for, or else the scenario's own.
-        policy: A baseline's name, or an agent's `variant` with its `varied` settings, as in "ppo:prior=none".
+        policy: As the plan names it, or an agent's `variant` with its `varied` settings, as in "ppo:prior=none".
         seed: The seed of the measured jobs.
         measured: The scenario that was benchmarked. Of a trace that agents train on, it has only the held-out part.
         variant: The label of an agent's training table. None for a baseline.
@@ -37,6 +37,7 @@ class Cell:
         code: The code that measured it, as in `Sweep.code`, or "unrecorded" if its file doesn't say. None if it failed.
         training_code: The same for the code that trained its `run`, if it has one.
         other_code: Whether either of those isn't `Sweep.code`.
+        from_file: Whether the policy is a user's own, as in "FILE.py:NAME" or "MODEL.zip".
     """
 
     scenario: str
@@ -55,6 +56,12 @@ class Cell:
     code: str | None = None
     training_code: str | None = None
     other_code: bool = False
+    from_file: bool = False
+
+    @property
+    def is_baseline(self) -> bool:
+        """Whether the policy is neither an agent that the sweep trained nor a user's own."""
+        return self.variant is None and not self.from_file
 
 
 @dataclass(frozen=True)
@@ -112,6 +119,7 @@ class Sweep:
         reused: How many were found finished in the folder.
         code: The code that was installed when it began: the release, a plus sign and a hash of the package's source.
         omitted: The cells that are left out of `cells`, of baselines that don't apply and that the plan doesn't name.
+        reused_files: The users' Python files whose cells were reused. What they read may have changed.
     """
 
     folder: Path
@@ -121,6 +129,7 @@ class Sweep:
     reused: int
     code: str = UNRECORDED
     omitted: tuple[Cell, ...] = field(default=(), repr=False)
+    reused_files: tuple[str, ...] = ()
 
     @property
     def failed(self) -> list[Cell]:

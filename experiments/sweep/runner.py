@@ -18,7 +18,7 @@ from .cluster import dask_workers
 from .grid import Grid, Progress, with_outcome
 from .keys import KeyedSystem, with_keys
 from .local import local_workers
-from .notes import other_code_note
+from .notes import other_code_note, reused_files_note
 from .outputs import write_outputs
 from .plan import PlanLike, load_plan
 from .provenance import installed_code
@@ -38,7 +38,7 @@ class _Arguments(Spec):
 
 
 class OtherCodeWarning(UserWarning):
-    """A sweep holds cells that other code than the installed one computed."""
+    """A sweep holds cells that other code than the installed one computed, or may have."""
 
 
 def sweep(
@@ -61,7 +61,8 @@ def sweep(
         scheduler: The address of a Dask scheduler, to run on its cluster instead of in local processes.
         workers: The most local processes to run in. By default one for each core.
         recompute: Run again, and replace, the benchmarks and training runs that other or unrecorded code computed.
-            Otherwise they are reused, and listed in `Sweep.from_other_code`.
+            Otherwise they are reused, and listed in `Sweep.from_other_code`. The cells of a user's Python file run
+            again too.
         progress: Called with each cell as it is finished or found, the number of cells done, and the number in all.
             These include the baselines that turn out not to apply. No cell has its `vs_best` yet.
 
@@ -73,7 +74,8 @@ def sweep(
             is in use or can't be written; or if the workers can't be started or reached.
 
     Warns:
-        OtherCodeWarning: If any cell came from other code than the installed one.
+        OtherCodeWarning: If any cell came from other code than the installed one, or was reused for a user's Python
+            file, which may read other files.
 
     Example:
         >>> import tempfile
@@ -109,9 +111,10 @@ def sweep(
             reused=queue.reused,
             code=code,
             omitted=grid.omitted_cells(),
+            reused_files=tuple(sorted(queue.reused_files)),
         )
         write_outputs(finished)
-    if note := other_code_note(finished):
+    for note in filter(None, [other_code_note(finished), reused_files_note(finished)]):
         warnings.warn(note, OtherCodeWarning, stacklevel=2)
     return finished
 

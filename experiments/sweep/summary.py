@@ -20,7 +20,7 @@ class _PolicyCosts(NamedTuple):
 
     Attributes:
         policy: Its name.
-        is_baseline: False for an agent.
+        is_baseline: False for an agent, and for a user's own policy.
         mean: The mean of its cells' mean costs.
         samples: Mean costs, with a row for each training seed (one for a baseline) and a column for each sample of the
             jobs. A column stands for the same jobs in every row, and for every policy.
@@ -52,7 +52,7 @@ def compare_with_best_baseline(cells: list[Cell]) -> tuple[Cell, ...]:
 
 
 def _best_baseline_result(cells: list[Cell]) -> Result | None:
-    results = [_result_of(cell) for cell in cells if cell.variant is None and _has_mean_cost(cell)]
+    results = [_result_of(cell) for cell in cells if cell.is_baseline and _has_mean_cost(cell)]
     return min(results, key=_mean_cost_of, default=None)
 
 
@@ -111,7 +111,7 @@ def _policy_costs(cells: list[Cell]) -> _PolicyCosts:
     first = cells[0]
     mean = float(np.mean([_mean_cost_of(_result_of(cell)) for cell in cells]))
     samples = np.array([_job_samples(run_cells) for run_cells in group_by(cells, "train_seed").values()])
-    return _PolicyCosts(policy=first.policy, is_baseline=first.variant is None, mean=mean, samples=samples)
+    return _PolicyCosts(policy=first.policy, is_baseline=first.is_baseline, mean=mean, samples=samples)
 
 
 def _job_samples(cells: list[Cell]) -> np.ndarray:

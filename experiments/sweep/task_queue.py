@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 from functools import partial
 from queue import SimpleQueue
 
+from ...agents.outside.files import PythonFile
 from ...envs.support.errors import InputError
 from .store import Store
-from .tasks import Outcome, Submit, Task, TrainingTask, failed_outcome
+from .tasks import BenchmarkTask, Outcome, Submit, Task, TrainingTask, failed_outcome
 
 Callback = Callable[[Outcome], None]
 
@@ -34,18 +35,21 @@ class TaskQueue:
     Args:
         store: Where outcomes are looked for and saved.
         submit: Hands a task to the workers.
-        required_code: The only code whose stored outcomes are reused, or None to reuse any.
+        required_code: The only code whose stored outcomes are reused, or None to reuse any. What a user's Python
+            file reads can't be known, so its outcomes are reused only with None.
 
     Attributes:
         store: As given.
         computed: How many outcomes have come from the workers.
         reused: How many were found in the store.
+        reused_files: The paths of the Python files whose outcomes are among those.
     """
 
     def __init__(self, store: Store, submit: Submit, required_code: str | None) -> None:
         self.store = store
         self.computed = 0
         self.reused = 0
+        self.reused_files: set[str] = set()
         self._submit = submit
         self._required_code = required_code
         self._waiting: dict[str, _Request] = {}
@@ -84,9 +88,12 @@ class TaskQueue:
             self._reuse_or_submit(request)
 
     def _reuse_or_submit(self, request: _Request) -> None:
-        stored = self.reusable(request.key)
+        file = _python_file_of(request.task)
+        stored = None if file and self._required_code else self.reusable(request.key)
         if stored is not None:
             self.reused += 1
+            if file:
+                self.reused_files.add(file.path)
             request.deliver(stored)
         else:
             self._running[request.key] = request
@@ -104,6 +111,10 @@ class TaskQueue:
             self.store.save(key, outcome)
         self.computed += 1
         self._running.pop(key).deliver(outcome)
+
+
+def _python_file_of(task: Task) -> PythonFile | None:
+    return task.policy if isinstance(task, BenchmarkTask) and isinstance(task.policy, PythonFile) else None
 
 
 def _outcome_of(future: Future[Outcome]) -> Outcome:

@@ -1,20 +1,23 @@
-"""The pieces of work that go to workers. They touch no file of the caller's, and answer in plain data."""
+"""The pieces of work that go to workers. They bring the files that they need, and answer in plain data."""
 
 import tempfile
 import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, Protocol
 
+from ...agents.outside.files import ModelFile, PolicyFile, PythonFile
 from ...agents.runs.run import load_run
 from ...agents.runs.settings import Settings
+from ...baselines.dispatchers import AnyPolicy
 from ...baselines.policy import NotApplicable, Policy
-from ...baselines.replication import AnyPolicy
 from ...envs.scenario import Scenario
 from ...envs.support.errors import InputError
 from ..bench.benchmark import benchmark
+from ..bench.contenders import without_training_jobs
 from .provenance import LOADED_CODE, UNRECORDED
 
 Status = Literal["ok", "unstable", "not-applicable", "failed"]
@@ -25,7 +28,7 @@ RunFiles = Mapping[str, bytes]
 # Called now and then during a task, with any arguments. It raises to end the task.
 CancelCheck = Callable[..., None]
 
-# Stable-Baselines3 draws from global generators, so two runs in one process would change each other's results.
+# Stable-Baselines3 draws from global generators, so two models in one process would change each other's results.
 training_lock = threading.Lock()
 
 
@@ -56,19 +59,26 @@ class BenchmarkTask:
 
     Attributes:
         scenario_key: Which of the worker's scenarios to measure it on.
-        policy: A baseline's name, or those files of an agent's run that its policy is made from.
+        policy: A baseline's name, a user's file, or those files of an agent's run that its policy is made from.
         seed: The seed of the jobs.
         jobs: How many jobs to measure, or None for `benchmark`'s default.
+        sample: Whether an agent draws its actions.
     """
 
     scenario_key: str
-    policy: str | RunFiles
+    policy: str | PolicyFile | RunFiles
     seed: int
     jobs: int | None
+    sample: bool = False
 
     def run(self, scenario: Scenario, check_cancelled: CancelCheck) -> Outcome:
-        policy = self.policy if isinstance(self.policy, str) else _load_agent(self.policy, scenario)
-        return measure(scenario, policy, jobs=self.jobs, seed=self.seed, check_cancelled=check_cancelled)
+        measure_policy = partial(measure, scenario, jobs=self.jobs, seed=self.seed, check_cancelled=check_cancelled)
+        if isinstance(self.policy, str):
+            return measure_policy(self.policy)
+        if isinstance(self.policy, PythonFile | ModelFile):
+            with training_lock:
+                return measure_policy(_load_own_policy(self.policy, scenario), sample=self.sample)
+        return measure_policy(_load_agent(self.policy, scenario, self.sample))
 
 
 @dataclass(frozen=True)
@@ -105,10 +115,18 @@ Submit = Callable[[Task], Future[Outcome]]
 
 
 def measure(
-    scenario: Scenario, policy: AnyPolicy, *, jobs: int | None, seed: int, check_cancelled: CancelCheck
+    scenario: Scenario,
+    policy: AnyPolicy,
+    *,
+    jobs: int | None,
+    seed: int,
+    check_cancelled: CancelCheck,
+    sample: bool = False,
 ) -> Outcome:
     """Benchmark one policy. It gets no gap, which would depend on what this worker has solved before."""
-    measured = benchmark(scenario, [policy], jobs=jobs, seed=seed, workers=1, progress=check_cancelled, gaps=False)
+    measured = benchmark(
+        scenario, [policy], jobs=jobs, seed=seed, workers=1, progress=check_cancelled, gaps=False, sample=sample
+    )
     (result,) = measured.results
     figures = result.to_dict() | {"vs_best": None, "vs_best_ci95": None}  # a policy alone has none to compare with
     return Outcome(
@@ -136,11 +154,20 @@ def failed_outcome(error: BaseException) -> Outcome:
     return Outcome("failed", note=note)
 
 
-def _load_agent(files: RunFiles, scenario: Scenario) -> Policy:
+def _load_own_policy(file: PolicyFile, scenario: Scenario) -> AnyPolicy:
+    """A benchmark would leave out the jobs that it has seen, and then its cell wouldn't compare with the others."""
+    policy = file.load()
+    unseen = without_training_jobs(scenario, {file.path: policy})
+    if unseen.trace is not None and unseen is not scenario:
+        raise InputError(f"{file.path} has seen jobs of this trace: give the trace part = {list(unseen.trace.part)}")
+    return policy
+
+
+def _load_agent(files: RunFiles, scenario: Scenario, sample: bool) -> Policy:
     with tempfile.TemporaryDirectory(prefix="dispatchgym-") as folder:
         for name, content in files.items():
             Path(folder, name).write_bytes(content)
-        return load_run(folder).policy(scenario)
+        return load_run(folder).policy(scenario, sample=sample)
 
 
 def _read_files(folder: Path) -> RunFiles:

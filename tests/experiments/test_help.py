@@ -26,7 +26,7 @@ SECTIONS = {
     "list": {},
     "bench": {
         "Arguments": "SCENARIO",
-        "Benchmark options": "--policies --jobs --seed --precision --optimum --workers",
+        "Benchmark options": "--policies --sample --jobs --seed --precision --optimum --workers",
         "Scenario options": SCENARIO_FLAGS,
         "Trace options": TRACE_FLAGS,
         "Output options": "--json --csv --per-job --plot --report --overwrite",

@@ -66,6 +66,11 @@ def test_our_mean_agrees_with_the_peers():
     assert [each.agrees for each in report.agreements] == [True, True]
 
 
+def test_a_stock_model_is_measured_against_single_calls():
+    (row,) = measure_speed(["model"], 0.001).rows
+    assert (row.unit, row.target, list(row.basis)) == ("x job by job", 20, ["ours jobs/s", "job by job jobs/s"])
+
+
 @pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="this system can't pin a process")
 def test_the_work_is_pinned_and_then_released(monkeypatch):
     before, during = os.sched_getaffinity(0), []

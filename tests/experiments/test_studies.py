@@ -5,10 +5,8 @@ import re
 
 import numpy as np
 import pytest
-from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import VecNormalize
 
-from dispatchgym.agents import DispatchVecEnv, Settings
+from dispatchgym.agents import Settings
 from dispatchgym.agents.runs.run import Record
 from dispatchgym.envs import InputError, load_scenario
 from dispatchgym.experiments import Result, run_ablation, run_leaderboard
@@ -16,7 +14,6 @@ from dispatchgym.experiments.outputs.tables import number
 from dispatchgym.experiments.studies.ablation import VARIANTS
 from dispatchgym.experiments.studies.learning_curves import steps_to_reach
 from dispatchgym.experiments.studies.standings import standings_by_scenario
-from dispatchgym.experiments.studies.stock_ppo import as_function
 from dispatchgym.experiments.sweep import Cell
 
 pytestmark = pytest.mark.usefixtures("sweeps_in_this_process")
@@ -76,12 +73,3 @@ def test_a_tiny_ablation_marks_what_does_not_apply(tmp_path):
         assert f"| {name} | {number(study.sweep.select(variant=name)[0].result.mean_cost)}" in study.markdown
     with pytest.raises(InputError, match="Did you mean 'fcfs-2'"):
         run_ablation(tmp_path, scenarios=["fcfs2"])
-
-
-def test_the_stock_agent_is_measured_as_it_predicts():
-    envs = VecNormalize(DispatchVecEnv("fcfs-mixed", 4), clip_obs=2)
-    model = PPO("MlpPolicy", envs, n_steps=32, seed=0).learn(128)
-    seen = np.random.default_rng(0).exponential(5, (200, *envs.observation_space.shape))
-    expected = model.predict(envs.normalize_obs(seen), deterministic=True)[0].tolist()
-    assert list(map(as_function(model), seen)) == expected
-    assert len(set(expected)) == 3

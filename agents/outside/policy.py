@@ -1,0 +1,204 @@
+"""A user's policy behind the observation wrappers that it was trained with."""
+
+from copy import copy
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from ...baselines.dispatchers import takes_batches
+from ...baselines.policy import NotApplicable
+from ...envs.scenario import Scenario
+from ...envs.simulator.layout import Layout
+from ...envs.support.errors import InputError
+from ...envs.traces import Trace
+from ..network.actor import SAMPLED
+from .models import Evidence, evidence_in, has_probabilities, is_algorithm, is_network, is_stock, likeliest_actions
+from .wrappers import Wrapping, wrapping_of
+
+_NAME_THE_WRAPPERS = "If it was trained under wrappers, give WrappedPolicy(model, env) the environment that has them"
+
+
+class WrappedPolicy:
+    """A policy that was trained under observation wrappers, made to act on the environment's own observations.
+
+    It repeats `VecNormalize`, `VecFrameStack`, and Gymnasium's wrappers or your own that change the observation. Their
+    statistics are copied when it is made, and never updated. Wrappers of the reward are passed over. `benchmark` does
+    this unasked for a Stable-Baselines3 model that still has its environment.
+
+    Args:
+        policy: A function from an observation to an action, or an object with Stable-Baselines3's `predict`.
+        env: The wrapped environment that it was trained in: a Gymnasium one, single or vector, or a `VecEnv`. Of a list
+            of single environments, the first one's wrappers count.
+
+    Attributes:
+        policy: As given.
+        batched: Whether `predict` takes batches: if `policy` is of Stable-Baselines3, or says so itself.
+        trained_on: Jobs of a trace for `benchmark` to leave out, besides any that `policy` names.
+
+    Raises:
+        InputError: If `env` is no environment, or one of its wrappers can't be repeated.
+
+    Example:
+        >>> env = gym.wrappers.FrameStackObservation(gym.make("dispatchgym/fcfs-2-v0"), 3)
+        >>> def least_work_two_steps_ago(frames):
+        ...     return env.unwrapped.layout.split(frames[0])["backlog"].argmin()
+        >>> from dispatchgym.experiments import benchmark
+        >>> late = WrappedPolicy(least_work_two_steps_ago, env)
+        >>> benchmark("fcfs-2", {"late": late, "lwl": "lwl"}, jobs=2000).ranked[0].policy
+        'lwl'
+    """
+
+    def __init__(self, policy: Any, env: Any) -> None:
+        if not (callable(policy) or hasattr(policy, "predict")):
+            raise InputError(f"WrappedPolicy takes a function or an object with predict, not {type(policy).__name__}")
+        self.policy = policy
+        self.batched = is_algorithm(policy) or is_network(policy) or takes_batches(policy)
+        self.trained_on: Trace | None = None
+        self._wrapping = env if isinstance(env, Wrapping) else wrapping_of(env)
+        self._is_stock = is_stock(policy)
+        self._samples = False
+        self._doubt: Evidence = "none"  # about a normaliser that isn't among the wrappers
+        self._last_actions = np.zeros(0, np.int64)
+
+    def reset(self) -> None:
+        """Forget the earlier observations, as at the start of an episode."""
+        self._last_actions = np.zeros(0, np.int64)
+        if hasattr(self.policy, "reset"):
+            self.policy.reset()
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: np.ndarray | None = None,
+        deterministic: bool = False,
+    ) -> tuple[Any, Any]:
+        """Choose the action for one observation, or for each of a batch. Stacked frames go on from the last call.
+
+        Args:
+            observation: As the environment gives it without wrappers.
+            state: The policy's own recurrent state, as the last call returned it.
+            episode_start: For each row, whether its episode has just begun.
+            deterministic: Whether to take the likeliest action.
+
+        Returns:
+            The actions, and the state for the next call.
+        """
+        rows = np.atleast_2d(observation)
+        if len(rows) != len(self._last_actions):
+            self._last_actions = np.zeros(len(rows), np.int64)
+            episode_start = np.ones(len(rows), bool)
+        elif episode_start is None:
+            episode_start = np.zeros(len(rows), bool)
+        starts = np.asarray(episode_start, bool).reshape(len(rows))
+
+        seen = self._wrapping.apply(rows, starts, self._last_actions)
+        is_single = np.ndim(observation) == 1
+        deterministic = deterministic and not self._samples
+        if self._is_stock and deterministic:
+            actions = likeliest_actions(self.policy, seen).reshape(np.shape(observation)[:-1])
+        else:
+            if is_single:
+                seen = {key: batch[0] for key, batch in seen.items()} if isinstance(seen, dict) else seen[0]
+            if hasattr(self.policy, "predict"):
+                actions, state = self.policy.predict(
+                    seen, state=state, episode_start=starts, deterministic=deterministic
+                )
+            else:
+                actions = self.policy(seen)
+        if np.size(actions) == len(rows):
+            self._last_actions = np.ravel(actions)
+        return actions, state
+
+
+def with_evidence(policy: Any, wrapping: Wrapping, evidence: Evidence) -> WrappedPolicy:
+    """A model behind a `wrapping` that was found for it, and that the `evidence` in its record may speak against."""
+    wrapped = WrappedPolicy(policy, wrapping)
+    if "VecNormalize" not in wrapping.names:
+        wrapped._doubt = evidence
+    return wrapped
+
+
+def prepare_outside(policy: Any, scenario: Scenario, sample: bool) -> tuple[Any, list[str]]:
+    """Make a function, or an object with `predict`, ready to be benchmarked.
+
+    Returns:
+        What to call, and remarks on it for the result.
+
+    Raises:
+        NotApplicable: If the policy's spaces aren't those of the scenario.
+        InputError: If it was trained under wrappers that aren't known or can't be repeated.
+    """
+    if isinstance(policy, WrappedPolicy):
+        wrapped = copy(policy)
+    elif is_algorithm(policy):
+        wrapped = _behind_own_wrappers(policy)
+    elif is_network(policy) or (sample and hasattr(policy, "predict")):
+        wrapped = WrappedPolicy(policy, Wrapping())
+    else:
+        return policy, []
+    _check_spaces(wrapped, scenario)
+    wrapped._samples = sample and hasattr(wrapped.policy, "predict") and has_probabilities(wrapped.policy)
+    return wrapped, _remarks(wrapped)
+
+
+def _behind_own_wrappers(model: Any) -> WrappedPolicy:
+    env = model.get_env()
+    wrapping = Wrapping() if env is None else wrapping_of(env)
+    has_normaliser = model.get_vec_normalize_env() is not None  # which may be one for rewards alone
+    return with_evidence(model, wrapping, "none" if has_normaliser else evidence_in(vars(model)))
+
+
+def _remarks(wrapped: WrappedPolicy) -> list[str]:
+    wrapping = wrapped._wrapping
+    remarks = []
+    if wrapping.names:
+        remarks.append(f"observations pass through its frozen {' and '.join(wrapping.names)}")
+    if wrapping.unknown:
+        remarks.append(f"its wrapper {' and '.join(wrapping.unknown)} is taken to leave observations as they are")
+    if wrapped._doubt == "perhaps normalised":
+        remarks.append("it was trained under a VecNormalize that isn't here, which is right only if norm_obs was off")
+    if wrapped._samples:
+        remarks.append(SAMPLED)
+    return remarks
+
+
+def _check_spaces(wrapped: WrappedPolicy, scenario: Scenario) -> None:
+    wrapping = wrapped._wrapping
+    layout = Layout(scenario)
+    if wrapping.layout is not None and not wrapping.layout.is_like(layout):
+        raise NotApplicable(
+            f"it was trained with {wrapping.layout}, and {scenario.name} has {layout}: train it on this scenario"
+        )
+    actions = getattr(wrapped.policy, "action_space", None)
+    if isinstance(actions, gym.Space) and actions != gym.spaces.Discrete(layout.actions):
+        raise NotApplicable(f"its actions are {actions}, and {scenario.name} has {layout.actions}: train it on that")
+
+    given = wrapping.space if wrapping.layout is not None and wrapping.stages else layout.observation_space()
+    wanted = getattr(wrapped.policy, "observation_space", None)
+    if isinstance(wanted, gym.Space) and not _are_alike(wanted, given):
+        raise NotApplicable(
+            f"it takes observations in {_in_words(wanted)}, and {scenario.name} gives {_in_words(given)}. "
+            + _NAME_THE_WRAPPERS
+        )
+    if wrapped._doubt == "normalised":
+        raise InputError(
+            "it was trained under a VecNormalize, whose statistics it doesn't hold: load it with "
+            "env=VecNormalize.load(...) or, for a file, give MODEL.zip:vecnormalize=FILE.pkl"
+        )
+
+
+def _are_alike(first: gym.Space, second: gym.Space | None) -> bool:
+    """Whether two spaces are equal but for their precision, in which the largest float32 counts as infinite."""
+    if not (isinstance(first, gym.spaces.Box) and isinstance(second, gym.spaces.Box)):
+        return first == second
+    largest = np.finfo(np.float32).max
+    first_bounds, second_bounds = (np.clip([box.low, box.high], -largest, largest) for box in (first, second))
+    return first.shape == second.shape and np.allclose(first_bounds, second_bounds)
+
+
+def _in_words(space: gym.Space | None) -> str:
+    if isinstance(space, gym.spaces.Box):
+        return f"a box of shape {space.shape} from {space.low.min():g} to {space.high.max():g}"
+    return str(space)
