@@ -3,10 +3,11 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from stable_baselines3.common.vec_env import VecEnv, unwrap_vec_normalize
+from stable_baselines3.common.vec_env import VecEnv
 
 from ...envs.support.errors import InputError
 from .cost_to_go import CostToGo
+from .vec_env import DispatchVecEnv
 
 CALIBRATION_STEPS = 60_000  # by default, over all copies of the environment
 _LEAST_STEPS_PER_COPY = 100  # so that even with many copies the queues have time to fill
@@ -39,15 +40,17 @@ class Calibration(NamedTuple):
         return self.action_values(observations).max(axis=1)
 
 
-class _Rollout(NamedTuple):
+class Rollout(NamedTuple):
     """Consecutive steps of all copies of an environment."""
 
-    observations: list[np.ndarray]  # [step][copy, number]: before the step, and never normalised
+    observations: np.ndarray  # [step, copy, number]: before the step, as they are under all wrappers
+    actions: np.ndarray  # [step, copy]
     rewards: np.ndarray  # [step, copy]
     episode_ends: np.ndarray  # [step, copy]
+    is_seen_raw: bool  # whether the wrappers gave the observations as they are
 
 
-def calibrate(env: VecEnv, name: str, gamma: float, steps: int = CALIBRATION_STEPS) -> tuple[Calibration, np.ndarray]:
+def calibrate(env: VecEnv, name: str, gamma: float, steps: int = CALIBRATION_STEPS) -> tuple[Calibration, Rollout]:
     """Run an FPI policy, and regress its discounted returns on its cost to go by least squares.
 
     Args:
@@ -57,11 +60,12 @@ def calibrate(env: VecEnv, name: str, gamma: float, steps: int = CALIBRATION_STE
         steps: About how many returns to fit, over all copies.
 
     Returns:
-        The fitted line, and the observations at which those returns began.
+        The fitted line, and the steps at which those returns began.
 
     Raises:
-        InputError: If the environment isn't one of ours, or `name` isn't an FPI policy that applies to it.
+        InputError: If the environment isn't ours, its copies differ, or `name` isn't an FPI policy that applies.
     """
+    env.reset()  # which may change the scenario
     cost_to_go = _cost_to_go_in(env, name)
     discount_rate = max(1 - gamma, _LEAST_DISCOUNT_RATE)
     fitted_steps = max(steps // env.num_envs, _LEAST_STEPS_PER_COPY)
@@ -69,43 +73,49 @@ def calibrate(env: VecEnv, name: str, gamma: float, steps: int = CALIBRATION_STE
     rollout = _follow_policy(env, cost_to_go, fitted_steps + completing_steps)
     all_returns = _discounted_returns(rollout, gamma, mean_return=rollout.rewards.mean() / discount_rate)
 
-    observations = np.concatenate(rollout.observations[:fitted_steps])
+    *by_step, is_seen_raw = rollout
+    fitted = Rollout._make([*(array[:fitted_steps] for array in by_step), is_seen_raw])
+    observations = np.concatenate(fitted.observations)
     returns = all_returns[:fitted_steps].ravel()
     costs = cost_to_go(observations).min(axis=1)
     covariance = np.cov(costs, returns)[0, 1]
     slope = max(-covariance / max(costs.var(), _LEAST_VARIANCE), 0.0)
     offset = returns.mean() + slope * costs.mean()
-    return Calibration(cost_to_go, slope=float(slope), offset=float(offset)), observations
+    return Calibration(cost_to_go, slope=float(slope), offset=float(offset)), fitted
 
 
 def _cost_to_go_in(env: VecEnv, name: str) -> CostToGo:
-    try:
-        scenario = env.get_attr("scenario", 0)[0]
-        reward = env.get_attr("reward", 0)[0]
-    except AttributeError:
-        raise InputError(
-            "the model's environment isn't a dispatchgym one: make it with gym.make or DispatchVecEnv"
-        ) from None
-    return CostToGo(scenario, name, reward)
+    if not env.has_attr("raw_observation"):
+        raise InputError("the model's environment isn't a dispatchgym one: make it with gym.make or DispatchVecEnv")
+    if len(set(env.get_attr("scenario"))) > 1:
+        raise InputError("the copies have different scenarios, and a value function is of one: change them afterwards")
+    (first,) = env.get_attr("unwrapped", 0)  # a wrapper may have a `reward` of its own
+    return CostToGo(first.scenario, name, first.reward)
 
 
-def _follow_policy(env: VecEnv, cost_to_go: CostToGo, steps: int) -> _Rollout:
-    """Reset the environment, and take the action with the least cost to go `steps` times in every copy."""
-    normaliser = unwrap_vec_normalize(env)
-    seen = []
+def _follow_policy(env: VecEnv, cost_to_go: CostToGo, steps: int) -> Rollout:
+    """After a reset, take the action with the least cost to go `steps` times in every copy."""
+    raw = []
+    observations: Any = None
+    actions = np.empty((steps, env.num_envs), np.int64)
     rewards = np.empty((steps, env.num_envs))
     episode_ends = np.empty((steps, env.num_envs), bool)
-    observations: Any = env.reset()
     for step in range(steps):
-        if normaliser is not None:
-            observations = normaliser.get_original_obs()
-        seen.append(observations)
-        actions = cost_to_go(observations).argmin(axis=1)
-        observations, rewards[step], episode_ends[step], _ = env.step(actions)
-    return _Rollout(seen, rewards, episode_ends)
+        raw.append(_raw_observations(env))
+        actions[step] = cost_to_go(raw[step]).argmin(axis=1)
+        observations, rewards[step], episode_ends[step], _ = env.step(actions[step])
+    last = _raw_observations(env)
+    is_seen_raw = np.shape(observations) == last.shape and np.allclose(observations, last)
+    return Rollout(np.array(raw), actions, rewards, episode_ends, is_seen_raw)
 
 
-def _discounted_returns(rollout: _Rollout, gamma: float, mean_return: float) -> np.ndarray:
+def _raw_observations(env: VecEnv) -> np.ndarray:
+    if isinstance(env.unwrapped, DispatchVecEnv):  # which has them all in one array
+        return env.unwrapped.native.simulator.observations.copy()
+    return np.array(env.get_attr("raw_observation"))
+
+
+def _discounted_returns(rollout: Rollout, gamma: float, mean_return: float) -> np.ndarray:
     """The return from each [step, copy] on. `mean_return` stands in for all after an episode's or the rollout's end."""
     steps, copies = rollout.rewards.shape
     returns = np.empty((steps, copies))

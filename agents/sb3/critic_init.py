@@ -1,15 +1,19 @@
 """Starting a Stable-Baselines3 critic from an analytical value function."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import torch
+from gymnasium import spaces
 from stable_baselines3 import DQN
 from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.vec_env import unwrap_vec_normalize
+from stable_baselines3.common.vec_env import VecEnv
 
 from ...envs.support.errors import InputError
-from .calibration import CALIBRATION_STEPS, calibrate
+from ..outside.wrappers import wrapping_of
+from .calibration import CALIBRATION_STEPS, Rollout, calibrate
 
 # From a batch of observations to [observation, 1] values, or to [observation, action] Q-values.
 _Critic = Callable[[torch.Tensor], torch.Tensor]
@@ -29,8 +33,9 @@ def initialise_critic(
     """Fit a model's critic, in place, to the value function of an FPI policy. Training is then free to move it.
 
     The FPI policy runs in the model's own environment, and its discounted returns there give the values' scale. So
-    the model's `gamma`, reward wrappers and `VecNormalize` are allowed for. DQN's Q-values also get each action's
-    admission cost, so a DQN starts close to the FPI policy itself. The next `learn` resets the environment.
+    the model's `gamma` and reward wrappers are allowed for, and the observation wrappers that `WrappedPolicy` serves.
+    DQN's Q-values also get each action's admission cost, so a DQN starts close to the FPI policy itself. The next
+    `learn` resets the environment.
 
     Args:
         model: A PPO, A2C or DQN on a dispatchgym environment, with a stock policy or a shared one.
@@ -42,8 +47,8 @@ def initialise_critic(
         The share of the targets' variance that the fitted critic explains, which is 1 at best.
 
     Raises:
-        InputError: If the model is of another kind or has no dispatchgym environment, or `name` isn't an FPI policy
-            that applies to its scenario.
+        InputError: If the model is recurrent or of another kind; if it has no dispatchgym environment, one whose
+            copies differ, or wrappers that can't be repeated; or if `name` isn't an FPI policy that applies.
 
     Example:
         >>> from stable_baselines3 import PPO
@@ -55,7 +60,15 @@ def initialise_critic(
     env = model.get_env()
     if env is None or not (isinstance(model, DQN) or hasattr(model.policy, "predict_values")):
         raise InputError("the model needs an environment, and must be a PPO, A2C or DQN")
-    calibration, observations = calibrate(env, name, model.gamma, steps)  # type: ignore[attr-defined]
+    if _is_recurrent(model):
+        raise InputError(
+            "a recurrent critic depends on its past, which initialise_critic doesn't fit: leave it out, or stack frames"
+        )
+    if not isinstance(wrapping_of(env).space, spaces.Box):
+        raise InputError("initialise_critic needs observations that are one array: leave it out, or flatten them")
+    model._last_obs = None  # so that `learn` resets the environment
+    calibration, rollout = calibrate(env, name, model.gamma, steps)  # type: ignore[attr-defined]
+    observations = np.concatenate(rollout.observations)
 
     critic: Any
     if isinstance(model, DQN):
@@ -64,16 +77,37 @@ def initialise_critic(
     else:
         critic = model.policy.predict_values
         values = calibration.state_values(observations).reshape(-1, 1)
-    normaliser = unwrap_vec_normalize(env)
-    seen_by_model = observations if normaliser is None else normaliser.normalize_obs(observations)
-    inputs = torch.tensor(seen_by_model, device=model.device)
+    inputs = torch.tensor(_as_the_model_sees(rollout, env), device=model.device)
     targets = torch.tensor(values, dtype=torch.float32, device=model.device)
 
     _fit(model, critic, inputs, targets, updates)
     if isinstance(model, DQN):
         model.q_net_target.load_state_dict(model.q_net.state_dict())
-    model._last_obs = None  # so that `learn` resets the environment
     return _explained_share(critic, inputs, targets)
+
+
+def _is_recurrent(model: BaseAlgorithm) -> bool:
+    """Whether its critic takes more than observations."""
+    predict_values = getattr(model.policy, "predict_values", None)
+    return predict_values is not None and len(inspect.signature(predict_values).parameters) > 1
+
+
+def _as_the_model_sees(rollout: Rollout, env: VecEnv) -> np.ndarray:
+    """The rollout's observations through the environment's wrappers, with the statistics that those have by now."""
+    wrapping = wrapping_of(env)
+    if not (wrapping.stages or rollout.is_seen_raw):
+        raise InputError(
+            "a wrapper changes the observations without saying so: make it a Gymnasium ObservationWrapper, in a "
+            "DummyVecEnv"
+        )
+    seen = []
+    episode_starts = np.ones(env.num_envs, bool)
+    last_actions = np.zeros(env.num_envs, np.int64)
+    for step, observations in enumerate(rollout.observations):
+        seen.append(wrapping.apply(observations, episode_starts, last_actions))
+        episode_starts = rollout.episode_ends[step]
+        last_actions = rollout.actions[step]
+    return np.concatenate(seen)
 
 
 def _fit(model: BaseAlgorithm, critic: _Critic, inputs: torch.Tensor, targets: torch.Tensor, updates: int) -> None:

@@ -24,7 +24,7 @@ from .calibration import CALIBRATION_STEPS
 from .cost_to_go import CostToGo
 from .critic_init import initialise_critic
 from .networks import actor_weights
-from .recipe import REWARD, build_model
+from .recipe import REWARD, build_model, last_learning_rate
 
 # The critic's start takes as many steps as the run itself, from this up to `CALIBRATION_STEPS`. So a very short run
 # isn't mostly that.
@@ -102,6 +102,7 @@ class Sb3Learner:
             with_usual_weight = self._settings.replace(prior_weight=None).filled(self._scenario)
             with suppress(NotApplicable):
                 model = self._build_model(with_usual_weight, prior=record.kept_baseline)
+        model.learning_rate = last_learning_rate(self._settings)  # or fine-tuning would begin at the first again
         with atomic(folder / MODEL) as unfinished:
             model.save(unfinished)
 

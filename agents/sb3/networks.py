@@ -4,6 +4,7 @@ Stored weights are named after the attributes that hold the layers, so those nam
 features are [observation, action, column] throughout.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from torch.nn import functional
 
 from ...envs.catalog import ScenarioLike, load_scenario
 from ...envs.scenario import Scenario
+from ...envs.support.errors import InputError
 from ...envs.traces import Trace
 from ..network.actor import LOGIT_LIMIT
 from ..network.features import BatchFeatures
@@ -28,6 +30,16 @@ from ..selection import with_selection_jobs
 # The `optimizer_kwargs` that `train` gives its models. Nothing else in a saved policy tells that `train` made it, so
 # they are part of the run format.
 RECIPE_OPTIMISER = {"eps": 1e-6, "fused": True}
+
+# The keywords with which a stock policy's layers are described. Stored models may have them, so they aren't refused.
+_LAYER_KEYWORDS = (
+    "net_arch",
+    "activation_fn",
+    "ortho_init",
+    "features_extractor_class",
+    "features_extractor_kwargs",
+    "share_features_extractor",
+)
 
 
 class SharedLayers(nn.Module):
@@ -86,7 +98,13 @@ class CriticLayers(SharedLayers):
 
 
 def _feature_rows(features: BatchFeatures, observations: Any) -> torch.Tensor:
-    """The features are computed outside torch, so no gradient reaches the observations."""
+    """The features are computed outside torch, so no gradient reaches the observations, and no export follows them."""
+    is_symbolic = type(observations) is not torch.Tensor  # as under `torch.export` and `torch.fx`
+    if is_symbolic or torch.jit.is_tracing():
+        raise InputError(
+            "a shared policy can't be traced or exported: its features are computed outside torch, so the result would "
+            "ignore its input. To act without torch, use load_run(folder).agent()"
+        )
     rows = features(observations.cpu().numpy())
     return torch.from_numpy(rows).to(observations.device)
 
@@ -104,6 +122,20 @@ def _damp_large_states(values: torch.Tensor, rows: torch.Tensor) -> torch.Tensor
     state_size = rows[..., CRITIC_FACTORS].sum(dim=(1, 2)).unsqueeze(1)
     weight = (1 + state_size) ** -2
     return values.detach() + weight * (values - values.detach())
+
+
+def _warn_of_layer_keywords(policy: str, keywords: dict[str, Any]) -> None:
+    ignored = [name for name in _LAYER_KEYWORDS if keywords.get(name) is not None]
+    if ignored:
+        warnings.warn(
+            f"{policy} has two fixed layers of {HIDDEN} units, and ignores {', '.join(ignored)}: "
+            "leave that out, or use MlpPolicy",
+            stacklevel=3,  # where the policy is made
+        )
+
+
+def _without_layer_keywords(keywords: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in keywords.items() if name not in _LAYER_KEYWORDS}
 
 
 def _trace_seen(scenario: Scenario, optimizer_kwargs: dict[str, Any]) -> Trace | None:
@@ -128,7 +160,7 @@ class SharedPolicy(ActorCriticPolicy):
         prior: The baseline that the actor starts as, or "none" to start at random. It mustn't depend on its own past
             decisions, except that with no information it can only be "leq".
         prior_weight: The factor on the prior's logits, which says how firmly the actor starts as the prior.
-        **rest: Keywords of `ActorCriticPolicy`. Those that describe its layers, such as `net_arch`, have no effect.
+        **rest: Keywords of `ActorCriticPolicy`. The layers are fixed, so `net_arch` and the like only give a warning.
 
     Raises:
         InputError: If the scenario is refused, or `prior` can't be a prior in it.
@@ -152,6 +184,7 @@ class SharedPolicy(ActorCriticPolicy):
         prior_weight: float = 2.0,
         **rest: Any,
     ) -> None:
+        _warn_of_layer_keywords("SharedPolicy", rest)
         # The base class calls `_build`, which needs these.
         self._scenario = load_scenario(scenario)
         self._prior = prior
@@ -172,7 +205,7 @@ class SharedPolicy(ActorCriticPolicy):
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         own = {"scenario": self._scenario, "prior": self._prior, "prior_weight": self._prior_weight}
-        return super()._get_constructor_parameters() | own
+        return _without_layer_keywords(super()._get_constructor_parameters()) | own
 
     def forward(
         self, obs: torch.Tensor, deterministic: bool = False
@@ -248,7 +281,7 @@ class SharedQPolicy(DQNPolicy):
         scenario: The environment's scenario: a built-in name, a TOML file, a mapping or a `Scenario`.
         prior: The baseline whose choices have the highest Q-values at the start, as for `SharedPolicy`; or "none".
         prior_weight: The factor on the prior's logits, which here are differences between Q-values.
-        **rest: Keywords of `DQNPolicy`. Those that describe its layers, such as `net_arch`, don't change the network.
+        **rest: Keywords of `DQNPolicy`. The layers are fixed, so `net_arch` and the like only give a warning.
 
     Raises:
         InputError: If the scenario is refused, or `prior` can't be a prior in it.
@@ -264,6 +297,7 @@ class SharedQPolicy(DQNPolicy):
         prior_weight: float = 0.2,
         **rest: Any,
     ) -> None:
+        _warn_of_layer_keywords("SharedQPolicy", rest)
         # The base class calls `make_q_net`, which needs these.
         self._scenario = load_scenario(scenario)
         self._prior = prior
@@ -283,7 +317,7 @@ class SharedQPolicy(DQNPolicy):
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         own = {"scenario": self._scenario, "prior": self._prior, "prior_weight": self._prior_weight}
-        return super()._get_constructor_parameters() | own
+        return _without_layer_keywords(super()._get_constructor_parameters()) | own
 
 
 def actor_weights(policy: nn.Module) -> dict[str, np.ndarray]:

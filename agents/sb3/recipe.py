@@ -12,7 +12,7 @@ from ..runs.settings import Settings
 from .calibration import calibrate
 from .networks import RECIPE_OPTIMISER, SharedPolicy, SharedQPolicy
 from .rewards import RelativeRewards
-from .twins import TwinBuffer
+from .twins import pair_twins
 from .vec_env import DispatchVecEnv
 
 REWARD = "committed"  # a decision's whole cost is charged at once, and not spread over the later steps
@@ -39,15 +39,16 @@ def build_model(scenario: Scenario, settings: Settings, *, prior: str, mean_cost
         mean_cost: About what a good policy costs for each job.
         seed: The seed of the model and its environment.
     """
-    assert settings.envs is not None and settings.learning_rate is not None, "the settings are filled"
-    last_learning_rate = settings.learning_rate / _LEARNING_RATE_FALL
+    assert settings.envs and settings.twins and settings.learning_rate, "the settings are filled"
     for_all: dict[str, Any] = {
         "env": _training_env(scenario, settings, mean_cost, seed),
         "gamma": settings.gamma,
         "seed": seed,
         "device": "cpu",
         "max_grad_norm": 10.0,
-        "learning_rate": LinearSchedule(start=settings.learning_rate, end=last_learning_rate, end_fraction=1.0),
+        "learning_rate": LinearSchedule(
+            start=settings.learning_rate, end=last_learning_rate(settings), end_fraction=1.0
+        ),
         "policy_kwargs": {
             "scenario": scenario,
             "prior": prior,
@@ -67,17 +68,22 @@ def build_model(scenario: Scenario, settings: Settings, *, prior: str, mean_cost
             exploration_final_eps=0.02,
             **for_all,
         )
-    on_policy = for_all | {
-        "gae_lambda": settings.gae_lambda,
-        "ent_coef": settings.entropy,
-        "rollout_buffer_class": TwinBuffer,
-        "rollout_buffer_kwargs": {"twins": settings.twins},
-    }
+    on_policy = for_all | {"gae_lambda": settings.gae_lambda, "ent_coef": settings.entropy}
+    model: A2C | PPO
     if settings.algo == "a2c":
-        return A2C(SharedPolicy, n_steps=_A2C_ROLLOUT_STEPS, normalize_advantage=True, use_rms_prop=False, **on_policy)
-    batch_size = min(_PPO_BATCH_SIZE, _PPO_ROLLOUT_STEPS * settings.envs)
-    # New steps cost less to simulate than old ones to learn from again, so each is used once.
-    return PPO(SharedPolicy, n_steps=_PPO_ROLLOUT_STEPS, batch_size=batch_size, n_epochs=1, **on_policy)
+        model = A2C(SharedPolicy, n_steps=_A2C_ROLLOUT_STEPS, normalize_advantage=True, use_rms_prop=False, **on_policy)
+    else:
+        batch_size = min(_PPO_BATCH_SIZE, _PPO_ROLLOUT_STEPS * settings.envs)
+        # New steps cost less to simulate than old ones to learn from again, so each is used once.
+        model = PPO(SharedPolicy, n_steps=_PPO_ROLLOUT_STEPS, batch_size=batch_size, n_epochs=1, **on_policy)
+    pair_twins(model, settings.twins)
+    return model
+
+
+def last_learning_rate(settings: Settings) -> float:
+    """The one that training ends with."""
+    assert settings.learning_rate is not None, "the settings are filled"
+    return settings.learning_rate / _LEARNING_RATE_FALL
 
 
 def _training_env(scenario: Scenario, settings: Settings, mean_cost: float, seed: int) -> RelativeRewards:

@@ -1,5 +1,7 @@
 """The shared network in torch and compiled, its rewards and twins, and the critic's analytical start."""
 
+import io
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -14,7 +16,7 @@ from dispatchgym.agents.sb3.calibration import calibrate
 from dispatchgym.agents.sb3.cost_to_go import CostToGo
 from dispatchgym.agents.sb3.networks import actor_weights
 from dispatchgym.agents.sb3.rewards import RelativeRewards
-from dispatchgym.agents.sb3.twins import TwinBuffer
+from dispatchgym.agents.sb3.twins import PairingBuffer
 from dispatchgym.baselines import BaselineAgent, cycle_values
 from dispatchgym.envs import Exponential, InputError, Layout, Scenario, load_scenario
 
@@ -98,7 +100,7 @@ def test_twins_get_the_same_jobs_and_others_do_not():
 
 
 def test_an_advantage_is_relative_to_the_twins_and_the_return_is_not():
-    buffer = TwinBuffer(1, gym.spaces.Box(0, 1), gym.spaces.Discrete(2), "cpu", n_envs=4, twins=2)
+    buffer = PairingBuffer(1, gym.spaces.Box(0, 1), gym.spaces.Discrete(2), "cpu", n_envs=4, twins=2)
     buffer.rewards[0] = [1, 4, 10, 10]
     buffer.compute_returns_and_advantage(torch.zeros(4), np.zeros(4, bool))
     assert buffer.advantages.tolist() == [[-3, 3, 0, 0]] and buffer.returns.tolist() == [[1, 4, 10, 10]]
@@ -197,3 +199,50 @@ def test_a_stock_dqn_starts_near_the_fpi_policy():
     seen = observations("fcfs-2", "fpi-rnd")
     seen = seen[np.abs(seen[:, -1] - seen[:, -2]) > 0.2]
     assert (model.predict(seen, deterministic=True)[0] == seen[:, -2:].argmin(axis=1)).mean() > 0.9
+
+
+def test_a_sampling_actor_draws_with_the_torch_one_s_probabilities():
+    scenario = load_scenario("fcfs-4")
+    policy = shared(scenario, "fpi-rnd")
+    seen = Layout(scenario).join(size=1, gaps=0.1, number=[1, 1, 1, 2], backlog=[1.0, 1.1, 1.3, 3.0])
+    expected = policy.get_distribution(torch.tensor(seen[None])).distribution.probs[0].detach().numpy()
+    agent = BaselineAgent(actor_policy(scenario, "fpi-rnd", actor_weights(policy), sample=True), scenario)
+    draws = 20_000
+    shares = np.bincount(agent.predict(np.tile(seen, (draws, 1)))[0], minlength=4) / draws
+    assert expected[1] > 0.05
+    assert (np.abs(shares - expected) <= 4 * np.sqrt(expected * (1 - expected) / draws)).all()
+
+
+class Acting(torch.nn.Module):
+    def __init__(self, policy):
+        super().__init__()
+        self.policy = policy
+
+    def forward(self, seen):
+        return self.policy(seen, deterministic=True)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+@pytest.mark.parametrize(("algorithm", "policy"), [(PPO, SharedPolicy), (DQN, SharedQPolicy)])
+@pytest.mark.parametrize(
+    "export",
+    [
+        torch.jit.trace,
+        torch.export.export,
+        lambda module, example: torch.onnx.export(module, example, io.BytesIO(), dynamo=False),
+    ],
+    ids=["trace", "export", "onnx"],
+)
+def test_an_export_that_would_be_constant_is_refused(algorithm, policy, export):
+    model = algorithm(policy, DispatchVecEnv("fcfs-2", 1), policy_kwargs={"scenario": "fcfs-2"})
+    with pytest.raises(InputError, match=r"can't be traced or exported.*agent\(\)"):
+        export(Acting(model.policy), (torch.ones(1, 6),))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("algorithm", "policy"), [(PPO, SharedPolicy), (DQN, SharedQPolicy)])
+def test_layers_that_would_be_ignored_give_a_warning(algorithm, policy, tmp_path):
+    with pytest.warns(UserWarning, match="ignores net_arch"):
+        model = algorithm(policy, DispatchVecEnv("fcfs-2", 1), policy_kwargs={"scenario": "fcfs-2", "net_arch": [256]})
+    model.policy.save(tmp_path / "policy")
+    policy.load(tmp_path / "policy")  # which doesn't
