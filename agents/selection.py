@@ -1,6 +1,7 @@
 """The fixed jobs on which baselines and checkpoints are compared, and the split of a trace that keeps them apart."""
 
 import math
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -15,7 +16,8 @@ from ..envs.simulator.jobs import derive
 from ..envs.support.errors import InputError
 from ..envs.traces import Trace
 from .network.priors import has_action_costs
-from .runs.record import Record
+from .runs.record import Evaluation, Record
+from .runs.settings import HEAVY_TAIL_SCV
 
 # Of a trace's jobs, in time order, the first 55% train and the next 15% select. The last 30% are left for `bench`.
 _END_OF_TRAINING = 0.55
@@ -23,7 +25,9 @@ _END_OF_SELECTION = 0.7
 _LEAST_TRACE_JOBS = 100
 # Shares and costs are rounded to this many digits, so that the last bits of a float decide nothing.
 _DIGITS = 9
-_HEAVY_TAIL_SCV = 5  # sizes whose squared coefficient of variation is above this
+# On drawn jobs LPI can't overfit, and gains less in a stage than an evaluation's noise. So its later weights are taken
+# unless they cost more than this share above the least.
+_LPI_ALLOWANCE = 0.01
 
 
 class Split(NamedTuple):
@@ -83,13 +87,29 @@ def baseline_costs(scenario: Scenario, jobs: int) -> dict[str, float | None]:
     return {name: evaluate(scenario, make_policy(name, scenario), jobs) for name in applicable(scenario)}
 
 
+def is_selected(cost: float | None, record: Record) -> bool:
+    """Whether weights of this cost displace those of the record's evaluations. The first count even if unstable."""
+    if not record.evaluations:
+        return True
+    if cost is None:
+        return False
+    least = min(_finite_costs(record.evaluations), default=math.inf)
+    if record.settings.algo == "lpi" and record.trace is None:
+        return cost <= least + _LPI_ALLOWANCE * abs(least)
+    return cost < least
+
+
+def _finite_costs(evaluations: Iterable[Evaluation]) -> list[float]:
+    return [evaluation.mean_cost for evaluation in evaluations if evaluation.mean_cost is not None]
+
+
 def unbeaten_baseline(record: Record) -> str:
-    """Return the name of the run's best baseline if no evaluation of the agent has cost less, and else ""."""
+    """Return the name of the run's best baseline if the selected weights don't cost less, and else ""."""
     costs = {name: _rounded(cost) for name, cost in record.finite_baseline_costs.items()}
     if not costs:
         return ""
     best = min(costs, key=lambda name: (costs[name], name != record.prior))
-    agent_costs = [evaluation.mean_cost for evaluation in record.evaluations if evaluation.mean_cost is not None]
+    agent_costs = _finite_costs(each for each in record.evaluations if each.step == record.best_step)
     return "" if any(_rounded(cost) < costs[best] for cost in agent_costs) else best
 
 
@@ -120,7 +140,7 @@ def best_prior(scenario: Scenario, costs: dict[str, float | None]) -> str:
         cost = costs.get(name)
         if cost is not None and not make_policy(name, scenario).remembers:
             candidates[name] = _rounded(cost)
-    if scenario.size_scv > _HEAVY_TAIL_SCV and np.ptp(scenario.speeds) > 0:
+    if scenario.size_scv > HEAVY_TAIL_SCV and np.ptp(scenario.speeds) > 0:
         candidates.pop("fpi-switch", None)
     names = sorted(candidates)
     fpi_names = [name for name in names if has_action_costs(make_policy(name, scenario))]

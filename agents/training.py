@@ -3,14 +3,13 @@
 import os
 import platform
 import time
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable
+from contextlib import closing
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 
 from ..baselines.registry import make_policy
 from ..baselines.replication import TRAINING
@@ -19,6 +18,7 @@ from ..envs.scenario import Scenario
 from ..envs.simulator.jobs import derive
 from ..envs.support.errors import InputError
 from ..envs.traces import Trace
+from .global_state import borrowed_generators, one_torch_thread
 from .learner import Learner
 from .lpi.learner import LpiLearner
 from .monitor import Monitor
@@ -29,7 +29,7 @@ from .runs.run import LANDMARK, TRACE, WEIGHTS, Run, load_run
 from .runs.seen_jobs import landmark_of
 from .runs.settings import Settings, lists_settings
 from .sb3.learner import Sb3Learner
-from .selection import baseline_costs, best_prior, evaluate, split, unbeaten_baseline
+from .selection import baseline_costs, best_prior, evaluate, is_selected, split, unbeaten_baseline
 
 # Hears of the steps done, the steps to do in all, and the latest state of the run.
 Progress = Callable[[int, int, Run], None]
@@ -52,9 +52,9 @@ def train(
 ) -> Run:
     """Train an agent into a run folder, on one core.
 
-    The agent is evaluated now and then on fixed jobs, and the weights with the least cost are selected. The untrained
-    agent is among the candidates, and so is the best baseline. Of a trace, the first 55% of the jobs train and the next
-    15% select.
+    The agent is evaluated now and then on fixed jobs, and the weights with the least cost are selected; under LPI on
+    drawn jobs, the latest within 1% of that. The untrained agent is among the candidates, and so is the best baseline.
+    Of a trace, the first 55% of the jobs train and the next 15% select.
 
     Args:
         scenario: A built-in name, a TOML file, a mapping or a `Scenario`.
@@ -94,19 +94,8 @@ def train(
         run = _create_run(scenario, folder, asked, overwrite=overwrite, command=command)
     if run.record.status == "finished":
         return run
-    with one_torch_thread():
+    with one_torch_thread(), borrowed_generators():  # Stable-Baselines3 seeds them
         return _Trainer(scenario, run, progress).train()
-
-
-@contextmanager
-def one_torch_thread() -> Iterator[None]:
-    """The network is too small to gain from more threads, and with one the results don't depend on the cores."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
 
 
 def _create_run(scenario: Scenario, folder: Path, asked: Settings, *, overwrite: bool, command: str) -> Run:
@@ -255,7 +244,7 @@ class _Trainer:
         step = self._learner.steps_done
         scenario = self._scenarios.selection
         cost = evaluate(scenario, self._learner.greedy_policy(scenario), self._settings.evaluation_jobs)
-        if _is_best(cost, earlier=record.evaluations):
+        if is_selected(cost, record):
             self._save("best", self._learner.weights())
             record = record.replace(best_step=step)
         self._save_checkpoint()
@@ -296,12 +285,3 @@ class _Trainer:
     def _save_record(self, record: Record) -> None:
         self._run = Run(self._run.folder, record)
         self._run.save()
-
-
-def _is_best(cost: float | None, earlier: tuple[Evaluation, ...]) -> bool:
-    """Whether a cost is below all earlier ones. The first counts even if unstable, so that there is a best."""
-    if not earlier:
-        return True
-    if cost is None:
-        return False
-    return all(evaluation.mean_cost is None or cost < evaluation.mean_cost for evaluation in earlier)

@@ -90,7 +90,9 @@ class Paths:
         self.round_jobs = copies * self._path_jobs
         self._seed = seed
         self._rng = np.random.default_rng(derive(seed, _CHANGES))
-        self._simulator = Simulator(scenario, copies, block=self._path_jobs + 1, windows=True)
+        self._simulator = Simulator(
+            _at_any_moment(scenario), copies, block=self._path_jobs + 1, exact_block=True, windows=True
+        )
         for copy in range(copies):
             self._simulator.seed(copy, derive(seed, _JOBS, copy))
         self._kick_sizes, self._kick_chances = _sizes_by_work(scenario)
@@ -190,6 +192,14 @@ class Paths:
             learned = records.learned[:, sample]
             blend = learned + kept[:, sample] * (targets[:, sample] - learned)
         return targets
+
+
+def _at_any_moment(scenario: Scenario) -> Scenario:
+    """Without a fixed start of the arrivals' cycle, since a copy may not last long enough to reach its later phases."""
+    arrivals = scenario.arrivals
+    if arrivals is None or not arrivals.has_fixed_start:
+        return scenario
+    return scenario.replace(arrivals=arrivals.replace(start=None))
 
 
 def _load_spread(scenario: Scenario) -> float:

@@ -51,7 +51,7 @@ class Record(Spec):
         trace: The jobs that the run has seen, if it trained on a trace.
         baselines: Each baseline's mean cost on the evaluation jobs, or None if it was unstable.
         evaluations: The agent's evaluations so far, of which the first is before any training.
-        best_step: The step of the evaluation with the least cost, whose weights are the selected ones.
+        best_step: The step of the evaluation whose weights were selected.
         versions: The versions of Python and of the main packages when the run began.
         command: The command line that began the run, if any.
         kept_baseline: The best baseline, if no evaluation has beaten it and the run hands it back in place of the

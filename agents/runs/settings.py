@@ -15,6 +15,8 @@ from ...envs.support.errors import InputError
 from ...envs.support.spec import Count, Index, NonNegative, Number, Positive, Spec
 from ..network.scales import scales_of
 
+HEAVY_TAIL_SCV = 5  # sizes whose squared coefficient of variation is above this count as heavy-tailed
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -45,6 +47,7 @@ _LPI_LEARNING_RATE = 0.01
 _LPI_SERVERS_IN_ALL_COPIES = 1024
 _LPI_FEWEST_COPIES = 8
 _LPI_MOST_COPIES = 256
+_LPI_MOST_COPIES_WITH_HEAVY_TAILS = 128  # more rounds, since a huge backlog's price settles by one round at a time
 _NOT_FOR_LPI = ("prior", "prior_weight", "shaping", "twins", "gamma", "gae_lambda", "entropy")
 
 _EVALUATION_BUDGET = 1_200_000  # one evaluation's jobs times their `_step_cost`
@@ -74,7 +77,7 @@ class Settings(Spec):
             a long-run mean cost exists, else "none"; for LPI "fpi-switch", or with `per_server` sizes "fpi-rnd".
         shaping: The FPI policy whose value function shapes the rewards, or "none". Default: "none".
         envs: The copies of the system that are stepped together. Default: 256 for PPO, 64 for A2C and 32 for DQN;
-            for LPI 1024 / servers, within [8, 256].
+            for LPI 1024 / servers, within [8, 256], and at most 128 if the sizes' squared variation is over 5.
         twins: How many neighbouring copies get the same jobs, so that PPO and A2C can compare their advantages. It
             must divide `envs`. Default: 2, but 1 for DQN, a central queue or an odd number of copies.
         gamma: The discount per step. Default: 1 - 1 / horizon, for a horizon of 10 * (1 + scv) / slack steps kept
@@ -86,7 +89,7 @@ class Settings(Spec):
         evaluations: How often the greedy agent is evaluated, besides once before training. Default: 10.
         evaluation_jobs: The jobs in each evaluation. Default: 1.2 million / (actions + 2), or an eighth of `steps` if
             those are given and that is less; but at least 10,000.
-        fallback: Whether the run hands back the best baseline if no evaluation of the agent beats it. Default: true.
+        fallback: Whether the run hands back the best baseline if the selected weights don't beat it. Default: true.
     """
 
     algo: Literal["ppo", "a2c", "dqn", "lpi"] = "ppo"
@@ -174,10 +177,11 @@ def _counted_step_cost(scenario: Scenario) -> int:
 
 def _lpi_defaults(scenario: Scenario) -> dict[str, Any]:
     servers = len(scenario.speeds)
+    most_copies = _LPI_MOST_COPIES_WITH_HEAVY_TAILS if scenario.size_scv > HEAVY_TAIL_SCV else _LPI_MOST_COPIES
     return {
         "steps": max(_LPI_BUDGET // (servers + _LPI_STEP_OVERHEAD), _LPI_LEAST_STEPS),
         "critic_init": "fpi-rnd" if scenario.per_server else "fpi-switch",
-        "envs": min(max(_LPI_SERVERS_IN_ALL_COPIES // servers, _LPI_FEWEST_COPIES), _LPI_MOST_COPIES),
+        "envs": min(max(_LPI_SERVERS_IN_ALL_COPIES // servers, _LPI_FEWEST_COPIES), most_copies),
         "learning_rate": _LPI_LEARNING_RATE,
     }
 

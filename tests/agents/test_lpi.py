@@ -15,13 +15,15 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from dispatchgym.agents import Settings, load_run, price_plot, train
 from dispatchgym.agents.lpi.critic import Critic
-from dispatchgym.agents.lpi.paths import Paths
+from dispatchgym.agents.lpi.paths import STRETCHES, Paths, _Records
 from dispatchgym.agents.network import prices
 from dispatchgym.agents.network.prices import price_policy
 from dispatchgym.agents.prices import optimal_prices, prices_in_states
 from dispatchgym.agents.runs.arrays import read_arrays, write_arrays
 from dispatchgym.baselines import BaselineAgent, NotApplicable, make_policy, solve_optimum
+from dispatchgym.baselines.run_length import episode_jobs
 from dispatchgym.envs import InputError, load_scenario
+from dispatchgym.envs.simulator.state import GAP, SIZE
 from dispatchgym.experiments import benchmark
 
 TINY = {"algo": "lpi", "steps": 4096, "envs": 8, "evaluations": 2, "evaluation_jobs": 2000, "fallback": False}
@@ -83,6 +85,49 @@ def test_the_targets_come_from_the_paths_and_correct_a_wrong_critic():
     assert (followed < 1.3).all()  # only the busy periods that outlast a round lean on the critic
     assert (followed < blended).all()
     assert (blended < 2.5).all()
+
+
+def first_blocks(scenario, copies=64):
+    """The gaps and sizes of the copies' first round, as [copy, job], without the first job, which may be extra."""
+    paths = Paths(scenario, copies, seed=0)
+    critic = policy_of(scenario, network(), "fpi-rnd")
+    paths.sample_round(critic.rule, critic)
+    assert paths._simulator.state.systems["arrived"].sum() == paths.round_jobs + copies
+    blocks = paths._simulator.state.blocks
+    return blocks[:, GAP, 1:], blocks[:, SIZE, 1:]
+
+
+def test_copies_start_anywhere_in_a_cycle_that_has_a_fixed_start():
+    day = {"kind": "time-varying", "rate": 1, "levels": (1, 9), "durations": (1e5, 1e5), "start": 0}
+    gaps, _ = first_blocks(system([{"count": 2}], None, arrivals=day))
+    in_busy_phase = gaps.mean(axis=1) < 2
+    assert in_busy_phase.mean() == pytest.approx(0.5, abs=4 * 0.5 / np.sqrt(64))
+
+
+def test_a_round_is_whole_where_each_of_many_servers_has_its_own_sizes():
+    gaps, _ = first_blocks(system([{"count": 260}], 100, per_server=True), copies=1)
+    assert gaps.shape == (1, 32 * 32)
+
+
+def test_a_trace_is_varied_in_its_load_and_in_the_order_of_its_sizes():
+    jobs = np.arange(4000)
+    rng = np.random.default_rng(0)
+    gaps, sizes = first_blocks(traced([{"count": 2}], jobs * math.pi, 3 + jobs / 1000 + rng.uniform(0, 1e-6, 4000)))
+    in_order = (np.diff(sizes) < 0).sum(axis=1) <= 1  # a window may wrap round
+    assert in_order.mean() == pytest.approx(0.5, abs=4 * 0.5 / np.sqrt(64))
+    spread = np.log(3.25 + np.arange(8) / 2).std()  # of the loads of the trace's eighths
+    log_factors = np.log(np.median(gaps, axis=1) / math.pi)
+    assert 0.8 * spread < np.abs(log_factors).max() < 1.01 * spread
+
+
+def test_in_episodes_a_target_allows_for_their_end():
+    """A server that never idles, and gets every job, is joined by the mean number of jobs that an episode has left."""
+    scenario = system([{}], 0.1, {"kind": "pareto", "shape": 1.5, "scale": 1})
+    shape = (1, STRETCHES + 1, 1)
+    jobs_left = episode_jobs(scenario) / 2
+    ones = np.ones(shape)
+    records = _Records(None, ones, ones, learned=jobs_left * ones, joined=4 * ones, idled=np.zeros(shape, bool))
+    assert Paths(scenario, 1, seed=0)._targets(records, horizon=0.7)[0, :STRETCHES] == pytest.approx(jobs_left)
 
 
 # The critic
@@ -255,14 +300,14 @@ def test_the_seed_decides_the_weights_and_a_run_resumes(tmp_path):
 def test_on_a_trace_nothing_depends_on_the_jobs_that_are_held_out(tmp_path):
     rng = np.random.default_rng(0)
     times, sizes = np.cumsum(rng.exponential(size=1000)), rng.exponential(1.4, 1000)
-    scenarios = [traced([{"count": 2}], times, sizes * np.where(np.arange(1000) < 900, 1, late)) for late in (1, 3)]
+    scenarios = [traced([{"count": 2}], times, sizes * np.where(np.arange(1000) < 700, 1, late)) for late in (1, 3)]
     runs = [train(scenario, tmp_path / str(k), **TINY) for k, scenario in enumerate(scenarios)]
-    assert read_arrays(runs[0].folder / "last.npz")["critic.watches_rate"] == 1
-    first, second = (
-        benchmark(run.scenario, [run.policy(weights="last")], per_job=True).results[0].per_job["server"] for run in runs
-    )
-    assert len(first) == 300
-    assert first[:200].tolist() == second[:200].tolist()
+    weights, other_weights = (read_arrays(run.folder / "last.npz") for run in runs)
+    assert weights["critic.watches_rate"] == 1
+    np.testing.assert_equal(weights, other_weights)
+    assert runs[0].record.baselines == runs[1].record.baselines
+    first, second = (choices(scenarios[0], run.policy(weights="last")) for run in runs)  # also the analytical prices
+    assert first == second
 
 
 @pytest.mark.parametrize(
@@ -296,3 +341,5 @@ def test_damaged_weights_are_refused(trained, damage, tmp_path):
 def test_the_defaults_are_those_of_the_help():
     filled = Settings(algo="lpi").filled(load_scenario("fcfs-32"))
     assert (filled.steps, filled.envs, filled.critic_init, filled.gamma) == (3_000_000, 32, "fpi-switch", None)
+    copies = [Settings(algo="lpi").filled(load_scenario(name)).envs for name in ("fcfs-mixed", "fcfs-heavy-tail")]
+    assert copies == [256, 128]

@@ -4,6 +4,7 @@ import base64
 import errno
 import json
 import pickletools
+import random
 import shutil
 import subprocess
 import sys
@@ -13,14 +14,18 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.buffers import RolloutBuffer
 from systems import choices
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from dispatchgym.agents import decision_map, load_run, train
+from dispatchgym.agents import DispatchVecEnv, Settings, decision_map, load_run, train
+from dispatchgym.agents.global_state import borrowed_generators
 from dispatchgym.agents.maps import decisions
 from dispatchgym.agents.runs.arrays import read_arrays
-from dispatchgym.agents.selection import best_prior, evaluate, unbeaten_baseline
+from dispatchgym.agents.sb3.recipe import build_model
+from dispatchgym.agents.selection import best_prior, evaluate, is_selected, unbeaten_baseline
 from dispatchgym.baselines import NotApplicable
 from dispatchgym.envs import SCENARIOS, InputError, Scenario, Trace, load_scenario
 from dispatchgym.experiments import benchmark
@@ -69,12 +74,23 @@ def test_a_baseline_that_nothing_beat_is_handed_back_in_every_form(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("agent_costs", "kept"), [([3.0, 1.9], ""), ([3.0, None], "dice"), ([2.0 - 1e-12], "dice"), ([None], "dice")]
+    ("agent_costs", "kept"), [([3.0, 1.9], ""), ([1.99, 2.001], "dice"), ([2.0 - 1e-12], "dice"), ([None], "dice")]
 )
-def test_only_a_lower_cost_beats_a_baseline(agent_costs, kept):
+def test_only_a_lower_cost_of_the_selected_weights_beats_a_baseline(agent_costs, kept):
     evaluations = [{"step": k, "mean_cost": cost, "seconds": 0} for k, cost in enumerate(agent_costs)]
+    record = load_run(STORED).record.replace(evaluations=evaluations, best_step=len(evaluations) - 1)
     baselines = {"rr": None, "lwl": 2.5, "dice": 2.0}
-    assert unbeaten_baseline(load_run(STORED).record.replace(baselines=baselines, evaluations=evaluations)) == kept
+    assert unbeaten_baseline(record.replace(baselines=baselines)) == kept
+
+
+@pytest.mark.parametrize(
+    ("algo", "trace", "selected"),
+    [("ppo", None, [1.99]), ("lpi", None, [1.99, 2.01]), ("lpi", {"digest": "0", "seen": 0.7}, [1.99])],
+)
+def test_only_lpi_on_drawn_jobs_prefers_later_weights_that_cost_a_little_more(algo, trace, selected):
+    earlier = [{"step": k, "mean_cost": cost, "seconds": 0} for k, cost in enumerate([None, 2.0, 2.015])]
+    record = load_run(STORED).record.replace(settings={"algo": algo}, trace=trace, evaluations=earlier)
+    assert [cost for cost in (1.99, 2.01, 2.03, None) if is_selected(cost, record)] == selected
 
 
 @pytest.mark.parametrize(("name", "prior"), [("fcfs-mixed", "fpi-switch"), ("fcfs-heavy-tail", "fpi-sita")])
@@ -123,13 +139,52 @@ def test_each_algorithm_trains_from_the_value_function_and_its_zip_acts_as_the_r
     assert actions.tolist() == run.agent().predict(seen)[0].tolist()
 
 
+@pytest.mark.parametrize("copies", [1, 3, 4])
+@pytest.mark.parametrize("source", ["new", "format-1/ppo-mixed", "run-format-2/kept"])
+def test_a_model_zip_is_fine_tuned_without_pairing_any_copies(trained, source, copies):
+    run = trained if source == "new" else load_run(STORED.parents[1] / source)
+    model = PPO.load(run.folder / "model.zip", env=DispatchVecEnv(run.scenario, copies))
+    before = model.policy.parameters_to_vector()
+    buffer = model.learn(1).rollout_buffer
+    assert buffer.advantages == pytest.approx(buffer.returns - buffer.values, abs=1e-3)
+    assert not np.array_equal(model.policy.parameters_to_vector(), before)
+
+
+def test_training_pairs_twins_and_a_zip_goes_on_at_the_last_learning_rate(trained):
+    settings = Settings(envs=4).filled(trained.scenario)
+    buffer = build_model(trained.scenario, settings, prior="none", mean_cost=2.5, seed=0).learn(1).rollout_buffer
+    first, second, *_ = buffer.advantages.reshape(4, -1)
+    assert first == pytest.approx(-second, abs=1e-5)  # float32
+    model = PPO.load(trained.folder / "model.zip", env=gym.make("dispatchgym/fcfs-2-v0")).learn(1)
+    assert type(model.rollout_buffer) is RolloutBuffer
+    assert model.lr_schedule(1) == pytest.approx(0.01 / 30)
+
+
+@pytest.mark.parametrize("algo", ["ppo", "dqn", "lpi"])
+def test_training_leaves_the_global_generators_as_they_were(algo, tmp_path):
+    def draws():
+        return random.random(), np.random.random(), torch.rand(1).item()
+
+    with borrowed_generators(seed=7):
+        expected = draws()
+    with borrowed_generators(seed=7):
+        train("fcfs-2", tmp_path, algo=algo, **TINY)
+        assert draws() == expected
+
+
+def test_a_run_samples_its_actions_on_request(trained):
+    greedy, drawn = (benchmark("fcfs-2", [trained], jobs=2000, sample=each).results[0] for each in (False, True))
+    assert greedy.costs != drawn.costs
+    assert ["its actions are sampled" in result.notes for result in (greedy, drawn)] == [False, True]
+
+
 def test_a_model_zip_names_only_those_modules_of_agents_whose_paths_are_kept(trained):
     with zipfile.ZipFile(trained.folder / "model.zip") as archive:
         attributes = json.loads(archive.read("data")).values()
     pickles = [each[":serialized:"] for each in attributes if isinstance(each, dict) and ":serialized:" in each]
     strings = {str(argument) for text in pickles for _, argument, _ in pickletools.genops(base64.b64decode(text))}
     named = {name.removeprefix("dispatchgym.agents.") for name in strings if name.startswith("dispatchgym.agents.")}
-    assert named == {"sb3.networks", "sb3.twins"}
+    assert named == {"sb3.networks"}
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
