@@ -1,6 +1,10 @@
 """The manual's examples run, its links lead somewhere, and its tables keep up with the code."""
 
+import json
 import re
+import shutil
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -8,7 +12,7 @@ import pytest
 
 from dispatchgym.agents import Settings
 from dispatchgym.baselines import BASELINES
-from dispatchgym.envs import SCENARIOS, Arrivals, Distribution, Scenario, load_scenario
+from dispatchgym.envs import SCENARIOS, Arrivals, Distribution, Scenario, Trace, load_scenario
 from dispatchgym.envs.simulator.views import Columns
 
 ROOT = Path(__file__).parents[1]
@@ -29,6 +33,29 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
     names = {"__name__": "example"}
     for block in blocks(page, "python"):
         exec(compile(block, page.name, "exec"), names)
+
+
+def test_pyright_accepts_the_examples_in_a_checkout(tmp_path):
+    """The interpreter's editable install is an import hook, which Pyright can't follow."""
+    for page in PAGES:
+        (tmp_path / f"{page.stem}.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+    for model in (Scenario, Trace):  # their signatures are written out for type checkers
+        keywords = ", ".join(f"{name}=value" for name in model.model_fields)
+        call = f"from dispatchgym.envs import {model.__name__}\nvalue = eval('')\n{model.__name__}({keywords})"
+        (tmp_path / f"{model.__name__}.py").write_text(call)
+    (tmp_path / "wrong.py").write_text("from dispatchgym.experiments import benchmark\nbenchmark('fcfs-2', job=1)")
+    (tmp_path / "pyrightconfig.json").write_text(json.dumps({"extraPaths": [str(ROOT)]}))
+    command = [sys.executable, "-m", "pyright", "--outputjson", "--pythonpath", sys.executable]
+    report = json.loads(subprocess.run(command, cwd=tmp_path, capture_output=True, check=False).stdout)
+    found = [(Path(each["file"]).name, each["message"]) for each in report["generalDiagnostics"]]
+    assert found == [("wrong.py", 'No parameter named "job"')]
+
+
+def test_the_example_without_torch_needs_none(tmp_path):
+    *_, example = blocks(ROOT / "docs/your-own-model.md", "python")
+    shutil.copytree(ROOT / "tests/data/format-1/ppo", tmp_path / "runs/first")
+    blocked = "import sys; sys.modules['torch'] = sys.modules['stable_baselines3'] = None\n"
+    subprocess.run([sys.executable, "-c", blocked + example], cwd=tmp_path, check=True)
 
 
 def test_scenario_examples_load():
