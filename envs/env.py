@@ -10,7 +10,7 @@ from .arguments import changed, changes_in, checked_seed
 from .catalog import ScenarioLike
 from .rendering.render import Renderer
 from .scenario import Scenario
-from .simulated import RENDER_FPS, Simulated, check_settable
+from .simulated import RENDER_FPS, Simulated, check_settable, property_once_made
 from .simulator.stepping import MEAN_COST, MEAN_SOJOURN, REWARD, TIME, TRUNCATED, UTILISATION
 from .support.errors import unknown
 
@@ -78,12 +78,12 @@ class DispatchEnv(Simulated, gym.Env[np.ndarray, Any]):
             scenario, load=load, reward=reward, dtype=dtype, means=means, windows=windows, block=_BLOCK_JOBS
         )
         self.render_mode = render_mode
-        self.observation_space = self.layout.observation_space(self.dtype)
+        self.observation_space = self.layout.observation_space(self._dtype)
         self.action_space = gym.spaces.Discrete(self.layout.actions)
         self._can_step = False
         self._renderer: Renderer | None = None
 
-    @property
+    @property_once_made
     def scenario(self) -> Scenario:
         """The system. Another with the same spaces may be assigned, and takes effect at the next reset."""
         return self.simulator.next_scenario_of(0)
@@ -92,7 +92,7 @@ class DispatchEnv(Simulated, gym.Env[np.ndarray, Any]):
     def scenario(self, scenario: ScenarioLike) -> None:
         self.simulator.change_scenarios({0: changed(self.scenario, scenario=scenario)})
 
-    @property
+    @property_once_made
     def load(self) -> float:
         """The scenario's load. Another may be assigned, and takes effect at the next reset."""
         return self.scenario.load

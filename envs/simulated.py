@@ -1,6 +1,6 @@
 """What the single environment and the vector one have in common."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
@@ -37,6 +37,25 @@ _SETTLED_WHEN_MADE = (
 )
 
 
+if TYPE_CHECKING:
+    property_once_made = property
+else:
+
+    class property_once_made(property):
+        """A plain attribute until there is a simulator, so that a subclass can keep an argument under its name."""
+
+        def __get__(self, env: Any, owner: type | None = None) -> Any:
+            if env is not None and "simulator" not in vars(env) and self.fget.__name__ in vars(env):
+                return vars(env)[self.fget.__name__]
+            return super().__get__(env, owner)
+
+        def __set__(self, env: Any, value: Any) -> None:
+            if "simulator" in vars(env):
+                super().__set__(env, value)
+            else:
+                vars(env)[self.fget.__name__] = value
+
+
 class Simulated:
     """An environment's simulator, with the settings that it was made with. `DispatchEnv` explains the arguments."""
 
@@ -65,25 +84,10 @@ class Simulated:
         self.layout: Layout = self.simulator.layout
         self._seeded_from: np.random.Generator | None = None  # the `np_random` that the jobs follow
 
-    @property
+    @property_once_made
     def reward(self) -> str:
         """The kind of reward: "committed" or "accrued"."""
         return self._reward
-
-    @property
-    def windows(self) -> bool:
-        """Whether each episode of a trace starts at a random job."""
-        return self.simulator.windows
-
-    @property
-    def dtype(self) -> np.dtype:
-        """That of the observations."""
-        return self._dtype
-
-    @property
-    def means(self) -> bool:
-        """Whether `info` has the episode's means."""
-        return self._means
 
     @property
     def spec(self) -> EnvSpec | None:

@@ -14,7 +14,7 @@ from .arguments import CHANGEABLE, changed, changes_in, checked_seed, is_one_for
 from .catalog import ScenarioLike
 from .copies import Copy
 from .scenario import Scenario
-from .simulated import RENDER_FPS, Simulated, check_settable
+from .simulated import RENDER_FPS, Simulated, check_settable, property_once_made
 from .simulator.stepping import NO_LIMIT, REWARD, TRUNCATED
 from .support.errors import InputError, unknown
 
@@ -74,24 +74,19 @@ class DispatchVectorEnv(Simulated, VectorEnv):
         if render_mode is not None and render_mode not in self.metadata["render_modes"]:
             raise unknown("render mode", render_mode, self.metadata["render_modes"])
         self.limit = _step_limit(max_episode_steps)
-        self._autoreset_mode = _checked_mode(autoreset_mode)
+        self.autoreset_mode = _checked_mode(autoreset_mode)
         super().__init__(scenario, load=load, reward=reward, dtype=dtype, means=means, windows=windows, copies=num_envs)
-        self.metadata = self.metadata | {"autoreset_mode": self._autoreset_mode}
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
         self.num_envs = self.simulator.copies
-        self.single_observation_space = self.layout.observation_space(self.dtype)
+        self.single_observation_space = self.layout.observation_space(self._dtype)
         self.single_action_space = gym.spaces.Discrete(self.layout.actions)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._all_marked = np.ones((len(self._info_rows), self.num_envs), bool)
         self._truncated: np.ndarray | None = None  # at the last step; None before the first reset
 
-    @property
-    def autoreset_mode(self) -> AutoresetMode:
-        """When a copy that was truncated is reset."""
-        return self._autoreset_mode
-
-    @property
+    @property_once_made
     def scenario(self) -> Scenario:
         """The system of all copies. One that is assigned, or one for each, takes effect at a copy's next reset."""
         scenarios = set(self.get_attr("scenario"))
@@ -103,7 +98,7 @@ class DispatchVectorEnv(Simulated, VectorEnv):
     def scenario(self, scenario: ScenarioLike | Sequence[ScenarioLike]) -> None:
         self.set_attr("scenario", scenario)
 
-    @property
+    @property_once_made
     def load(self) -> float:
         """The load of `scenario`, which can be assigned in the same way."""
         return self.scenario.load
@@ -205,12 +200,12 @@ class DispatchVectorEnv(Simulated, VectorEnv):
             raise gym.error.ResetNeeded("call reset() before the first step")
         actions = self._checked_actions(np.asarray(actions))
         if self._truncated.any():
-            if self._autoreset_mode is AutoresetMode.DISABLED:
+            if self.autoreset_mode is AutoresetMode.DISABLED:
                 raise gym.error.ResetNeeded("autoreset is disabled: reset the truncated copies, with a reset_mask")
             self.simulator.reset(self._truncated)
         self.simulator.actions[:] = actions
         result = self._proceed()
-        if self._autoreset_mode is AutoresetMode.SAME_STEP and self._truncated.any():
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and self._truncated.any():
             return self._with_new_episodes(result)
         return result
 

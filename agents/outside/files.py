@@ -1,6 +1,7 @@
 """Policies in a user's files: FILE.py:NAME, and a Stable-Baselines3 zip. Loading either runs the code in it."""
 
 import hashlib
+import inspect
 import io
 import os
 import pickle
@@ -19,8 +20,8 @@ from ...baselines.policy import Policy
 from ...envs.support.errors import InputError, unknown
 from ..global_state import borrowed_generators
 from .models import evidence_in
-from .policy import WrappedPolicy, with_evidence
-from .wrappers import Wrapping, under_normaliser
+from .policy import WrappedPolicy, from_saved
+from .wrappers import under_normaliser, unwrapped
 
 _PYTHON = re.compile(r"(?P<path>.+\.py)(:[^/\\]*)?")
 _ZIP = re.compile(r"(?P<path>.+?\.zip)(:.*)?")
@@ -38,8 +39,8 @@ class PythonFile:
 
     @property
     def contents(self) -> tuple[bytes, ...]:
-        """All that decides the policy, as far as can be known without running it."""
-        return self.source, self.name.encode()
+        """All that decides the policy, as far as can be known. The path decides what else the file finds."""
+        return os.fsencode(self.path), self.source, self.name.encode()
 
     def load(self) -> Any:
         """Run the file as a module, and return what it has under the name."""
@@ -74,12 +75,26 @@ def _is_policy(value: Any) -> bool:
 
 @contextmanager
 def _importing_from(folder: str) -> Iterator[None]:
-    """Like a script, the file may import the modules beside it."""
+    """Like a script, the file may import the modules beside it. They are forgotten, since the next file has its own."""
+    known = set(sys.modules)
     sys.path.insert(0, folder)
     try:
         yield
     finally:
+        new = sys.modules.keys() - known
+        beside = {name for name in new if "." not in name and _lies_in(folder, name)}
+        for name in new:
+            package, _, _ = name.partition(".")
+            if package in beside:
+                del sys.modules[name]
         sys.path.remove(folder)
+
+
+def _lies_in(folder: str, name: str) -> bool:
+    """Whether the imported module or package of that name is right in the folder."""
+    spec = getattr(sys.modules[name], "__spec__", None)
+    places = [] if spec is None else spec.submodule_search_locations or [spec.origin]
+    return any(place is not None and os.path.dirname(place) == folder for place in places)
 
 
 @dataclass(frozen=True)
@@ -106,13 +121,10 @@ class ModelFile:
     def load(self) -> WrappedPolicy:
         """Build the model's network, which takes no knowledge of its algorithm, behind its normaliser."""
         attributes, network = self._unpack()
-        evidence = evidence_in(attributes)
-        if not self.normalisers or (evidence == "raw" and not self.normaliser_is_named):
-            wrapped = with_evidence(network, Wrapping(), evidence)
-        else:
-            wrapped = WrappedPolicy(network, under_normaliser(Wrapping(), self._normaliser(network)))
-        wrapped.trained_on = attributes.get("trained_on")
-        return wrapped
+        wrapping = unwrapped(network.observation_space)
+        if self.normalisers and (self.normaliser_is_named or evidence_in(attributes) != "raw"):
+            wrapping = under_normaliser(wrapping, self._normaliser(network))
+        return from_saved(network, wrapping, attributes)
 
     def _unpack(self) -> tuple[dict[str, Any], Any]:
         from stable_baselines3.common.save_util import load_from_zip_file
@@ -120,9 +132,12 @@ class ModelFile:
         try:
             attributes, parameters, _ = load_from_zip_file(io.BytesIO(self.archive), device="cpu")
             assert attributes is not None, "it has no data"
-            spaces = attributes["observation_space"], attributes["action_space"]
+            network_class = attributes["policy_class"]
+            keywords = dict(attributes["policy_kwargs"])
+            if "lr_schedule" in inspect.signature(network_class).parameters or hasattr(network_class, "_build"):
+                keywords["lr_schedule"] = lambda share_left: 0.0
             with borrowed_generators():  # the first weights are random
-                network = attributes["policy_class"](*spaces, lambda share_left: 0.0, **attributes["policy_kwargs"])
+                network = network_class(attributes["observation_space"], attributes["action_space"], **keywords)
             network.load_state_dict(parameters["policy"])
         except Exception as error:
             raise InputError(

@@ -24,9 +24,9 @@ def is_network(model: Any) -> bool:
 
 
 def has_probabilities(model: Any) -> bool:
-    """A Q-network has none: what its `predict` samples is exploration."""
+    """Of the library's networks only actors have them. What a Q-network's `predict` samples is exploration."""
     network = model.policy if is_algorithm(model) else model
-    return not (is_network(network) and (hasattr(network, "q_net") or hasattr(network, "quantile_net")))
+    return not is_network(network) or hasattr(network, "get_distribution")
 
 
 def evidence_in(attributes: dict[str, Any]) -> Evidence:
@@ -45,6 +45,8 @@ def evidence_in(attributes: dict[str, Any]) -> Evidence:
         return "raw"
     if space.dtype == np.float64 or (last < space.low).any():
         return "normalised"
+    if (last == last.round()).any(axis=-1).all():  # every observation of ours has a count or an index
+        return "raw"
     return "none" if is_off_policy else "perhaps normalised"
 
 

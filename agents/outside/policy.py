@@ -16,8 +16,6 @@ from ..network.actor import SAMPLED
 from .models import Evidence, evidence_in, has_probabilities, is_algorithm, is_network, is_stock, likeliest_actions
 from .wrappers import Wrapping, wrapping_of
 
-_NAME_THE_WRAPPERS = "If it was trained under wrappers, give WrappedPolicy(model, env) the environment that has them"
-
 
 class WrappedPolicy:
     """A policy that was trained under observation wrappers, made to act on the environment's own observations.
@@ -58,7 +56,7 @@ class WrappedPolicy:
         self._wrapping = env if isinstance(env, Wrapping) else wrapping_of(env)
         self._is_stock = is_stock(policy)
         self._samples = False
-        self._doubt: Evidence = "none"  # about a normaliser that isn't among the wrappers
+        self._evidence: Evidence = evidence_in(vars(policy)) if is_algorithm(policy) else "none"
         self._last_actions = np.zeros(0, np.int64)
 
     def reset(self) -> None:
@@ -112,11 +110,11 @@ class WrappedPolicy:
         return actions, state
 
 
-def with_evidence(policy: Any, wrapping: Wrapping, evidence: Evidence) -> WrappedPolicy:
-    """A model behind a `wrapping` that was found for it, and that the `evidence` in its record may speak against."""
-    wrapped = WrappedPolicy(policy, wrapping)
-    if "VecNormalize" not in wrapping.names:
-        wrapped._doubt = evidence
+def from_saved(network: Any, wrapping: Wrapping, attributes: dict[str, Any]) -> WrappedPolicy:
+    """The network of a saved model, with what the model's `attributes` say of its training."""
+    wrapped = WrappedPolicy(network, wrapping)
+    wrapped.trained_on = attributes.get("trained_on")
+    wrapped._evidence = evidence_in(attributes)
     return wrapped
 
 
@@ -133,21 +131,16 @@ def prepare_outside(policy: Any, scenario: Scenario, sample: bool) -> tuple[Any,
     if isinstance(policy, WrappedPolicy):
         wrapped = copy(policy)
     elif is_algorithm(policy):
-        wrapped = _behind_own_wrappers(policy)
+        wrapped = WrappedPolicy(policy, policy.get_env() or Wrapping())
     elif is_network(policy) or (sample and hasattr(policy, "predict")):
         wrapped = WrappedPolicy(policy, Wrapping())
     else:
         return policy, []
     _check_spaces(wrapped, scenario)
+    _check_normaliser(wrapped)
+    wrapped._wrapping = wrapped._wrapping.in_scenario(scenario)
     wrapped._samples = sample and hasattr(wrapped.policy, "predict") and has_probabilities(wrapped.policy)
     return wrapped, _remarks(wrapped)
-
-
-def _behind_own_wrappers(model: Any) -> WrappedPolicy:
-    env = model.get_env()
-    wrapping = Wrapping() if env is None else wrapping_of(env)
-    has_normaliser = model.get_vec_normalize_env() is not None  # which may be one for rewards alone
-    return with_evidence(model, wrapping, "none" if has_normaliser else evidence_in(vars(model)))
 
 
 def _remarks(wrapped: WrappedPolicy) -> list[str]:
@@ -155,9 +148,8 @@ def _remarks(wrapped: WrappedPolicy) -> list[str]:
     remarks = []
     if wrapping.names:
         remarks.append(f"observations pass through its frozen {' and '.join(wrapping.names)}")
-    if wrapping.unknown:
-        remarks.append(f"its wrapper {' and '.join(wrapping.unknown)} is taken to leave observations as they are")
-    if wrapped._doubt == "perhaps normalised":
+    remarks += wrapping.doubts
+    if wrapped._evidence == "perhaps normalised" and wrapping.normalises is None:
         remarks.append("it was trained under a VecNormalize that isn't here, which is right only if norm_obs was off")
     if wrapped._samples:
         remarks.append(SAMPLED)
@@ -175,21 +167,28 @@ def _check_spaces(wrapped: WrappedPolicy, scenario: Scenario) -> None:
     if isinstance(actions, gym.Space) and actions != gym.spaces.Discrete(layout.actions):
         raise NotApplicable(f"its actions are {actions}, and {scenario.name} has {layout.actions}: train it on that")
 
-    given = wrapping.space if wrapping.layout is not None and wrapping.stages else layout.observation_space()
-    wanted = getattr(wrapped.policy, "observation_space", None)
+    raw = layout.observation_space()
+    _check_observations(wrapping.inner_space, raw, scenario)
+    _check_observations(getattr(wrapped.policy, "observation_space", None), wrapping.space or raw, scenario)
+
+
+def _check_observations(wanted: Any, given: gym.Space, scenario: Scenario) -> None:
     if isinstance(wanted, gym.Space) and not _are_alike(wanted, given):
         raise NotApplicable(
             f"it takes observations in {_in_words(wanted)}, and {scenario.name} gives {_in_words(given)}. "
-            + _NAME_THE_WRAPPERS
+            "If it was trained under wrappers, give WrappedPolicy(model, env) the environment that has them"
         )
-    if wrapped._doubt == "normalised":
+
+
+def _check_normaliser(wrapped: WrappedPolicy) -> None:
+    if wrapped._evidence == "normalised" and wrapped._wrapping.normalises != "observations":
         raise InputError(
             "it was trained under a VecNormalize, whose statistics it doesn't hold: load it with "
             "env=VecNormalize.load(...) or, for a file, give MODEL.zip:vecnormalize=FILE.pkl"
         )
 
 
-def _are_alike(first: gym.Space, second: gym.Space | None) -> bool:
+def _are_alike(first: gym.Space, second: gym.Space) -> bool:
     """Whether two spaces are equal but for their precision, in which the largest float32 counts as infinite."""
     if not (isinstance(first, gym.spaces.Box) and isinstance(second, gym.spaces.Box)):
         return first == second
@@ -198,7 +197,7 @@ def _are_alike(first: gym.Space, second: gym.Space | None) -> bool:
     return first.shape == second.shape and np.allclose(first_bounds, second_bounds)
 
 
-def _in_words(space: gym.Space | None) -> str:
+def _in_words(space: gym.Space) -> str:
     if isinstance(space, gym.spaces.Box):
         return f"a box of shape {space.shape} from {space.low.min():g} to {space.high.max():g}"
     return str(space)

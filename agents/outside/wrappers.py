@@ -1,57 +1,79 @@
-"""Repeating what an environment's wrappers do to its observations, with their statistics frozen.
+"""Reading which wrappers lie between a dispatchgym environment and a model."""
 
-Each wrapper that changes observations becomes a *stage*. A stage works on a batch, whose rows are separate systems.
-"""
-
-import math
+import re
 import sys
-from collections.abc import Callable
-from contextlib import suppress
-from copy import copy, deepcopy
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv, VectorEnv, VectorObservationWrapper, VectorWrapper
 from gymnasium.wrappers.vector import VectorizeTransformObservation
 
+from ...envs.scenario import Scenario
 from ...envs.simulator.layout import Layout
 from ...envs.support.errors import InputError
+from .stages import Memoryless, Normalised, Replayed, StackedFrames, Stage, cannot_repeat, frozen_copy
 
-
-class Stage(Protocol):
-    def __call__(self, observations: Any, episode_starts: np.ndarray, last_actions: np.ndarray) -> Any:
-        """Return what the wrapper would. A row whose episode starts has no past, and its last action means nothing."""
+# Wrappers that keep the spaces, by their names, which is all that another process tells of them.
+_HARMLESS = {
+    *("TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "Autoreset", "DictInfoToList", "VecCheckNan"),
+    *("Monitor", "VecMonitor", "RecordEpisodeStatistics"),
+    *("RecordVideo", "VecVideoRecorder", "RenderCollection", "HumanRendering"),
+    *("NormalizeReward", "TransformReward", "ClipReward", "RelativeRewards"),
+}
+_SKIPPING = {"RepeatAction", "MaxAndSkipObservation", "MaxAndSkipEnv", "FrameSkip", "StickyActionEnv"}
 
 
 class Wrapping(NamedTuple):
-    """What lies between a dispatchgym environment and a model.
+    """What an environment's wrappers do to its observations.
 
     Attributes:
         stages: From the innermost wrapper out.
         names: Those of the stages' wrappers.
-        unknown: The names of wrappers that keep the space, and of which it can't be told whether they change more.
-        space: The observation space that the model is given, or None if no environment was.
-        layout: That of the innermost environment, or None if it has none.
+        doubts: Remarks on what may change the observations too, and has no stage.
+        normalises: What a `VecNormalize` among the wrappers works on, if there is one.
+        inner_space: That of the observations that the first stage takes; None if it isn't known.
+        space: That of the observations that the last one gives.
+        layout: That of the innermost environment; None if it isn't known.
     """
 
     stages: tuple[Stage, ...] = ()
     names: tuple[str, ...] = ()
-    unknown: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    normalises: Literal["observations", "rewards"] | None = None
+    inner_space: gym.Space | None = None
     space: gym.Space | None = None
     layout: Layout | None = None
 
     def apply(self, observations: Any, episode_starts: np.ndarray, last_actions: np.ndarray) -> Any:
+        if self.inner_space is not None:
+            observations = np.asarray(observations, self.inner_space.dtype)
         for stage in self.stages:
             observations = stage(observations, episode_starts, last_actions)
         return observations
 
+    def in_scenario(self, scenario: Scenario) -> "Wrapping":
+        """The same wrappers round an environment of that scenario, which they may read."""
+        stages = [stage.in_scenario(scenario) if isinstance(stage, Replayed) else stage for stage in self.stages]
+        return self._replace(stages=tuple(stages))
+
     def under(self, wrapper: Any, stage: Stage, space: gym.Space) -> "Wrapping":
         """With one more wrapper round it."""
-        return self._replace(stages=(*self.stages, stage), names=(*self.names, type(wrapper).__name__), space=space)
+        return self._replace(stages=(*self.stages, stage), names=(*self.names, _name(wrapper)), space=space)
 
-    def under_unknown(self, wrapper: Any) -> "Wrapping":
-        return self._replace(unknown=(*self.unknown, type(wrapper).__name__))
+    def under_other(self, name: str) -> "Wrapping":
+        """With a wrapper round it that keeps the spaces, and doesn't say that it changes observations."""
+        if name in _SKIPPING:
+            raise cannot_repeat(name)
+        return self if name in _HARMLESS else self.with_doubt(f"its wrapper {name} is taken to change nothing")
+
+    def with_doubt(self, doubt: str) -> "Wrapping":
+        return self._replace(doubts=(*self.doubts, doubt))
+
+
+def unwrapped(space: gym.Space, layout: Layout | None = None) -> Wrapping:
+    """Of an environment with no wrappers."""
+    return Wrapping(inner_space=space, space=space, layout=layout)
 
 
 def wrapping_of(env: Any) -> Wrapping:
@@ -72,13 +94,13 @@ def wrapping_of(env: Any) -> Wrapping:
 
 def _of_single(env: gym.Env) -> Wrapping:
     if not isinstance(env, gym.Wrapper):
-        return Wrapping(space=env.observation_space, layout=getattr(env, "layout", None))
+        return unwrapped(env.observation_space, _layout_of(env))
     inner = _of_single(env.env)
     if isinstance(env, gym.ActionWrapper):
-        raise _cannot_repeat(env)
+        raise cannot_repeat(_name(env))
     if isinstance(env, gym.ObservationWrapper) or env.observation_space != env.env.observation_space:
-        return inner.under(env, _Replayed(env), env.observation_space)
-    return inner if _is_of_a_library(env) or isinstance(env, gym.RewardWrapper) else inner.under_unknown(env)
+        return inner.under(env, Replayed(env), env.observation_space)
+    return inner if isinstance(env, gym.RewardWrapper) else inner.under_other(_name(env))
 
 
 def _of_vector(envs: VectorEnv) -> Wrapping:
@@ -86,17 +108,17 @@ def _of_vector(envs: VectorEnv) -> Wrapping:
         return _of_single(envs.envs[0])
     if isinstance(envs, AsyncVectorEnv):
         raise _in_other_processes()
-    if not isinstance(envs, VectorWrapper):
-        return Wrapping(space=envs.single_observation_space, layout=getattr(envs, "layout", None))
-    inner = _of_vector(envs.env)
     space = envs.single_observation_space
+    if not isinstance(envs, VectorWrapper):
+        return unwrapped(space, _layout_of(envs))
+    inner = _of_vector(envs.env)
     if isinstance(envs, VectorizeTransformObservation):
-        return inner.under(envs, _Replayed(envs.wrapper), space)
+        return inner.under(envs, Replayed(envs.wrapper), space)
     if isinstance(envs, VectorObservationWrapper):
-        return inner.under(envs, _Memoryless(_frozen_copy(envs, inside=None).observations), space)
+        return inner.under(envs, Memoryless(frozen_copy(envs, inside=None).observations), space)
     if isinstance(envs, gym.vector.VectorActionWrapper) or space != inner.space:
-        raise _cannot_repeat(envs)
-    return inner if _is_of_a_library(envs) else inner.under_unknown(envs)
+        raise cannot_repeat(_name(envs))
+    return inner.under_other(_name(envs))
 
 
 def _of_vec_env(envs: Any) -> Wrapping:
@@ -104,27 +126,37 @@ def _of_vec_env(envs: Any) -> Wrapping:
 
     if isinstance(envs, vec_env.DummyVecEnv):
         return _of_single(envs.envs[0])
+    if isinstance(envs, vec_env.SubprocVecEnv):
+        return _of_other_processes(envs)
     if not isinstance(envs, vec_env.VecEnvWrapper):
-        return _of_innermost_vec_env(envs)
+        return unwrapped(envs.observation_space, _layout_of(getattr(envs, "native", None)))
     inner = _of_vec_env(envs.venv)
     if isinstance(envs, vec_env.VecNormalize):
         return under_normaliser(inner, envs)
     if isinstance(envs, vec_env.VecFrameStack) and isinstance(envs.observation_space, gym.spaces.Box):
-        return inner.under(envs, _StackedFrames(envs.stacked_obs.n_stack), envs.observation_space)
+        return inner.under(envs, StackedFrames(envs.stacked_obs.n_stack), envs.observation_space)
     if envs.observation_space != inner.space:
-        raise _cannot_repeat(envs)
-    return inner if _is_of_a_library(envs) else inner.under_unknown(envs)
+        raise cannot_repeat(_name(envs))
+    return inner.under_other(_name(envs))
 
 
-def _of_innermost_vec_env(envs: Any) -> Wrapping:
-    """Its single environments are out of reach, so it can only be asked about them."""
-    layout = None
-    with suppress(EOFError, OSError):  # its processes have ended
-        if any(envs.env_is_wrapped(gym.ObservationWrapper)):
+def _of_other_processes(envs: Any) -> Wrapping:
+    """Of a `SubprocVecEnv`. Its workers would die of sending a wrapper that can't be pickled, so none is fetched."""
+    wrapping = unwrapped(envs.observation_space)
+    if envs.closed:
+        return wrapping.with_doubt("its SubprocVecEnv is closed, so any wrappers in that are left out")
+    if any(envs.env_is_wrapped(gym.ObservationWrapper) + envs.env_is_wrapped(gym.ActionWrapper)):
+        raise _in_other_processes()
+    if envs.has_attr("layout"):
+        (layout,) = envs.get_attr("layout", 0)
+        if envs.observation_space.shape != (layout.length,):
             raise _in_other_processes()
-        if envs.has_attr("layout"):
-            (layout,) = envs.get_attr("layout", 0)
-    return Wrapping(space=envs.observation_space, layout=layout)
+        wrapping = wrapping._replace(layout=layout)
+    (description,) = envs.env_method("__str__", indices=0)  # as in "<Monitor<TimeLimit<DispatchEnv<id>>>>"
+    *wrapper_names, _ = re.findall(r"<(\w+)(?=[< ])", description) or [""]
+    for name in reversed(wrapper_names):
+        wrapping = wrapping.under_other(name)
+    return wrapping
 
 
 def under_normaliser(inner: Wrapping, normaliser: Any) -> Wrapping:
@@ -132,23 +164,20 @@ def under_normaliser(inner: Wrapping, normaliser: Any) -> Wrapping:
     from stable_baselines3.common.vec_env import VecNormalize
 
     if not normaliser.norm_obs:
-        return inner
+        return inner._replace(normalises=inner.normalises or "rewards")
     if type(normaliser).normalize_obs is not VecNormalize.normalize_obs:
-        raise _cannot_repeat(normaliser)
-    return inner.under(normaliser, _Normalised(normaliser), normaliser.observation_space)
+        raise cannot_repeat(_name(normaliser))
+    wrapping = inner.under(normaliser, Normalised(normaliser), normaliser.observation_space)
+    return wrapping._replace(normalises="observations")
 
 
-def _is_of_a_library(wrapper: Any) -> bool:
-    """Their wrappers that change observations are all recognised as such."""
-    package, _, _ = type(wrapper).__module__.partition(".")
-    return package in ("gymnasium", "stable_baselines3", "dispatchgym")
+def _layout_of(env: Any) -> Layout | None:
+    layout = getattr(env, "layout", None)
+    return layout if isinstance(layout, Layout) else None
 
 
-def _cannot_repeat(wrapper: Any) -> InputError:
-    return InputError(
-        f"what the wrapper {type(wrapper).__name__} does can't be repeated outside its environment: "
-        "give a function, or an object with predict, that does the same and calls the model"
-    )
+def _name(wrapper: Any) -> str:
+    return type(wrapper).__name__
 
 
 def _in_other_processes() -> InputError:
@@ -156,104 +185,3 @@ def _in_other_processes() -> InputError:
         "the environment's wrappers are in other processes, and can't be read: "
         "use a DummyVecEnv, or give WrappedPolicy(model, env) a single environment with the same wrappers"
     )
-
-
-def _frozen_copy(wrapper: Any, inside: Any) -> Any:
-    """A copy of one wrapper, with `inside` for what it wraps, that updates no running statistics."""
-    frozen = deepcopy(wrapper, {id(wrapper.env): inside})
-    if hasattr(type(frozen), "update_running_mean"):
-        frozen.update_running_mean = False
-    return frozen
-
-
-class _Memoryless(NamedTuple):
-    """The stage of a function of the batch."""
-
-    function: Callable[[Any], Any]
-
-    def __call__(self, observations: Any, episode_starts: np.ndarray, last_actions: np.ndarray) -> Any:
-        return self.function(observations)
-
-
-class _Normalised:
-    """The stage of `VecNormalize`: clip((observation - mean) / sqrt(variance + epsilon)), for all or for some keys."""
-
-    def __init__(self, normaliser: Any) -> None:
-        self._statistics = deepcopy(normaliser.obs_rms)
-        self._epsilon = normaliser.epsilon
-        self._limit = normaliser.clip_obs
-
-    def __call__(self, observations: Any, episode_starts: np.ndarray, last_actions: np.ndarray) -> Any:
-        if isinstance(self._statistics, dict):
-            return observations | {key: self._scaled(observations[key], each) for key, each in self._statistics.items()}
-        return self._scaled(observations, self._statistics)
-
-    def _scaled(self, values: np.ndarray, statistics: Any) -> np.ndarray:
-        standardised = (values - statistics.mean) / np.sqrt(statistics.var + self._epsilon)
-        return standardised.clip(-self._limit, self._limit).astype(np.float32)
-
-
-class _StackedFrames:
-    """The stage of `VecFrameStack`: the last frames side by side, oldest first, with zeros before the start."""
-
-    def __init__(self, frames: int) -> None:
-        self._frames = frames
-        self._past: list[np.ndarray] = []
-
-    def __call__(self, observations: Any, episode_starts: np.ndarray, last_actions: np.ndarray) -> Any:
-        if episode_starts.all():
-            self._past = [np.zeros_like(observations) for _ in range(self._frames)]
-        elif episode_starts.any():
-            for frame in self._past:
-                frame[episode_starts] = 0
-        self._past = [*self._past[1:], observations.copy()]
-        return np.concatenate(self._past, axis=-1)
-
-
-class _Replayed:
-    """The stage of a single environment's wrapper. Each row has its own copy of it, round a `_Playback`."""
-
-    def __init__(self, wrapper: Any) -> None:
-        self._template = _frozen_copy(wrapper, inside=_Playback(wrapper.env))
-        self._wrappers: list[Any] = []
-
-    def __call__(self, observations: Any, episode_starts: np.ndarray, last_actions: np.ndarray) -> Any:
-        while len(self._wrappers) < len(observations):
-            self._wrappers.append(_frozen_copy(self._template, inside=copy(self._template.env)))
-        results = []
-        for row, observation in enumerate(observations):
-            wrapper = self._wrappers[row]
-            wrapper.env.observation = observation
-            result, *_ = wrapper.reset() if episode_starts[row] else wrapper.step(last_actions[row])
-            results.append(result)
-        if isinstance(results[0], dict):
-            return {key: self._batch([result[key] for result in results]) for key in results[0]}
-        return self._batch(results)
-
-    def _batch(self, results: list[Any]) -> np.ndarray:
-        if isinstance(results[0], dict | tuple):
-            raise _cannot_repeat(self._template)
-        batch = np.array(results)
-        if np.isnan(batch).any():
-            raise InputError(
-                f"the wrapper {type(self._template).__name__} gives NaN. If it shows the policy its rewards, that "
-                "can't be benchmarked: a benchmark has none, since they would give hidden sizes away"
-            )
-        return batch
-
-
-class _Playback(gym.Env):
-    """Stands in for what a wrapper wraps, and gives the `observation` that was put there. Its rewards are NaN."""
-
-    def __init__(self, original: gym.Env) -> None:
-        self.observation_space = original.observation_space
-        self.action_space = getattr(original, "action_space", gym.Space())  # a vector wrapper's stand-in has none
-        self.scenario = getattr(original.unwrapped, "scenario", None)
-        self.layout = getattr(original.unwrapped, "layout", None)
-        self.observation: Any = None
-
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        return self.observation, {}
-
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        return self.observation, math.nan, False, False, {}

@@ -58,7 +58,7 @@ def agent_key(run_key: str, weights: bytes) -> str:
 
 
 def file_key(contents: Iterable[bytes]) -> str:
-    """What stands for a policy in a user's files, wherever they are, so that it is measured anew once they change."""
+    """What stands for a policy in a user's files, so that it is measured anew once they change."""
     return content_key("file", *map(checksum, contents))
 
 

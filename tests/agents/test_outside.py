@@ -1,6 +1,7 @@
 """Users' own models in a benchmark: their wrappers, batches of replications, sampling, and refusals."""
 
 import random
+import re
 from functools import partial
 
 import gymnasium as gym
@@ -11,7 +12,14 @@ from gymnasium import wrappers
 from numpy.testing import assert_equal
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO
-from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper, VecFrameStack, VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import (
+    DummyVecEnv,
+    SubprocVecEnv,
+    VecEnvWrapper,
+    VecFrameStack,
+    VecMonitor,
+    VecNormalize,
+)
 from systems import system, traced
 
 from dispatchgym.agents import DispatchVecEnv, WrappedPolicy, initialise_critic
@@ -81,6 +89,12 @@ class WithLastAction(gym.Wrapper):
     def step(self, action):
         observation, reward, *rest = self.env.step(action)
         return np.append(observation, reward if self.with_reward else 5 * action - 2), reward, *rest
+
+
+class WithTime(WithLastAction):
+    def step(self, action):
+        observation, *rest, info = self.env.step(action)
+        return np.append(observation, info.get("time", 0)), *rest, info
 
 
 class Logarithms(gym.ObservationWrapper):
@@ -176,6 +190,8 @@ def test_a_loaded_model_is_refused_without_its_normaliser_and_served_with_it(tmp
         model.save(tmp_path / "model.zip")
         with pytest.raises(InputError, match="trained under a VecNormalize"):
             benchmark(TRACE, [algorithm.load(tmp_path / "model.zip")])
+        with pytest.raises(InputError, match="trained under a VecNormalize"):
+            benchmark(TRACE, [WrappedPolicy(algorithm.load(tmp_path / "model.zip"), envs.venv)])
         with_env = algorithm.load(tmp_path / "model.zip", env=envs)
         named = WrappedPolicy(algorithm.load(tmp_path / "model.zip"), envs)
         assert servers_chosen(with_env) == servers_chosen(named) == servers_chosen(model)
@@ -191,7 +207,7 @@ def test_a_loaded_model_that_saw_raw_observations_is_served_and_a_doubt_is_noted
         assert "VecNormalize" not in notes(model)
         assert "VecNormalize" not in notes(algorithm.load(tmp_path / "model.zip"))
     assert "VecNormalize that isn't here" in notes(A2C.load(tmp_path / "model.zip", env=DispatchVecEnv(TRACE, 2)))
-    assert "Doubled is taken to leave observations" in notes(made(Doubled(DispatchVecEnv(TRACE, 2))))
+    assert "Doubled is taken to change nothing" in notes(made(Doubled(DispatchVecEnv(TRACE, 2))))
 
 
 @pytest.mark.parametrize(
@@ -221,8 +237,56 @@ def test_a_wrapper_that_cant_be_repeated_is_refused():
     swapped = partial(wrappers.TransformAction, func=lambda action: 1 - action, action_space=None)
     with pytest.raises(InputError, match="TransformAction"):
         benchmark(TRACE, [made(single(swapped))])
+    for wrapper in (partial(wrappers.MaxAndSkipObservation, skip=2), WithTime):
+        with pytest.raises(InputError, match="can't be repeated"):
+            benchmark(TRACE, [made(single(wrapper))])
     with pytest.raises(InputError, match="the wrapped environment"):
         WrappedPolicy(min, "fcfs-2")
+
+
+def test_a_wrapper_finds_the_benchmark_s_load_and_its_own_dtype():
+    class WithLoad(gym.ObservationWrapper):
+        def __init__(self, env):
+            super().__init__(env)
+            self.innermost = env.unwrapped
+
+        def observation(self, observation):
+            return np.array([self.innermost.load, self.unwrapped.scenario.load, observation.dtype == np.float32])
+
+    seen = set()
+    policy = WrappedPolicy(lambda row: seen.add(tuple(row)) or 0, WithLoad(gym.make(ID, load=0.3, dtype="float32")))
+    benchmark("fcfs-2", [policy], load=0.125, jobs=20, gaps=False)
+    assert seen == {(0.125, 0.125, 1)}
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize(
+    ("wrapper", "while_open", "once_closed"),
+    [
+        (
+            wrappers.RecordEpisodeStatistics,
+            "^observations pass through its frozen VecNormalize; not reliable",
+            "is closed",
+        ),
+        (gym.Wrapper, "Wrapper is taken to change nothing", "is closed"),
+        (Logarithms, "in other processes", "is closed"),
+        (partial(wrappers.FrameStackObservation, stack_size=2), "in other processes", r"shape \(2, 6\)"),
+    ],
+)
+def test_wrappers_in_other_processes_are_refused_or_noted(wrapper, while_open, once_closed):
+    def answer():
+        try:
+            return "; ".join(benchmark(TRACE, [model], jobs=5).results[0].notes)
+        except InputError as error:
+            return str(error)
+
+    envs = SubprocVecEnv([lambda: wrapper(gym.make(ID))], start_method="fork")
+    try:
+        model = made(VecNormalize(envs))
+        assert re.search(while_open, answer())
+    finally:
+        envs.close()
+    assert re.search(once_closed, answer())
 
 
 def test_a_wrapped_model_keeps_the_jobs_that_it_has_seen():

@@ -178,5 +178,18 @@ def test_a_setting_cant_be_assigned_but_an_attribute_of_ones_own_can():
         envs.set_attr("stage", 3, indices=0)
 
 
+def test_a_subclass_may_keep_its_arguments_under_these_names():
+    class Mine(DispatchEnv):
+        def __init__(self, load):
+            self.load = load
+            self.scenario = load_scenario("fcfs-2").with_load(self.load)
+            super().__init__(self.scenario)
+            self.dtype = np.float32
+
+    env = Mine(0.5)
+    env.reset(options={"load": 0.25})
+    assert (env.load, env.scenario.load) == (0.25, 0.25)
+
+
 def test_minari_s_option_passes():
     assert_equal(DispatchEnv().reset(seed=0, options={"minari_autoseed": False}), DispatchEnv().reset(seed=0))

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from sb3_contrib import RecurrentPPO
+from sb3_contrib import ARS, RecurrentPPO
 from stable_baselines3 import A2C, DQN
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 from systems import system, traced
@@ -88,6 +88,19 @@ def test_a_python_file_gives_a_function_an_object_or_a_compiled_policy(folder):
     assert sys.path == path
 
 
+@pytest.mark.usefixtures("sweeps_in_this_process")
+def test_equal_files_in_two_folders_each_find_their_own_modules(folder):
+    for server in "01":
+        (folder / server / "parts").mkdir(parents=True)
+        (folder / server / "parts" / "choice.py").write_text(f"SERVER = {server}")
+        (folder / server / "helper.py").write_text("from parts.choice import SERVER")
+        (folder / server / "policy.py").write_text("from helper import SERVER\nact = lambda observation: SERVER")
+    policies = ["0/policy.py:act", "1/policy.py:act"]
+    cells = sweep({"scenarios": TRACE, "policies": policies}, "out").cells
+    for results in (benchmark(TRACE, policies).results, [cell.result for cell in cells]):
+        assert [result.share for result in results] == [(1, 0), (0, 1)]
+
+
 def test_the_command_runs_a_file_once_and_keeps_its_output_apart(folder, monkeypatch, capsys):
     line = "dispatchgym bench fcfs-2 --policies mine.py:function,lwl --load 0.3,0.4 --jobs 500 --sample --json"
     monkeypatch.setattr(sys, "argv", line.split())
@@ -151,6 +164,9 @@ def test_a_normaliser_can_be_named_and_a_wrong_or_doubtful_one_is_refused(saved,
     VecNormalize(VecFrameStack(DispatchVecEnv(TRACE, 1), 2)).save("vecnormalize.pkl")
     with pytest.raises(InputError, match=r"of shape \(12,\)"):
         cost("model.zip")
+    VecNormalize(DispatchVecEnv(TRACE, 1), norm_obs=False).save("vecnormalize.pkl")
+    with pytest.raises(InputError, match="trained under a VecNormalize"):
+        cost("model.zip")
     (folder / "vec_normalize.pkl").write_bytes((source / "stats.pkl").read_bytes()[:-9])
     with pytest.raises(InputError, match="could each be"):
         cost("model.zip")
@@ -158,11 +174,17 @@ def test_a_normaliser_can_be_named_and_a_wrong_or_doubtful_one_is_refused(saved,
         cost("model.zip:vecnormalize=vec_normalize.pkl")
 
 
-@pytest.mark.parametrize(("algorithm", "policy"), [(DQN, "MlpPolicy"), (RecurrentPPO, "MlpLstmPolicy")])
+@pytest.mark.parametrize(
+    ("algorithm", "policy"), [(DQN, "MlpPolicy"), (ARS, "LinearPolicy"), (RecurrentPPO, "MlpLstmPolicy")]
+)
 def test_a_zip_of_any_algorithm_runs_and_isnt_given_another_s_normaliser(saved, folder, algorithm, policy):
     shutil.copy(saved[1] / "stats.pkl", "vecnormalize.pkl")
     rollout = {"n_steps": 8, "batch_size": 8, "n_epochs": 1} if algorithm is RecurrentPPO else {}
-    model = algorithm(policy, DispatchVecEnv(TRACE, 1), seed=0, **rollout).learn(8)
+    model = algorithm(policy, DispatchVecEnv(TRACE, 1, dtype="float32"), seed=0, **rollout)
+    if algorithm is ARS:  # which keeps no observations to tell by
+        (folder / "vecnormalize.pkl").unlink()
+    else:
+        model.learn(8)
     model.trained_on = TRACE.trace.replace(part=(0, 0.5))
     model.save("raw.zip")
     from_file, live = (benchmark(TRACE, [each]) for each in ("raw.zip", model))
