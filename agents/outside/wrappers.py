@@ -152,7 +152,7 @@ def _of_other_processes(envs: Any) -> Wrapping:
         if envs.observation_space.shape != (layout.length,):
             raise _in_other_processes()
         wrapping = wrapping._replace(layout=layout)
-    (description,) = envs.env_method("__str__", indices=0)  # as in "<Monitor<TimeLimit<DispatchEnv<id>>>>"
+    (description,) = envs.env_method("__str__", indices=0)  # it begins like "<Monitor<TimeLimit<DispatchEnv<"
     *wrapper_names, _ = re.findall(r"<(\w+)(?=[< ])", description) or [""]
     for name in reversed(wrapper_names):
         wrapping = wrapping.under_other(name)

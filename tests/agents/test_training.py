@@ -25,8 +25,9 @@ from dispatchgym.agents.global_state import borrowed_generators
 from dispatchgym.agents.maps import decisions
 from dispatchgym.agents.runs.arrays import read_arrays
 from dispatchgym.agents.sb3.recipe import build_model
-from dispatchgym.agents.selection import best_prior, evaluate, is_selected, unbeaten_baseline
-from dispatchgym.baselines import NotApplicable
+from dispatchgym.agents.selection import baseline_costs, best_prior, evaluate, is_selected, unbeaten_baseline
+from dispatchgym.baselines import BASELINES, NotApplicable
+from dispatchgym.baselines.registry import _applies
 from dispatchgym.envs import SCENARIOS, InputError, Scenario, Trace, load_scenario
 from dispatchgym.experiments import benchmark
 
@@ -188,7 +189,15 @@ def test_a_model_zip_names_only_those_modules_of_agents_whose_paths_are_kept(tra
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
-def test_every_built_in_scenario_trains_and_benches(name, tmp_path):
+def test_every_built_in_scenario_trains_and_benches(name, tmp_path, monkeypatch):
+    """Only baselines that may become the prior are measured, since tuning the others would take most of the time."""
+
+    def likely_priors(scenario):
+        names = [each for each in BASELINES if each.startswith("fpi-") or each in ("lwl", "d", "leq")]
+        return [each for each in names if BASELINES[each].usual(scenario) and _applies(each, scenario)]
+
+    monkeypatch.setattr("dispatchgym.agents.selection.applicable", likely_priors)
+    monkeypatch.setattr("dispatchgym.agents.training.baseline_costs", baseline_costs.__wrapped__)  # past its cache
     run = train(name, tmp_path, **TINY)
     assert run.record.status == "finished" and run.record.evaluations[-1].step == 1024
     assert benchmark(name, [run], jobs=2000).results[0].mean_cost > 0

@@ -11,7 +11,7 @@ import gymnasium as gym
 import numba
 import numpy as np
 import pytest
-from sources import PARTS, ROOT
+from sources import ROOT
 
 from dispatchgym.baselines import methods
 from dispatchgym.envs import DispatchEnv
@@ -66,7 +66,7 @@ def run_program(program, cache, **environment):
     return json.loads(done.stdout), done.stderr
 
 
-def test_the_types_of_one_environments_arguments_dont_reach_the_next(tmp_path):
+def test_the_types_of_one_environments_arguments_dont_reach_the_next():
     program = """
 import gymnasium as gym, numpy as np, dispatchgym.envs
 lengths = []
@@ -76,7 +76,8 @@ for limit in (np.uint8(100), 300):
     lengths.append(next(step for step in range(1, 400) if envs.step([0])[3].all()))
 print(lengths)
 """
-    assert run_program(program, tmp_path, **UNOPTIMISED)[0] == [100, 300]
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True)
+    assert json.loads(done.stdout) == [100, 300]
 
 
 def test_a_narrow_number_of_environments_doesnt_overflow():
@@ -86,15 +87,24 @@ def test_a_narrow_number_of_environments_doesnt_overflow():
 
 # Between them these use every decorator, `matrix` and `prefetch`.
 WORK = """
-import json, gymnasium as gym
-from dispatchgym.envs.compiler import backend
+import gymnasium as gym
 from dispatchgym.experiments import benchmark
 envs = gym.make_vec("dispatchgym/ps-4-v0", num_envs=4)
 envs.reset(seed=0)
 rewards = [envs.step([step % 4] * 4)[1].tolist() for step in range(50)]
-cost = benchmark("fcfs-2", ["fpi-rr"], jobs=2000).results[0].mean_cost
+numbers = [rewards, benchmark("fcfs-2", ["fpi-rr"], jobs=2000).results[0].mean_cost]
+"""
+# Two kernels, the first of which is under way when the tuned compiler fails.
+LITTLE_WORK = """
+from dispatchgym.baselines import BaselineAgent
+seen = [[1, 1, 1, 2, 3, 1], [1, 1, 2, 1, 1, 3]]
+numbers = [BaselineAgent(name, "fcfs-2").predict(seen)[0].tolist() for name in ("lwl", "jsq")]
+"""
+REPORT = """
+import json
+from dispatchgym.envs.compiler import backend
 is_tuned = backend.TUNED is not None and not backend.TUNED.KernelCompiler.has_failed
-printed = json.dumps({"is_tuned": is_tuned, "numbers": [rewards, cost]})
+printed = json.dumps({"is_tuned": is_tuned, "numbers": numbers})
 """
 UNTRIED_VERSION = "import numba; numba.__version__ = '0.99.0'"
 MISSING_INTERNALS = "import sys; sys.modules['dispatchgym.envs.compiler.internals'] = None"  # its import fails
@@ -104,17 +114,22 @@ internals._KernelLibrary._optimize_final_module = lambda library: library.rename
 """
 
 
-@pytest.mark.parametrize(
-    ("trouble", "warns", "environment"),
-    [(UNTRIED_VERSION, False, {}), (MISSING_INTERNALS, True, UNOPTIMISED), (FAILING_INTERNALS, True, UNOPTIMISED)],
-    ids=["untried", "missing", "failing"],
-)
-def test_the_stock_compiler_takes_over_and_gives_the_same_numbers(trouble, warns, environment, tmp_path):
+def assert_stock_compiler_takes_over(work, trouble, cache, **environment):
+    """Returns what it warned of."""
     here = {}
-    exec(WORK, here)
-    found, warnings = run_program(f"{trouble}\n{WORK}\nprint(printed)", tmp_path, **environment)
-    assert found == {"is_tuned": False, "numbers": json.loads(here["printed"])["numbers"]}
-    assert ("stock compiler is used" in warnings) == warns
+    exec(work + REPORT, here)
+    found, warnings = run_program(f"{trouble}\n{work}\n{REPORT}\nprint(printed)", cache, **environment)
+    assert found == {"is_tuned": False, "numbers": here["numbers"]}
+    return warnings
+
+
+def test_under_an_untried_version_the_stock_compiler_gives_the_same_numbers(tmp_path):
+    assert "stock compiler" not in assert_stock_compiler_takes_over(WORK, UNTRIED_VERSION, tmp_path)
+
+
+@pytest.mark.parametrize("trouble", [MISSING_INTERNALS, FAILING_INTERNALS], ids=["missing", "failing"])
+def test_the_stock_compiler_takes_over_with_a_warning(trouble, tmp_path):
+    assert "stock compiler is used" in assert_stock_compiler_takes_over(LITTLE_WORK, trouble, tmp_path, **UNOPTIMISED)
 
 
 def test_the_tuned_layers_give_the_bits_of_the_plain_ones():
@@ -140,8 +155,7 @@ def test_the_tuned_layers_give_the_bits_of_the_plain_ones():
 def test_a_kernel_follows_a_change_in_any_source_that_it_reaches(tmp_path):
     """The rule takes `methods` from the package's face, and its constant from a file that has no compiled code."""
     package = tmp_path / "site" / "dispatchgym"
-    for part in PARTS:
-        shutil.copytree(ROOT / part, package / part, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(ROOT / "dispatchgym", package, ignore=shutil.ignore_patterns("__pycache__"))
     (package / "baselines" / "always.py").write_text(
         "from typing import NamedTuple\n"
         "from dispatchgym.baselines import methods\n"

@@ -66,7 +66,8 @@ def test_a_tiny_leaderboard(tmp_path):
     ]
 
 
-def test_a_tiny_ablation_marks_what_does_not_apply(tmp_path):
+def test_a_tiny_ablation_marks_what_does_not_apply(tmp_path, monkeypatch):
+    monkeypatch.setattr("dispatchgym.experiments.bench.stability._LONGEST_PYTHON_PROBE", 0)  # of the untrained PPO
     study = run_ablation(tmp_path, scenarios=["fcfs-mixed"], seeds=1, steps=1000, jobs=2000, workers=1)
     assert [name for name in VARIANTS if f"| {name} | n/a |" in study.markdown] == ["critic-fpi-rr"]
     for name in ("lpi-fpi-switch", "lpi-none", "stock", "stock-critic-fpi-rnd"):
