@@ -13,7 +13,7 @@ from typing import Any
 EPISODE_STEPS = 1000
 
 # The built-in scenarios that have an id, which are all of `envs.SCENARIOS`.
-_SCENARIOS = (
+SCENARIO_NAMES = (
     "fcfs-2",
     "fcfs-2-heavy",
     "fcfs-4",
@@ -47,13 +47,13 @@ def register_with_gymnasium() -> None:
 def _register_ids() -> None:
     import gymnasium
 
-    for name in ("Dispatch", *_SCENARIOS):
+    for name in ("Dispatch", *SCENARIO_NAMES):
         gymnasium.register(
             f"dispatchgym/{name}-v0",
             entry_point="dispatchgym.envs:DispatchEnv",
             vector_entry_point="dispatchgym.envs:DispatchVectorEnv",
             max_episode_steps=EPISODE_STEPS,
-            kwargs={"scenario": name} if name in _SCENARIOS else {},
+            kwargs={"scenario": name} if name in SCENARIO_NAMES else {},
         )
 
 

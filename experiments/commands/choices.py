@@ -32,26 +32,6 @@ SPEED_GROUPS = (
     "start",
     "trace",
 )
-SCENARIOS = (
-    "fcfs-2",
-    "fcfs-2-heavy",
-    "fcfs-4",
-    "fcfs-mixed",
-    "fcfs-heavy-tail",
-    "fcfs-fees",
-    "fcfs-priorities",
-    "fcfs-lognormal",
-    "fcfs-bursts",
-    "fcfs-slowdown",
-    "fcfs-32",
-    "lcfs-2",
-    "ps-4",
-    "ps-blind",
-    "srpt-affinity",
-    "central-7",
-    "parallel-7",
-    "park-10",
-)
 
 
 def with_choices(about: str, choices: Iterable[str]) -> str:

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
-from .choices import SCENARIOS, with_choices
+from ...registration import SCENARIO_NAMES
+from .choices import with_choices
 from .options import Group, given, option
 from .sweep import SweepOptions, cell_progress
 
@@ -21,7 +22,7 @@ class StudyOptions:
         option(
             "--scenarios NAMES",
             Group.STUDY,
-            with_choices("Built-in scenarios, with commas, instead of the usual ones.", SCENARIOS),
+            with_choices("Built-in scenarios, with commas, instead of the usual ones.", SCENARIO_NAMES),
         ),
     ] = None
     seeds: Annotated[int | None, option("--seeds N", Group.STUDY, "How many training seeds.", least=1)] = None
