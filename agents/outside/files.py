@@ -23,8 +23,8 @@ from .models import evidence_in
 from .policy import WrappedPolicy, from_saved
 from .wrappers import under_normaliser, unwrapped
 
-_PYTHON = re.compile(r"(?P<path>.+\.py)(:[^/\\]*)?")
-_ZIP = re.compile(r"(?P<path>.+?\.zip)(:.*)?")
+_PYTHON = re.compile(r"(?P<path>.+\.py)(:[^/\\]*)?", re.IGNORECASE)
+_ZIP = re.compile(r"(?P<path>.+?\.zip)(:.*)?", re.IGNORECASE)
 _NORMALISER_PARAMETER = "vecnormalize="
 _CHECKPOINT = re.compile(r"(?P<prefix>.+)_(?P<steps>\d+_steps)")  # as `CheckpointCallback` names them
 
@@ -197,7 +197,7 @@ def read_policy_file(text: str, folder: Path = Path()) -> PolicyFile:
     """
     path, rest = _path_and_rest(folder, text)
     content = _read(path)
-    if path.suffix == ".py":
+    if path.suffix.lower() == ".py":
         if not rest.isidentifier():
             raise InputError(f"say which policy in {path} is meant, as in {path}:NAME")
         return PythonFile(os.path.abspath(path), rest, content)

@@ -1,14 +1,17 @@
 """What is special about the models of Stable-Baselines3 and their policies. Nothing here imports it without need."""
 
 import sys
-from typing import Any, Literal
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from gymnasium import spaces
 
 # What a model's own record says of the observations that it last learned from.
 Evidence = Literal["normalised", "perhaps normalised", "raw", "none"]
 
-_CLEAR_LEAD = 1e-5  # of one logit over the others, which no rounding of their probabilities can undo
+_CLEAR_LEAD = 1e-5  # of one logit over the others, which rounding is unlikely to undo
 
 
 def is_algorithm(model: Any) -> bool:
@@ -50,38 +53,74 @@ def evidence_in(attributes: dict[str, Any]) -> Evidence:
     return "none" if is_off_policy else "perhaps normalised"
 
 
-def is_stock(model: Any) -> bool:
-    """Whether it is, or holds, a plain `MlpPolicy` of PPO or A2C, with nobody's own `predict` in front of it."""
+class StockActor(NamedTuple):
+    """The actor of a stock `MlpPolicy` in NumPy, which on small batches is several times as quick as torch.
+
+    Attributes:
+        model: The model or the policy that it is of.
+        layers: Functions of a batch, of which the last gives the logits. Their weights are views of the model's.
+    """
+
+    model: Any
+    layers: list[Callable[[np.ndarray], np.ndarray]]
+
+    def likeliest_actions(self, observations: np.ndarray) -> np.ndarray:
+        """What `predict` gives for a batch. That itself is asked if the highest logit of a row has no clear lead."""
+        values = observations.reshape(len(observations), -1).astype(np.float32)
+        for layer in self.layers:
+            values = layer(values)
+        near_the_highest = values >= values.max(axis=1, keepdims=True) - _CLEAR_LEAD
+        if (near_the_highest.sum(axis=1) == 1).all():
+            return values.argmax(axis=1)
+        actions, _ = self.model.predict(observations, deterministic=True)  # which also raises for NaN
+        return actions
+
+
+def stock_actor(model: Any) -> StockActor | None:
+    """The actor of a PPO or an A2C on the CPU, or of its policy; None if anything in it isn't stock."""
+    if not _is_stock(model):
+        return None
+    network = model.policy if is_algorithm(model) else model
+    layers = []
+    for module in (*network.mlp_extractor.policy_net, network.action_net):
+        layer = _in_numpy(module)
+        if layer is None:
+            return None
+        layers.append(layer)
+    return StockActor(model, layers)
+
+
+def _is_stock(model: Any) -> bool:
     if not (is_algorithm(model) or is_network(model)):
         return False
     from stable_baselines3.common.base_class import BaseAlgorithm
     from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
-    from stable_baselines3.common.torch_layers import FlattenExtractor
+    from stable_baselines3.common.torch_layers import FlattenExtractor, MlpExtractor
 
     if is_algorithm(model):
-        return getattr(model.predict, "__func__", None) is BaseAlgorithm.predict and is_stock(model.policy)
+        return getattr(model.predict, "__func__", None) is BaseAlgorithm.predict and _is_stock(model.policy)
     return (
         type(model) is ActorCriticPolicy
         and getattr(model.predict, "__func__", None) is BasePolicy.predict
         and type(model.pi_features_extractor) is FlattenExtractor
-        and model.observation_space.dtype.kind == "f"  # type: ignore[union-attr]
-        and type(model.action_space).__name__ == "Discrete"
+        and type(model.mlp_extractor) is MlpExtractor
+        and model.device.type == "cpu"
+        and isinstance(model.observation_space, spaces.Box)
+        and model.observation_space.dtype in (np.float32, np.float64)
+        and isinstance(model.action_space, spaces.Discrete)
     )
 
 
-def likeliest_actions(model: Any, observations: np.ndarray) -> np.ndarray:
-    """What `predict` gives for a batch if the model `is_stock`, without its many checks and its distribution."""
-    import torch
+def _in_numpy(module: Any) -> Callable[[np.ndarray], np.ndarray] | None:
+    from torch import nn
 
-    network = model.policy if is_algorithm(model) else model
-    if network.training:
-        network.set_training_mode(False)
-    with torch.inference_mode():
-        inputs = torch.as_tensor(observations.reshape(len(observations), -1), dtype=torch.float32)
-        outputs = network.action_net(network.mlp_extractor.policy_net(inputs.to(network.action_net.weight.device)))
-    logits = outputs.cpu().numpy()
-    near_the_highest = logits >= logits.max(axis=1, keepdims=True) - _CLEAR_LEAD
-    if (near_the_highest.sum(axis=1) == 1).all():
-        return logits.argmax(axis=1)
-    actions, _ = model.predict(observations, deterministic=True)  # which settles a tie, or raises for NaN
-    return actions
+    if module._forward_hooks or module._forward_pre_hooks:
+        return None
+    if type(module) is nn.Linear and module.bias is not None:
+        return partial(_affine, module.weight.detach().numpy().T, module.bias.detach().numpy())
+    activations: dict[type, Any] = {nn.Tanh: np.tanh, nn.ReLU: partial(np.maximum, 0)}
+    return activations.get(type(module))
+
+
+def _affine(weights: np.ndarray, bias: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+    return inputs @ weights + bias

@@ -13,7 +13,7 @@ from ...envs.simulator.layout import Layout
 from ...envs.support.errors import InputError
 from ...envs.traces import Trace
 from ..network.actor import SAMPLED
-from .models import Evidence, evidence_in, has_probabilities, is_algorithm, is_network, is_stock, likeliest_actions
+from .models import Evidence, StockActor, evidence_in, has_probabilities, is_algorithm, is_network, stock_actor
 from .wrappers import Wrapping, wrapping_of
 
 
@@ -54,7 +54,7 @@ class WrappedPolicy:
         self.batched = is_algorithm(policy) or is_network(policy) or takes_batches(policy)
         self.trained_on: Trace | None = None
         self._wrapping = env if isinstance(env, Wrapping) else wrapping_of(env)
-        self._is_stock = is_stock(policy)
+        self._actor: StockActor | None = None  # in a benchmark, during which the model doesn't change
         self._samples = False
         self._evidence: Evidence = evidence_in(vars(policy)) if is_algorithm(policy) else "none"
         self._last_actions = np.zeros(0, np.int64)
@@ -94,8 +94,8 @@ class WrappedPolicy:
         seen = self._wrapping.apply(rows, starts, self._last_actions)
         is_single = np.ndim(observation) == 1
         deterministic = deterministic and not self._samples
-        if self._is_stock and deterministic:
-            actions = likeliest_actions(self.policy, seen).reshape(np.shape(observation)[:-1])
+        if self._actor is not None and deterministic:
+            actions = self._actor.likeliest_actions(seen).reshape(np.shape(observation)[:-1])
         else:
             if is_single:
                 seen = {key: batch[0] for key, batch in seen.items()} if isinstance(seen, dict) else seen[0]
@@ -139,6 +139,7 @@ def prepare_outside(policy: Any, scenario: Scenario, sample: bool) -> tuple[Any,
     _check_spaces(wrapped, scenario)
     _check_normaliser(wrapped)
     wrapped._wrapping = wrapped._wrapping.in_scenario(scenario)
+    wrapped._actor = stock_actor(wrapped.policy)
     wrapped._samples = sample and hasattr(wrapped.policy, "predict") and has_probabilities(wrapped.policy)
     return wrapped, _remarks(wrapped)
 

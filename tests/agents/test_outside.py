@@ -23,6 +23,7 @@ from stable_baselines3.common.vec_env import (
 from systems import system, traced
 
 from dispatchgym.agents import DispatchVecEnv, WrappedPolicy, initialise_critic
+from dispatchgym.agents.outside.models import stock_actor
 from dispatchgym.baselines import NotApplicable
 from dispatchgym.envs import InputError, Layout, load_scenario
 from dispatchgym.experiments import benchmark
@@ -340,6 +341,26 @@ def test_batches_give_the_results_of_single_decisions(algorithm, policy, monkeyp
     together, apart = benchmark(LIGHT, [model, OneAtATime(model)], jobs=402, gaps=False).results
     assert 0.02 < together.share[0] < 0.98
     assert without_speed(together) == without_speed(apart)
+
+
+@pytest.mark.parametrize(
+    ("layers", "in_numpy"),
+    [
+        ({"activation_fn": torch.nn.ReLU, "net_arch": [8, 8, 8]}, True),
+        ({"net_arch": []}, True),
+        ({"activation_fn": torch.nn.ELU}, False),
+    ],
+)
+def test_a_stock_actor_in_numpy_decides_as_predict_also_in_a_tie(layers, in_numpy):
+    model = PPO("MlpPolicy", warmed(VecNormalize(DispatchVecEnv(TRACE, 1))), policy_kwargs=layers, seed=0)
+    assert (stock_actor(model) is not None) == in_numpy
+    through_predict = WrappedPolicy(OneAtATime(model), model.env)
+    chosen = servers_chosen(model)
+    assert chosen == servers_chosen(through_predict)
+    assert set(chosen) == {0, 1}
+    model.policy.action_net.weight.data.zero_()
+    model.policy.action_net.bias.data = torch.tensor([0, 1e-9])  # whose probabilities are equal in float32
+    assert set(servers_chosen(model)) == set(servers_chosen(through_predict)) == {0}
 
 
 def test_a_maskable_model_runs_without_masks():

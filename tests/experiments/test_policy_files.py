@@ -123,6 +123,7 @@ def test_the_command_runs_a_file_once_and_keeps_its_output_apart(folder, monkeyp
         ("exits.py:f", "SystemExit"),
         ("broken.py:f", "SyntaxError"),
         ("gone.zip", "gone.zip can't be read"),
+        ("GONE.ZIP", "GONE.ZIP can't be read"),
         ("text.zip", "no zip file"),
         ("other.zip", "can't be loaded as a Stable-Baselines3 model"),
         ("other.zip:stack=4", "takes only :vecnormalize="),
