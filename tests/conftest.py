@@ -37,6 +37,13 @@ def fresh_optima(tmp_path_factory):
         yield
 
 
+@pytest.fixture(autouse=True)
+def pictures_only_where_marked(request, monkeypatch):
+    """A tiny run spends most of its time on TensorBoard's pictures. Runs in a module's fixtures still draw them."""
+    if "draws" not in request.keywords:
+        monkeypatch.setattr("dispatchgym.agents.monitor.Monitor.add_pictures", lambda *arguments: None)
+
+
 @pytest.fixture
 def sweeps_in_this_process(monkeypatch):
     """A sweep's tasks run in a thread, which has the compiled code already. They are still pickled, as for a worker."""

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from functools import lru_cache
 from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
@@ -156,11 +157,7 @@ class Distribution(Kinded):
         Returns:
             Ascending positive points.
         """
-        even_shares = np.linspace(0, 1, count // 3)[1:-1]
-        rare_shares = np.geomspace(_RAREST_SHARE, _TAIL_SHARE, count // 6)
-        by_jobs = self.upper_quantile(np.concatenate([even_shares, rare_shares, 1 - rare_shares]))
-        by_work = self.upper_quantile(even_shares, 1)
-        return np.unique(np.concatenate([by_jobs, by_work]))
+        return _edges(self, count).copy()
 
     def bins(self, count: int = 1024) -> Bins:
         """Cut the distribution into bins that keep its first two moments.
@@ -209,4 +206,13 @@ class Distribution(Kinded):
 
 
 # The type of a field that takes any distribution, as an object or as a table with a `kind`.
+@lru_cache(maxsize=64)  # every policy's set-up and every benchmark asks again
+def _edges(distribution: Distribution, count: int) -> np.ndarray:
+    even_shares = np.linspace(0, 1, count // 3)[1:-1]
+    rare_shares = np.geomspace(_RAREST_SHARE, _TAIL_SHARE, count // 6)
+    by_jobs = distribution.upper_quantile(np.concatenate([even_shares, rare_shares, 1 - rare_shares]))
+    by_work = distribution.upper_quantile(even_shares, 1)
+    return np.unique(np.concatenate([by_jobs, by_work]))
+
+
 AnyDistribution = Annotated[SerializeAsAny[Distribution], BeforeValidator(Distribution.parse)]

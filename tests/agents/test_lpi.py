@@ -231,6 +231,7 @@ def test_a_short_run_is_near_the_optimum_and_beats_every_baseline(trained, fresh
     assert trained.record.evaluations[0].mean_cost == pytest.approx(trained.record.baselines["fpi-switch"], rel=1e-9)
 
 
+@pytest.mark.draws
 @pytest.mark.parametrize(
     "scenario",
     [
