@@ -14,7 +14,7 @@ test: lint
 	$(MAKE) --jobs=2 types pytest
 
 pytest: .venv/installed
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/installed
 	$(BIN)/ruff check .
