@@ -134,7 +134,7 @@ class ModelFile:
             assert attributes is not None, "it has no data"
             network_class = attributes["policy_class"]
             keywords = dict(attributes["policy_kwargs"])
-            if "lr_schedule" in inspect.signature(network_class).parameters or hasattr(network_class, "_build"):
+            if _takes_a_schedule(network_class):
                 keywords["lr_schedule"] = lambda share_left: 0.0
             with borrowed_generators():  # the first weights are random
                 network = network_class(attributes["observation_space"], attributes["action_space"], **keywords)
@@ -168,6 +168,12 @@ class ModelFile:
                 "FILE.py:NAME"
             )
         return normaliser
+
+
+def _takes_a_schedule(network_class: type) -> bool:
+    """Whether it, or a class that it extends, makes an optimiser. That of ARS doesn't."""
+    constructors = [vars(each)["__init__"] for each in network_class.__mro__ if "__init__" in vars(each)]
+    return any("lr_schedule" in inspect.signature(constructor).parameters for constructor in constructors)
 
 
 PolicyFile = PythonFile | ModelFile
