@@ -19,6 +19,11 @@ AnyPolicy = Any
 T = TypeVar("T")
 
 
+def can_be_asked(policy: Any) -> bool:
+    """Whether it is a function, or an object with `predict`."""
+    return callable(policy) or hasattr(policy, "predict")
+
+
 def takes_batches(policy: AnyPolicy) -> bool:
     """Whether a policy says that it decides for each row of a batch of observations, apart from the others."""
     return getattr(policy, "batched", False) is True

@@ -76,10 +76,9 @@ class Simulated:
         first = changed(load_scenario(scenario), load=load)
         if reward is None:
             reward = "accrued" if first.queue == "central" else "committed"
-        self._reward = reward
         self._dtype = checked_dtype(dtype)
         self._means = bool(means)
-        self._info_rows = _TIME_KEY | _MEAN_KEYS if means else _TIME_KEY
+        self._info_rows = (_TIME_KEY | _MEAN_KEYS) if means else _TIME_KEY
         self.simulator = Simulator(first, reward=reward, **simulator_arguments)
         self.layout: Layout = self.simulator.layout
         self._seeded_from: np.random.Generator | None = None  # the `np_random` that the jobs follow
@@ -87,7 +86,8 @@ class Simulated:
     @property_once_made
     def reward(self) -> str:
         """The kind of reward: "committed" or "accrued"."""
-        return self._reward
+        assert self.simulator.reward is not None, "an environment keeps accounts"
+        return self.simulator.reward
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -116,5 +116,5 @@ def check_settable(name: str) -> None:
     if name in _SETTLED_WHEN_MADE:
         raise InputError(f"{name} is settled when the environment is made: make a new one")
     is_of_scenario = name in Scenario.model_fields or hasattr(Scenario, name)
-    if is_of_scenario and name not in (*CHANGEABLE, "name"):
+    if is_of_scenario and name not in (*CHANGEABLE, "name"):  # a name may well be the user's own label
         raise InputError(f"{name} is part of the scenario: set scenario to one that has it, or set load")

@@ -16,6 +16,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from ...baselines.dispatchers import can_be_asked
 from ...baselines.policy import Policy
 from ...envs.support.errors import InputError, unknown
 from ..global_state import borrowed_generators
@@ -69,7 +70,7 @@ class PythonFile:
 
 
 def _is_policy(value: Any) -> bool:
-    is_usable = isinstance(value, Policy) or callable(value) or hasattr(value, "predict")
+    is_usable = isinstance(value, Policy) or can_be_asked(value)
     return is_usable and not isinstance(value, type | ModuleType)
 
 

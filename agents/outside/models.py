@@ -26,9 +26,14 @@ def is_network(model: Any) -> bool:
     return module is not None and isinstance(model, module.BasePolicy)
 
 
+def network_of(model: Any) -> Any:
+    """The `policy` of an algorithm. Anything else is returned as it is."""
+    return model.policy if is_algorithm(model) else model
+
+
 def has_probabilities(model: Any) -> bool:
     """Of the library's networks only actors have them. What a Q-network's `predict` samples is exploration."""
-    network = model.policy if is_algorithm(model) else model
+    network = network_of(model)
     return not is_network(network) or hasattr(network, "get_distribution")
 
 
@@ -80,7 +85,7 @@ def stock_actor(model: Any) -> StockActor | None:
     """The actor of a PPO or an A2C on the CPU, or of its policy; None if anything in it isn't stock."""
     if not _is_stock(model):
         return None
-    network = model.policy if is_algorithm(model) else model
+    network = network_of(model)
     layers = []
     for module in (*network.mlp_extractor.policy_net, network.action_net):
         layer = _in_numpy(module)

@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ...baselines.dispatchers import takes_batches
+from ...baselines.dispatchers import can_be_asked, takes_batches
 from ...baselines.policy import NotApplicable
 from ...envs.scenario import Scenario
 from ...envs.simulator.layout import Layout
@@ -48,7 +48,7 @@ class WrappedPolicy:
     """
 
     def __init__(self, policy: Any, env: Any) -> None:
-        if not (callable(policy) or hasattr(policy, "predict")):
+        if not can_be_asked(policy):
             raise InputError(f"WrappedPolicy takes a function or an object with predict, not {type(policy).__name__}")
         self.policy = policy
         self.batched = is_algorithm(policy) or is_network(policy) or takes_batches(policy)
@@ -92,22 +92,25 @@ class WrappedPolicy:
         starts = np.asarray(episode_start, bool).reshape(len(rows))
 
         seen = self._wrapping.apply(rows, starts, self._last_actions)
-        is_single = np.ndim(observation) == 1
         deterministic = deterministic and not self._samples
         if self._actor is not None and deterministic:
             actions = self._actor.likeliest_actions(seen).reshape(np.shape(observation)[:-1])
         else:
-            if is_single:
-                seen = {key: batch[0] for key, batch in seen.items()} if isinstance(seen, dict) else seen[0]
-            if hasattr(self.policy, "predict"):
-                actions, state = self.policy.predict(
-                    seen, state=state, episode_start=starts, deterministic=deterministic
-                )
-            else:
-                actions = self.policy(seen)
+            is_single = np.ndim(observation) == 1
+            actions, state = self._ask(_first_row(seen) if is_single else seen, state, starts, deterministic)
         if np.size(actions) == len(rows):
             self._last_actions = np.ravel(actions)
         return actions, state
+
+    def _ask(self, seen: Any, state: Any, episode_starts: np.ndarray, deterministic: bool) -> tuple[Any, Any]:
+        if not hasattr(self.policy, "predict"):
+            return self.policy(seen), state
+        return self.policy.predict(seen, state=state, episode_start=episode_starts, deterministic=deterministic)
+
+
+def _first_row(batch: Any) -> Any:
+    """Of an array, or of each array in a dictionary."""
+    return {key: values[0] for key, values in batch.items()} if isinstance(batch, dict) else batch[0]
 
 
 def from_saved(network: Any, wrapping: Wrapping, attributes: dict[str, Any]) -> WrappedPolicy:

@@ -43,11 +43,19 @@ class Calibration(NamedTuple):
 class Rollout(NamedTuple):
     """Consecutive steps of all copies of an environment."""
 
-    observations: np.ndarray  # [step, copy, number]: before the step, as they are under all wrappers
+    observations: np.ndarray  # [step, copy, number]: before the step, and before any wrapper
     actions: np.ndarray  # [step, copy]
     rewards: np.ndarray  # [step, copy]
     episode_ends: np.ndarray  # [step, copy]
     is_seen_raw: bool  # whether the wrappers gave the observations as they are
+
+    def first(self, steps: int) -> "Rollout":
+        return self._replace(
+            observations=self.observations[:steps],
+            actions=self.actions[:steps],
+            rewards=self.rewards[:steps],
+            episode_ends=self.episode_ends[:steps],
+        )
 
 
 def calibrate(env: VecEnv, name: str, gamma: float, steps: int = CALIBRATION_STEPS) -> tuple[Calibration, Rollout]:
@@ -73,8 +81,7 @@ def calibrate(env: VecEnv, name: str, gamma: float, steps: int = CALIBRATION_STE
     rollout = _follow_policy(env, cost_to_go, fitted_steps + completing_steps)
     all_returns = _discounted_returns(rollout, gamma, mean_return=rollout.rewards.mean() / discount_rate)
 
-    *by_step, is_seen_raw = rollout
-    fitted = Rollout._make([*(array[:fitted_steps] for array in by_step), is_seen_raw])
+    fitted = rollout.first(fitted_steps)
     observations = np.concatenate(fitted.observations)
     returns = all_returns[:fitted_steps].ravel()
     costs = cost_to_go(observations).min(axis=1)

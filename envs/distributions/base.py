@@ -205,7 +205,6 @@ class Distribution(Kinded):
             return -np.diff(np.append(self.tail(starts, power), 0.0))
 
 
-# The type of a field that takes any distribution, as an object or as a table with a `kind`.
 @lru_cache(maxsize=64)  # every policy's set-up and every benchmark asks again
 def _edges(distribution: Distribution, count: int) -> np.ndarray:
     even_shares = np.linspace(0, 1, count // 3)[1:-1]
@@ -215,4 +214,5 @@ def _edges(distribution: Distribution, count: int) -> np.ndarray:
     return np.unique(np.concatenate([by_jobs, by_work]))
 
 
+# The type of a field that takes any distribution, as an object or as a table with a `kind`.
 AnyDistribution = Annotated[SerializeAsAny[Distribution], BeforeValidator(Distribution.parse)]

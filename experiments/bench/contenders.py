@@ -10,7 +10,7 @@ from ...agents.outside.policy import WrappedPolicy, prepare_outside
 from ...agents.runs.run import Run, RunPolicy, load_run, part_seen_by_run
 from ...agents.runs.seen_jobs import Part, find_part
 from ...baselines.agent import BaselineAgent
-from ...baselines.dispatchers import AnyPolicy
+from ...baselines.dispatchers import AnyPolicy, can_be_asked
 from ...baselines.policy import Policy
 from ...baselines.registry import BASELINES, applicable, make_policy
 from ...envs.scenario import Scenario
@@ -174,7 +174,7 @@ def _set_up(label: str, policy: Any, scenario: Scenario, sample: bool) -> Ready:
         return Ready(policy.policy if _differ_at_most_in_part(policy.scenario, scenario) else policy)
     if isinstance(policy, Policy):
         return Ready(policy)
-    if not (callable(policy) or hasattr(policy, "predict")):
+    if not can_be_asked(policy):
         raise InputError(f"{label!r} is no policy: give a name, a run folder, a function or an object with predict")
     try:
         prepared, notes = prepare_outside(policy, scenario, sample)
