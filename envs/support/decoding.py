@@ -9,7 +9,8 @@ from .errors import InputError
 _SIGNATURES = {
     rb"PK\x03\x04": "a zip archive or a workbook: unpack it, or save the sheet as CSV",
     rb"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
-    rb"PAR1\x15": "a Parquet file: save it as CSV, or pass its columns to Trace.from_arrays",
+    rb"PAR1\x15": "a Parquet file, and not text",
+    rb"ARROW1\0\0": "an Arrow or Feather file: save it as Parquet, or pass its table to Trace.from_table",
     # bzip2, xz, Zstandard, and gzip inside gzip
     rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|\x1f\x8b": "packed twice, or with something other than gzip: unpack it",
     rb"(?s).{257}ustar[\0 ]": "a tar archive: unpack it",

@@ -7,6 +7,7 @@ import os
 import re
 import zlib
 from collections.abc import Generator, Iterable, Iterator
+from functools import cached_property
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -32,6 +33,7 @@ _ANY_RATIO_UP_TO_BYTES = 8 * MIB  # so little does no harm, however well it pack
 
 _GZIP_SIGNATURE = b"\x1f\x8b"
 _DOS_END_OF_FILE = b"\x1a"  # Ctrl-Z
+_OPENING_BYTES = 4096
 _TOML_COMMENT = re.compile("#.*")
 
 
@@ -40,7 +42,7 @@ class Block(NamedTuple):
 
     Attributes:
         first_line: The number of its first line in the file, from 1.
-        data: Whole lines in UTF-8, each ending in a line feed.
+        data: UTF-8, with a line feed for each line end. It holds whole lines, unless it was cut at another byte.
     """
 
     first_line: int
@@ -53,7 +55,7 @@ class Block(NamedTuple):
 
 
 class TextFile:
-    """A text file that is read in blocks of UTF-8. Its errors leave naming the file to the caller.
+    """A text file that is read once, in blocks of UTF-8, and then closed. Errors leave naming the file to the caller.
 
     Attributes:
         path: Where the file is, with `~` expanded.
@@ -68,9 +70,29 @@ class TextFile:
         self.limit = limit
         self.encoding = encoding
         self.guessed_windows_1252 = False
+        self._unread_chunks = self._read_chunks()
 
-    def blocks(self) -> Generator[Block, None, None]:
+    @cached_property
+    def first_chunk(self) -> bytes:
+        """The file's first few megabytes, unpacked. A look at them takes nothing from `chunks` or `blocks`."""
+        return next(self._unread_chunks, b"")
+
+    @property
+    def opening(self) -> str:
+        """The first characters of the text, to tell its layout by."""
+        encoding = evident_encoding(self.first_chunk) or "utf-8"
+        return self.first_chunk[:_OPENING_BYTES].decode(encoding, errors="replace").lstrip("\ufeff")
+
+    def chunks(self) -> Iterator[bytes]:
+        """The file's unpacked bytes, as they are."""
+        return chain([self.first_chunk], self._unread_chunks)
+
+    def blocks(self, cut_after: bytes = b"\n") -> Iterator[Block]:
         """Yield the text, a few megabytes at a time.
+
+        Args:
+            cut_after: The ASCII byte that each block but the last ends in. The limit on a line's length is then one on
+                the text between two of them.
 
         Raises:
             InputError: If the file can't be read, isn't text, or passes a limit.
@@ -80,15 +102,18 @@ class TextFile:
         for chunk in self._transcoded_chunks():
             data, returns = _split_off_final_returns(carried + chunk)
             data = _with_line_feeds(data)
-            _check_line_lengths(data, first_line=line)
-            end_of_lines = data.rfind(b"\n") + 1
+            _check_line_lengths(data, first_line=line, line_end=cut_after)
+            end_of_lines = data.rfind(cut_after) + 1
             carried = data[end_of_lines:] + returns
             if end_of_lines:
                 yield Block(line, self._valid_utf8(data[:end_of_lines]))
-                line += data.count(b"\n")
+                line += data.count(b"\n", 0, end_of_lines)
         last_line = carried.rstrip(b"\r" + _DOS_END_OF_FILE)
         if last_line:
             yield Block(line, self._valid_utf8(last_line + b"\n"))
+
+    def close(self) -> None:
+        self._unread_chunks.close()
 
     def is_garbled(self, text: str) -> bool:
         """Whether `text` from this file shows that Windows-1252 was the wrong guess."""
@@ -96,16 +121,14 @@ class TextFile:
 
     def _transcoded_chunks(self) -> Iterator[bytes]:
         """The file's bytes, converted to UTF-8 if they are known to be in another encoding."""
-        chunks = self._chunks()
-        head = next(chunks, b"")
-        refuse_known_binary_formats(head)
-        self.encoding = evident_encoding(head) or self.encoding
+        refuse_known_binary_formats(self.first_chunk)
+        self.encoding = evident_encoding(self.first_chunk) or self.encoding
         if self.encoding is None or self.encoding == "utf-8":
-            refuse_control_bytes(head)
-            return chain([head], chunks)
-        return _to_utf8(chain([head], chunks), self.encoding)
+            refuse_control_bytes(self.first_chunk)
+            return self.chunks()
+        return _to_utf8(self.chunks(), self.encoding)
 
-    def _chunks(self) -> Iterator[bytes]:
+    def _read_chunks(self) -> Generator[bytes, None, None]:
         """The file's unpacked bytes, with every failure to get them as an `InputError`."""
         if os.path.isdir(self.path):
             raise InputError("this is a folder: name a file in it")
@@ -159,6 +182,8 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
         return parse_toml(text)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    finally:
+        file.close()
 
 
 def _to_utf8(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
@@ -189,11 +214,11 @@ def _with_line_feeds(data: bytes) -> bytes:
     return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
-def _check_line_lengths(data: bytes, first_line: int) -> None:
+def _check_line_lengths(data: bytes, first_line: int, line_end: bytes) -> None:
     """Refuse a line that is too long. Each step leaps to the last line end within the limit, so there are few."""
     start = 0
     while len(data) - start > MAX_LINE_BYTES:
-        end = data.rfind(b"\n", start, start + MAX_LINE_BYTES + 1)
+        end = data.rfind(line_end, start, start + MAX_LINE_BYTES + 1)
         if end < 0:
             line = first_line + data.count(b"\n", 0, start)
             raise InputError(f"line {line} is longer than the limit of {MAX_LINE_BYTES // MIB} MiB")

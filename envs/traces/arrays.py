@@ -32,8 +32,14 @@ def read_arrays(
         holding=None if holding is None else _amounts("holding", _flat_array("holding", holding, count)),
         classes=class_codes,
         class_names=class_names,
+        in_seconds=_has_unit(time_array),
     )
     return prepare_jobs(raw)
+
+
+def _has_unit(times: np.ndarray) -> bool:
+    """Whether the times are date-times or time spans, and not bare numbers."""
+    return times.dtype.kind in ("M", "m") or (len(times) > 0 and isinstance(times[0], datetime.datetime))
 
 
 def _flat_array(name: str, values: ArrayLike, count: int | None = None) -> np.ndarray:

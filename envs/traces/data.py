@@ -11,6 +11,9 @@ import numpy as np
 from ..algorithms.steps import step_of_amounts, step_of_differences
 from ..support.errors import InputError
 
+# How the note starts that says what was assumed of the sizes' unit. Once a load scales them, that doesn't matter.
+SIZES_ASSUMED = "sizes taken to be"
+
 _JOBS_PER_WINDOW = 100  # on average, in the windows of `dispersion`
 _FEWEST_WINDOWS = 5  # the variance of fewer counts says too little
 
@@ -34,6 +37,8 @@ class TraceData:
         skipped: How many bad rows of the file were left out.
         notes: What reading chose or changed, in phrases to show to the user.
         time_spacing: How many seconds apart floats were at the first time, before it became 0. It is 0 for integers.
+        in_seconds: Whether the times are known to be seconds, as those of date-times are, and aren't just taken so.
+        assumed_units: Which of the options `unit` and `size_unit` nothing told, so that seconds were assumed.
 
     Example:
         >>> from dispatchgym.envs.traces import Trace
@@ -50,6 +55,8 @@ class TraceData:
     skipped: int = 0
     notes: tuple[str, ...] = ()
     time_spacing: float = 0.0
+    in_seconds: bool = False
+    assumed_units: tuple[str, ...] = ()
 
     def take(self, jobs: slice | np.ndarray) -> Self:
         """Select some of the jobs.

@@ -1,7 +1,10 @@
 """How a trace file is to be read, and how messages name these options."""
 
 import codecs
-from typing import Annotated, Any, Literal
+import re
+import shlex
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, NamedTuple, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -10,8 +13,44 @@ from ..support.errors import InputError
 from ..support.spec import Spec
 from .units import Unit
 
-Format = Literal["csv", "jsonl", "swf", "access-log"]
+Format = Literal["csv", "jsonl", "json", "parquet", "swf", "access-log", "w3c", "haproxy", "sacct", "jmeter", "k6"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
+
+# A column can't end in a sign, or `a>=5` would be taken for `a=5`: names are matched without their punctuation.
+_CONDITION = re.compile(r"\s* (?P<column> [^=]*? [^=!<>~^\s] ) \s* (?P<sign> != | ==? ) (?P<value> .* )", re.VERBOSE)
+_WORDS_WITH_SPACES = re.compile(r"[\w.+= -]* [\w.+= -]*")
+
+
+class Condition(NamedTuple):
+    """One entry of `where`: a row's cell in `column` must be the `value`, or with `equal` false must not be."""
+
+    column: str
+    equal: bool
+    value: str
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        match = _CONDITION.fullmatch(text)
+        if match is None:
+            raise InputError(f"write COLUMN=VALUE or COLUMN!=VALUE, like status=200, not {text!r}")
+        return cls(column=match["column"], equal=match["sign"] != "!=", value=match["value"].strip())
+
+    def __str__(self) -> str:
+        return f"{self.column}{'=' if self.equal else '!='}{self.value}"
+
+
+def _conditions_as_texts(where: Any) -> Any:
+    """One condition, or a mapping from columns to a value or a list of them, as a list. None if there is none."""
+    if isinstance(where, Mapping):
+        values = {column: value if isinstance(value, list | tuple) else [value] for column, value in where.items()}
+        where = [f"{column}={value}" for column in values for value in values[column]]
+    elif isinstance(where, str):
+        where = [where]
+    return None if isinstance(where, list | tuple) and not where else where
+
+
+def _valid_condition(text: str) -> str:
+    return str(Condition.parse(text))
 
 
 def _known_encoding(name: str) -> str:
@@ -36,6 +75,7 @@ def _column_number_as_text(column: Any) -> Any:
 
 
 Column = Annotated[str, Field(min_length=1), BeforeValidator(_column_number_as_text)]
+_Conditions = tuple[Annotated[str, AfterValidator(_valid_condition)], ...]
 
 
 class Options(Spec):
@@ -43,8 +83,11 @@ class Options(Spec):
 
     time: Column | None = None
     size: Column | None = None
+    start: Column | None = None
+    end: Column | None = None
     holding: Column | None = None
     job_class: Column | None = Field(default=None, alias="class")
+    where: Annotated[_Conditions | None, BeforeValidator(_conditions_as_texts)] = None
     format: Format | None = None
     unit: Unit | None = None
     size_unit: Unit | None = None
@@ -54,6 +97,11 @@ class Options(Spec):
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     timezone: Annotated[str, AfterValidator(_known_timezone)] | None = None
     skip_bad_rows: bool = False
+
+    @property
+    def conditions(self) -> list[Condition]:
+        """The entries of `where`, each with its `column`, whether it must be `equal`, and its `value`."""
+        return [Condition.parse(text) for text in self.where or ()]
 
 
 def spell_option(key: str, value: str | None = None) -> str:
@@ -66,5 +114,5 @@ def spell_option(key: str, value: str | None = None) -> str:
     flag = "--" + key.replace("_", "-")
     if value is None:
         return f"{key} = true / {flag}"
-    shell_word = f'"{value}"' if " " in value else value
+    shell_word = f'"{value}"' if _WORDS_WITH_SPACES.fullmatch(value) else shlex.quote(value)
     return f'{key} = "{value}" / {flag} {shell_word}'

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..support.errors import InputError
+from ..support.spec import SMALLEST
 from .data import TraceData
 
 MAX_VALUE = 1e30  # squares and sums of such values stay far from what a float can hold
@@ -33,12 +34,14 @@ def prepare_jobs(raw: TraceData, ticks_per_second: float = 1.0) -> TraceData:
         The jobs in time order, timed in seconds from the first, with only the classes that they use.
 
     Raises:
-        InputError: If there are no jobs, or every size is zero.
+        InputError: If there are no jobs, or every size is zero or next to it.
     """
     if not len(raw.times):
         raise InputError("there are no jobs")
     if not raw.sizes.any():
         raise InputError("every size is zero, so there is no work to dispatch")
+    if raw.sizes.max() < SMALLEST:
+        raise InputError(f"every size is below {SMALLEST:g}, which is too small to compute with: use another unit")
     jobs = _in_time_order(raw)
     seconds = (jobs.times - jobs.times[0]) / ticks_per_second
     sizes = jobs.sizes + 0.0  # turns -0.0, which would change the digest, into 0.0

@@ -1,19 +1,24 @@
-"""What every format gives to the reader: named columns of text, in batches, with the line of each row.
+"""What every format gives to the reader: named columns of cells, in batches, with the line of each row.
 
-A column's *place* is its index in the table's `names`.
+A column's *place* is its index in the table's `names`. Its cells are text. A format that has types may also give them
+as Arrow's numbers, timestamps or durations, with nulls for the missing ones, and that may differ from batch to batch.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
-from typing import ClassVar, NamedTuple, Self
+from collections.abc import Collection, Iterator, Sequence
+from itertools import chain, islice
+from typing import NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..support.errors import InputError
-from ..support.textfiles import Block
+from ..support.textfiles import Block, TextFile
+from .convention import Convention
 
+MAX_BYTES = 2**32  # unpacked
+MAX_ROWS = 50_000_000
 MAX_COLUMNS = 2000
 SAMPLE_ROWS = 200  # from the start of a file, to judge its columns by
 
@@ -28,7 +33,7 @@ class BadRow(NamedTuple):
     """A row that can't be a job.
 
     Attributes:
-        line: Where the row starts in the file, from 1.
+        line: Where the row starts in the file, from 1. In a table that has no lines, the row's number.
         reason: What is wrong, as a phrase for a message.
         column: The name of the column at fault, if it is a single one.
     """
@@ -36,11 +41,6 @@ class BadRow(NamedTuple):
     line: int
     reason: str
     column: str | None = None
-
-    def __str__(self) -> str:
-        if self.column is None:
-            return f"line {self.line}: {self.reason}"
-        return f"line {self.line}, column {self.column!r}: {self.reason}"
 
 
 class Batch(NamedTuple):
@@ -67,27 +67,63 @@ class Batch(NamedTuple):
             columns[place] = trimmed(cells)
         return cls(columns, np.array(lines, np.int64), bad_rows)
 
+    def only(self, kept: np.ndarray) -> Self:
+        """The batch with only the rows that are `kept`."""
+        if kept.all():
+            return self
+        columns = {place: cells.filter(kept) for place, cells in self.columns.items()}
+        return self._replace(columns=columns, lines=self.lines[kept])
 
-class Table(ABC):
-    """A file in one format, seen as columns of text. It learns what they are from the file's first block.
+
+class Lines(NamedTuple):
+    """The lines of a text file.
 
     Attributes:
-        default_time: The name of the column of arrival times, where the format fixes it.
-        default_size: The same for the sizes.
-        names: The names of the columns.
-        sample: The first rows, with a cell for every column. Needed only where the format has no default columns.
-        point_is_decimal: Whether 1.234 may be taken for a little over 1 when nothing else tells.
+        head: The start of the file, without empty lines before it. It is the first two blocks as one, so that a short
+            file is whole even if its last line has no end.
+        blocks: All the blocks, with `head` as the first. They can be gone through once.
     """
 
-    default_time: ClassVar[str | None] = None
-    default_size: ClassVar[str | None] = None
+    head: Block
+    blocks: Iterator[Block]
+
+    @classmethod
+    def of(cls, file: TextFile) -> Self:
+        blocks = file.blocks()
+        data = b"".join(block.data for block in islice(blocks, 2))
+        content = data.lstrip(b"\n")
+        if not content.strip():
+            raise InputError("the file is empty")
+        empty_lines = len(data) - len(content)
+        head = Block(first_line=1 + empty_lines, data=content)
+        return cls(head, chain([head], blocks))
+
+
+class Table(ABC):
+    """A file in one format, seen as columns. It learns what they are from the start of the file.
+
+    Attributes:
+        names: The names of the columns.
+        sample: The first rows as text, with a cell for every column.
+        convention: What the format fixes.
+        point_is_decimal: Whether 1.234 may be taken for a little over 1 when nothing else tells.
+        row_word: What a message calls the number that a row is known by.
+    """
+
     names: list[str]
-    sample: Sequence[Sequence[str]] = ()
+    sample: Sequence[Sequence[str]]
+    convention = Convention()
     point_is_decimal = True
+    row_word = "line"
 
     @abstractmethod
-    def batches(self, blocks: Iterable[Block], places: Sequence[int]) -> Iterator[Batch]:
-        """Yield the columns at `places`, from the `blocks` of the whole file, including the first."""
+    def batches(self, places: Sequence[int], as_text: Collection[int]) -> Iterator[Batch]:
+        """Yield the columns at `places`, for the whole file. Those that are `as_text` have no other type."""
+
+    def describe(self, row: BadRow) -> str:
+        """Where a bad row is, and what is wrong with it."""
+        column = "" if row.column is None else f", column {row.column!r}"
+        return f"{self.row_word} {row.line}{column}: {row.reason}"
 
 
 def check_column_count(count: int) -> None:
@@ -96,9 +132,41 @@ def check_column_count(count: int) -> None:
         raise InputError(f"there are more than the limit of {MAX_COLUMNS:,} columns: a trace has a row for each job")
 
 
+def check_row_count(count: int) -> None:
+    """Refuse a table too long to hold."""
+    if count > MAX_ROWS:
+        raise InputError(f"there are more than the limit of {MAX_ROWS:,} rows: use a part of the file")
+
+
 def trimmed(cells: pa.Array) -> pa.Array:
     """The cells without the spaces and quotes around them."""
     return pc.utf8_trim(cells, PADDING)
+
+
+def is_text(cells: pa.Array) -> bool:
+    return pa.types.is_string(cells.type)
+
+
+def text_of(cells: pa.Array) -> pa.Array:
+    """Cells of any type as text, which is empty for a missing one. A duration is written like `120ms`."""
+    if pa.types.is_duration(cells.type):
+        cells = pc.binary_join_element_wise(cells.cast(pa.int64()).cast(pa.string()), cells.type.unit, "")
+    elif pa.types.is_timestamp(cells.type) and cells.type.tz is not None:
+        in_utc = cells.cast(pa.timestamp(cells.type.unit))  # which needs no table of zones
+        cells = pc.binary_join_element_wise(in_utc.cast(pa.string()), "Z", "")
+    text = cells.cast(pa.string())
+    return text.fill_null("") if text.null_count else text
+
+
+def first_filled(cells: pa.Array) -> list[str]:
+    """The first cells that aren't empty, as text: enough to judge a column by."""
+    filled = cells.filter(pc.not_equal(cells, "")) if is_text(cells) else cells.drop_null()
+    return text_of(filled[:SAMPLE_ROWS]).to_pylist()
+
+
+def as_mask(flags: pa.Array) -> np.ndarray:
+    """Arrow's booleans, without nulls, as NumPy's."""
+    return flags.to_numpy(zero_copy_only=False)
 
 
 def quoted(text: str) -> str:
@@ -108,8 +176,8 @@ def quoted(text: str) -> str:
     return repr(text)
 
 
-def join_batches(pieces: list[np.ndarray]) -> np.ndarray:
-    """One array of the pieces that a column's batches gave. The list is emptied, which frees their memory."""
+def join_batches(pieces: list[np.ndarray], kept: np.ndarray | None = None) -> np.ndarray:
+    """One array of the pieces that a column's batches gave, or of its `kept` rows. The list is emptied, for memory."""
     whole = np.concatenate(pieces)
     pieces.clear()
-    return whole
+    return whole if kept is None or kept.all() else whole[kept]

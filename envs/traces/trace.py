@@ -1,7 +1,7 @@
 """The description of a trace, which reads its jobs when they are first needed."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
@@ -24,7 +24,7 @@ def _path_as_text(path: Any) -> Any:
 
 
 class Trace(Options):
-    """Recorded jobs, from a file or, with `from_arrays`, from memory.
+    """Recorded jobs, from a file or, with `from_table` and `from_arrays`, from memory.
 
     The file is read when its jobs are first needed. From then on they travel with every copy and pickle.
 
@@ -33,14 +33,22 @@ class Trace(Options):
 
     Attributes:
         path: The file, which may be gzipped. None for a trace from arrays.
-        time: The column of arrival times, which are numbers or date-times. `"date+clock"` joins two columns.
-        size: The column of sizes, in seconds of work at speed 1.
+        time: The column of arrival times, which are numbers or date-times. `"date+clock"` joins two columns, of
+            which the second may hold whole hours.
+        size: The column of sizes: seconds of work at speed 1, or durations like `120ms` and `00:12:58`.
+        start: The column of the times at which service began. By default one with a name like `start_time`, and
+            otherwise the arrival.
+        end: The column of the times at which jobs ended. A size is then the end minus the start. With `size`, or in a
+            file without arrivals, the arrival is the end minus the size.
         holding: The column of holding rates. None reads none.
         job_class: The column of job classes, called `class` in a scenario file. None reads none.
+        where: Conditions like `"status=200"` and `"path!=/health"` that a row must meet; or a mapping from columns to
+            values. Several values for one column with `=` mean any of them.
         load: The load that a scenario scales the sizes to reach, over the whole trace. None leaves them as they are.
         part: Two shares of the number of jobs, in time order, between which the jobs to use lie. `(0.7, 1)` is the
             last 30%.
-        format: `"csv"` (with any usual separator), `"jsonl"`, `"swf"` or `"access-log"`.
+        format: `"csv"` (with any usual separator), `"jsonl"`, `"json"`, `"parquet"`, `"swf"`, `"access-log"`, `"w3c"`,
+            `"haproxy"`, `"sacct"`, `"jmeter"` or `"k6"`.
         unit: The unit of numeric times: `"ns"`, `"us"`, `"ms"`, `"s"`, `"min"`, `"h"` or `"d"`. By default it comes
             from a name like `time_ms` or from the magnitude of Unix times, and is otherwise seconds.
         size_unit: The unit of the sizes. By default it comes from a name like `duration_ms`, and is otherwise seconds.
@@ -63,8 +71,10 @@ class Trace(Options):
         (3000, 900)
         >>> trace.data.class_names
         ('batch', 'interactive')
-        >>> trace.data.notes
-        ("columns: time = 'time', size = 'size', class = 'kind'",)
+        >>> trace.data.notes[0]
+        "columns: time = 'time', size = 'size', class = 'kind'"
+        >>> len(Trace(path=SAMPLE, where="kind=batch").data.times)
+        432
     """
 
     path: Annotated[str, Field(min_length=1), BeforeValidator(_path_as_text)] | None = None
@@ -79,8 +89,11 @@ class Trace(Options):
             path: str | os.PathLike[str] | None = ...,
             time: str | int | None = ...,
             size: str | int | None = ...,
+            start: str | int | None = ...,
+            end: str | int | None = ...,
             holding: str | int | None = ...,
             job_class: str | int | None = ...,
+            where: str | Sequence[str] | Mapping[str, Any] | None = ...,
             load: float | None = ...,
             part: Sequence[float] = ...,
             format: Format | None = ...,
@@ -139,6 +152,35 @@ class Trace(Options):
         trace._keep_jobs(read_arrays(times, sizes, holding=holding, classes=classes, gaps=gaps))
         return trace
 
+    @classmethod
+    def from_table(cls, table: Any, **options: Any) -> Self:
+        """Make a trace of a table in memory, whose columns are found and read as a file's are.
+
+        Args:
+            table: A pandas `DataFrame`, an Arrow table or anything that converts to one, such as a dict of columns.
+                Timestamps and durations keep their units. An index counts as a column if it has a name or holds times.
+            options: The fields of a `Trace` but `path`, such as `time`, `size`, `where` and `load`.
+
+        Returns:
+            A trace that holds the jobs. Of the options it keeps only `load` and `part`, as one from arrays does.
+
+        Raises:
+            InputError: If this is no table, or for any reason that a file would be refused for. Rows count from 1.
+
+        Example:
+            >>> table = {"start": [0, 1, 3], "end": [2, 1.5, 7], "status": [200, 200, 500]}
+            >>> Trace.from_table(table, where="status=200").data.sizes.tolist()
+            [2.0, 0.5]
+        """
+        from .reader import read_table  # pyarrow is slow to import
+
+        given = cls(**options)
+        if given.path is not None:
+            raise InputError("a table takes the place of a file: leave path out")
+        trace = cls(load=given.load, part=given.part)
+        trace._keep_jobs(read_table(table, given))
+        return trace
+
     @cached_property
     def whole(self) -> TraceData:
         """All the jobs, whatever `part` is. The first use reads the file.
@@ -147,7 +189,7 @@ class Trace(Options):
             InputError: If there is no file, or it can't be read with these options.
         """
         if self.path is None:
-            raise InputError("the trace has no jobs: give its path, or build it with Trace.from_arrays")
+            raise InputError("the trace has no jobs: give its path, or build it with Trace.from_table or from_arrays")
         from .reader import read_file  # pyarrow is slow to import
 
         return read_file(self.path, self)

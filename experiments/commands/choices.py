@@ -11,7 +11,7 @@ DISCIPLINES = ("fcfs", "lcfs", "lcfs-np", "ps", "spt", "spt-np", "srpt")
 INFORMATION_LEVELS = ("none", "number", "time", "size")
 OBJECTIVES = ("sojourn", "waiting", "slowdown")
 
-TRACE_FORMATS = ("csv", "jsonl", "swf", "access-log")
+TRACE_FORMATS = ("csv", "jsonl", "json", "parquet", "swf", "access-log", "w3c", "haproxy", "sacct", "jmeter", "k6")
 TIME_UNITS = ("ns", "us", "ms", "s", "min", "h", "d")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMAL_MARKS = (".", ",")

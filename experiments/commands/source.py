@@ -54,10 +54,20 @@ class SystemOptions:
 class TraceOptions:
     """How to read a trace. Each sets the `Trace` field of its name."""
 
-    time: Annotated[str | None, _trace("--time COLUMN", "The column of arrival times.")] = None
+    time: Annotated[str | None, _trace("--time COLUMN", "The column of arrival times, or DATE+CLOCK for two.")] = None
     size: Annotated[str | None, _trace("--size COLUMN", "The column of job sizes.")] = None
+    start: Annotated[
+        str | None, _trace("--start COLUMN", "The column of the times at which service began. It goes with --end.")
+    ] = None
+    end: Annotated[
+        str | None, _trace("--end COLUMN", "The column of end times. A size is the end minus the start or arrival.")
+    ] = None
     holding: Annotated[str | None, _trace("--holding COLUMN", "The column of holding rates.")] = None
     job_class: Annotated[str | None, _trace("--class COLUMN", "The column of job classes.")] = None
+    where: Annotated[
+        list[str] | None,
+        _trace("--where CONDITION", "Keep the rows with COLUMN=VALUE, or COLUMN!=VALUE. It can be repeated."),
+    ] = None
     format: Annotated[
         str | None, _trace("--format NAME", with_choices("The file's format.", choices.TRACE_FORMATS))
     ] = None

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from itertools import islice
 
-from ...support.textfiles import Block
-from ..table import SAMPLE_ROWS, quoted
+from ..convention import Convention
+from ..table import SAMPLE_ROWS, Lines, quoted
 from .line_table import LineTable, UnreadableLine
 
 # `++` and `*+` never give back what they matched, so that a long line that doesn't fit fails quickly.
@@ -32,14 +32,17 @@ _NUMBER_BETWEEN_SPACES = re.compile(r"(?<!\S) \d++ (?:\.\d++)? (?!\S)", re.VERBO
 class AccessLog(LineTable):
     """The common and combined formats of Apache and nginx, perhaps followed by the time that a request took."""
 
-    default_time = "time"
-    default_size = "bytes"
+    convention = Convention(title="access log", time=("time",), size=("bytes",))
 
-    def __init__(self, head: Block) -> None:
+    def __init__(self, lines: Lines) -> None:
+        super().__init__(lines)
         self.names = ["time", "bytes", "status", "method", "path", "client"]
-        entries = (_ENTRY.match(line) for _, line in islice(head.lines(), SAMPLE_ROWS))
-        if any(_request_time(entry["rest"]) for entry in entries if entry):
+        entries = (_ENTRY.match(line) for _, line in islice(lines.head.lines(), SAMPLE_ROWS))
+        request_times = [_request_time(entry["rest"]) for entry in entries if entry]
+        if any(request_times):
             self.names.append("request_time")
+        if any("." in time for time in request_times):  # as nginx writes it; Apache's whole numbers may be of any unit
+            self.convention = self.convention._replace(units={"request_time": "s"})
 
     @staticmethod
     def recognises(line: str) -> bool:
@@ -57,17 +60,22 @@ def _cell(entry: re.Match[str], column: str) -> str:
         case "bytes":
             return entry["bytes"].replace("-", "0")
         case "method":
-            method, _, _ = entry["request"].partition(" ")
-            return method or "-"
+            return method_of(entry["request"])
         case "path":
-            return _path(entry["request"])
+            return path_of(entry["request"])
         case "request_time":
             return _request_time(entry["rest"])
         case _:
             return entry[column]
 
 
-def _path(request: str) -> str:
+def method_of(request: str) -> str:
+    """The method of a request like `GET /a HTTP/1.1`, or "-" if there is none."""
+    method, _, _ = request.partition(" ")
+    return method or "-"
+
+
+def path_of(request: str) -> str:
     """The path in a request like `GET /a?b=c HTTP/1.1`, without its query, or "-" if there is none."""
     words = request.split()
     if len(words) < 2:

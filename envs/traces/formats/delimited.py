@@ -5,7 +5,7 @@ row in Python, which is slower but can say what is wrong with a row.
 """
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +14,8 @@ import pyarrow.csv
 
 from ...support.errors import InputError
 from ...support.textfiles import MAX_LINE_BYTES, Block
-from ..table import PADDING, BadRow, Batch, Table, trimmed
+from ..convention import Convention
+from ..table import PADDING, BadRow, Batch, Lines, Table, trimmed
 from .delimited_layout import find_layout
 from .delimited_rows import COMMENT_START, SUMMARY_CELL, SUMMARY_WORD, is_well_quoted, split_rows
 
@@ -25,18 +26,23 @@ _SUMMARY_SEARCH_BYTES = 4096  # at the end of a block, since a summary closes th
 class Delimited(Table):
     """Rows of cells, below an optional title and header. A column without a name is called by its number, from 1."""
 
-    def __init__(self, head: Block) -> None:
-        self._layout = find_layout(head)
+    def __init__(self, lines: Lines) -> None:
+        self._blocks = lines.blocks
+        self._layout = find_layout(lines.head)
         self.names = [_column_name(label, number) for number, label in enumerate(self._layout.labels, 1)]
         self.sample = self._layout.sample
         self.point_is_decimal = self._layout.separator != ";"  # semicolons come with decimal commas
+        if self._layout.may_be_shifted:
+            self.convention = Convention(
+                notes=("the header has more names than the rows have cells: check the columns",)
+            )
         # If several rows start with a word like "sum", it is the name of a class of jobs.
         summaries = [cells for cells in self.sample if SUMMARY_CELL.fullmatch(cells[0])]
         self._may_have_summary = len(summaries) <= 1
 
-    def batches(self, blocks: Iterable[Block], places: Sequence[int]) -> Iterator[Batch]:
+    def batches(self, places: Sequence[int], as_text: Collection[int]) -> Iterator[Batch]:
         open_row = None  # the lines of a row whose quoted cell goes on in the next block
-        for block in blocks:
+        for block in self._blocks:
             if open_row is None:
                 block = self._below_header(block)
             else:
@@ -106,8 +112,7 @@ class Delimited(Table):
         for row in pc.indices_nonzero(suspects).to_pylist():
             if not texts[row] or self._is_filler(self._cells_of_line(texts[row])):
                 kept[row] = False
-        columns = {place: cells.filter(kept) for place, cells in batch.columns.items()}
-        return Batch(columns, batch.lines[kept], batch.bad_rows)
+        return batch.only(kept)
 
     def _cells_of_line(self, text: str) -> list[str]:
         _, _, cells = next(split_rows([text], self._layout.separator))

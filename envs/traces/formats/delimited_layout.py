@@ -1,22 +1,27 @@
 """Finding how a file of CSV or one of its relatives is laid out: its separator, its header and its width.
 
-Both the separator and the header are told by where the *values* are: the cells that are numbers or date-times.
+Both the separator and the header are told by where the *values* are: the numbers, date-times and durations.
 """
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from ...support.errors import InputError
 from ...support.textfiles import Block
-from ..column_names import means_sizes, means_times
+from ..names import Meaning, is_plain_time, meaning_of
 from ..table import PADDING, SAMPLE_ROWS, check_column_count
 from ..values.date_shapes import is_datetime
+from ..values.durations import is_duration
 from ..values.numbers import is_number
 from .delimited_rows import COMMENT_START, split_rows
 
 # The earlier wins a tie, so that 1,5;2,5 is two numbers.
 _SEPARATORS_BY_PREFERENCE = ("\t", ";", ",", "|", " ")
+
+# What may stand before the names in a header: the mark of a comment, or a word like "Columns:".
+_HEADER_PREFIX = re.compile(r"[#%;/!*-]+|\S+:")
 
 _VALUES_IN_A_JOB = 2  # a time and a size
 
@@ -36,6 +41,7 @@ class Layout(NamedTuple):
             filled cell beyond it is bad.
         first_line: The number of the line at which the rows of jobs start.
         sample: The first of those rows, trimmed, with at least one cell for every column.
+        may_be_shifted: Whether there are more names than cells between spaces, where a name may be two words.
     """
 
     separator: str
@@ -43,6 +49,7 @@ class Layout(NamedTuple):
     header_width: int
     first_line: int
     sample: list[list[str]]
+    may_be_shifted: bool
 
     @property
     def width(self) -> int:
@@ -59,8 +66,10 @@ class _Row(NamedTuple):
 
     @property
     def value_count(self) -> int:
-        """How many cells are values. A single cell counts as none, since it can't be a job."""
-        return sum(map(_is_value, self.cells)) if len(self.cells) > 1 else 0
+        """How many cells are values. A single cell is no job, and durations alone may be names, as `5min` is."""
+        values = [cell for cell in self.cells if _is_value(cell)]
+        may_be_a_job = len(self.cells) > 1 and any(is_number(cell) or is_datetime(cell) for cell in values)
+        return len(values) if may_be_a_job else 0
 
     @property
     def filled_count(self) -> int:
@@ -85,19 +94,31 @@ def find_layout(head: Block) -> Layout:
         lines_above = rows[header_index].stop
 
     body = [row.cells for row in rows[first_index:] if not row.cells[0].startswith(COMMENT_START)]
-    width = max(len(header), _commonest(map(len, body)))
+    usual_width = _commonest(map(len, body))
+    widest = max(map(len, body), default=0)
+    names = _without_prefix(header, body, separator)
+    width = max(len(names), usual_width)
     check_column_count(width)
-    header_width = len(header) if header else width
-    if separator == " " and header[:1] == ["#"]:  # in "# time size", the mark of a comment is no column
-        header = header[1:]
-        width -= 1
     return Layout(
         separator=separator,
-        labels=_padded(header, width),
-        header_width=header_width,
+        labels=_padded(names, width),
+        header_width=max(len(names), min(len(header), widest)) or usual_width,
         first_line=head.first_line + lines_above,
         sample=[_padded(cells, width) for cells in body],
+        may_be_shifted=separator == " " and len(names) > widest,
     )
+
+
+def _without_prefix(header: list[str], body: list[list[str]], separator: str) -> list[str]:
+    """The header without what only introduces its names, as in "# time size". That would shift them all by one."""
+    widest_row = max(map(len, body), default=0)
+    first_cells = [cells[0] for cells in body]
+    counts_the_rows = any(first_cells == [str(first + row) for row in range(len(body))] for first in (0, 1))
+    names_row_numbers = counts_the_rows and len(header) == widest_row
+    names = header[1:] if separator == " " and header[:1] == ["#"] and not names_row_numbers else header
+    while len(names) > widest_row > 0 and _HEADER_PREFIX.fullmatch(names[0]):
+        names = names[1:]
+    return names
 
 
 def _first_lines(head: Block) -> list[str]:
@@ -127,8 +148,8 @@ def _choose_separator(lines: list[str]) -> tuple[str, list[_Row]]:
     best = max(_SEPARATORS_BY_PREFERENCE, key=lambda separator: scores[separator])
     if scores[best] == 0:
         raise InputError(
-            "found no rows with a time and a size. A trace is CSV or TSV with at least two columns, JSON Lines, "
-            "the Standard Workload Format or an access log."
+            "found no rows with a time and a size. A trace is CSV or TSV with at least two columns, JSON, Parquet, "
+            "the Standard Workload Format, or the log of a web server or of HAProxy."
         )
     return best, rows[best]
 
@@ -177,7 +198,7 @@ def _find_header(rows: list[_Row]) -> int | None:
         merit = _HeaderMerit(
             has_no_values=value_count == 0,
             columns_covered=min(len(row.cells), usual_width),
-            has_a_usual_name=any(means_times(cell) or means_sizes(cell) for cell in row.cells),
+            has_a_usual_name=any(is_plain_time(cell) or meaning_of(cell) is Meaning.SIZE for cell in row.cells),
             filled_cells=row.filled_count,
             is_plain_row=len(row.cells) == usual_width and not row.cells[0].startswith("#"),
             row_index=index,
@@ -187,7 +208,7 @@ def _find_header(rows: list[_Row]) -> int | None:
 
 
 def _is_value(cell: str) -> bool:
-    return is_number(cell) or is_datetime(cell)
+    return is_number(cell) or is_datetime(cell) or is_duration(cell)
 
 
 def _commonest(numbers: Iterable[int]) -> int:

@@ -1,20 +1,17 @@
 """What the formats with one job on each line share."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from functools import cached_property
+from itertools import islice
 from typing import ClassVar
 
 from ...support.textfiles import Block
-from ..table import BadRow, Batch, Table
+from ..table import SAMPLE_ROWS, BadRow, Batch, Lines, Table
 
 
 class UnreadableLine(Exception):
-    """A line can't be split into usable cells. `reason` and `column` are those of its `BadRow`."""
-
-    def __init__(self, reason: str, column: str | None = None) -> None:
-        super().__init__(reason)
-        self.reason = reason
-        self.column = column
+    """A line can't be split into usable cells. Its text is the reason of the `BadRow`."""
 
 
 class LineTable(Table):
@@ -26,34 +23,48 @@ class LineTable(Table):
 
     comment_start: ClassVar[str] = "#"
 
-    @staticmethod
-    @abstractmethod
-    def recognises(line: str) -> bool:
-        """Whether a trimmed line looks like one of this format."""
+    def __init__(self, lines: Lines) -> None:
+        self._lines = lines
 
     @abstractmethod
-    def cells(self, line: str, places: Sequence[int]) -> list[str]:
-        """The cells that a trimmed line has at `places`.
+    def cells(self, line: str, places: Sequence[int]) -> list[str] | None:
+        """The cells that a line has at `places`, or None if it is to be passed over.
 
         Raises:
             UnreadableLine: If the line is a bad row.
         """
 
-    def batches(self, blocks: Iterable[Block], places: Sequence[int]) -> Iterator[Batch]:
-        for block in blocks:
+    def lines_of(self, block: Block) -> Iterator[tuple[int, str]]:
+        """The numbers and the text of the lines that `cells` is to see: by default trimmed, and without comments."""
+        return ((number, line) for number, line in block.lines() if not line.startswith(self.comment_start))
+
+    @cached_property
+    def sample(self) -> list[list[str]]:  # type: ignore[override]
+        rows = self._rows(self._lines.head, range(len(self.names)))
+        return list(islice((cells for _, cells in rows if not isinstance(cells, BadRow)), SAMPLE_ROWS))
+
+    def batches(self, places: Sequence[int], as_text: Collection[int]) -> Iterator[Batch]:
+        for block in self._lines.blocks:
             yield self._batch(block, places)
 
     def _batch(self, block: Block, places: Sequence[int]) -> Batch:
         rows = []
         line_numbers = []
         bad_rows = []
-        for number, line in block.lines():
-            if line.startswith(self.comment_start):
-                continue
-            try:
-                rows.append(self.cells(line, places))
-            except UnreadableLine as error:
-                bad_rows.append(BadRow(number, error.reason, error.column))
+        for number, cells in self._rows(block, places):
+            if isinstance(cells, BadRow):
+                bad_rows.append(cells)
             else:
+                rows.append(cells)
                 line_numbers.append(number)
         return Batch.from_rows(rows, places, lines=line_numbers, bad_rows=bad_rows)
+
+    def _rows(self, block: Block, places: Sequence[int]) -> Iterator[tuple[int, list[str] | BadRow]]:
+        for number, line in self.lines_of(block):
+            try:
+                cells = self.cells(line, places)
+            except UnreadableLine as error:
+                yield number, BadRow(number, str(error))
+            else:
+                if cells is not None:
+                    yield number, cells

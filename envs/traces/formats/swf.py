@@ -3,7 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from ...support.textfiles import Block
+from ..convention import Convention
+from ..table import Lines
 from .line_table import LineTable, UnreadableLine
 
 # In the order in which every line has them.
@@ -27,7 +28,6 @@ _FIELDS = (
     "preceding_job",
     "think_time",
 )
-_UNKNOWN_VALUES = ("-1", "-1.0", "-1.00")
 _NUMBER = re.compile(r"-?[\d.]+")
 
 
@@ -35,11 +35,16 @@ class StandardWorkload(LineTable):
     """18 numbers on each line, with -1 for what isn't known. A comment may also follow them."""
 
     comment_start = ";"
-    default_time = "submit_time"
-    default_size = "run_time"
+    convention = Convention(
+        title="Standard Workload Format",
+        time=("submit_time",),
+        size=("run_time",),
+        units={field: "s" for field in _FIELDS if field.endswith("_time")},
+        unknown_values=("-1", "-1.0", "-1.00"),
+    )
 
-    def __init__(self, head: Block) -> None:
-        """The format fixes the columns, so `head` has nothing to tell."""
+    def __init__(self, lines: Lines) -> None:
+        super().__init__(lines)
         self.names = list(_FIELDS)
 
     @staticmethod
@@ -52,7 +57,4 @@ class StandardWorkload(LineTable):
         fields = content.split()
         if len(fields) != len(_FIELDS):
             raise UnreadableLine(f"the Standard Workload Format has {len(_FIELDS)} fields, not {len(fields)}")
-        for place in places:
-            if fields[place] in _UNKNOWN_VALUES:
-                raise UnreadableLine("the value is unknown (-1)", column=self.names[place])
         return [fields[place] for place in places]

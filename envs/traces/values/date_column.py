@@ -1,15 +1,19 @@
-"""A column of arrival times that holds date-times: the order of day and month, time zones and daylight saving."""
+"""A column of moments that holds date-times: the order of day and month, time zones and daylight saving."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...support.errors import InputError
-from ..options import DateOrder, Options, spell_option
-from ..table import join_batches, quoted
+from ..options import DateOrder, spell_option
+from ..table import join_batches, quoted, text_of
 from ..units import DAY, MINUTE, SECOND
+from .column import Context
 from .date_shapes import is_datetime, possible_date_orders
 from .datetimes import Timestamps, read_timestamps
+from .ticks import Ticks
 from .time_column import TimeColumn
 
 _CELLS_TO_FIND_A_DATE_IN = 1000  # the first date among them tells which orders to try
@@ -21,12 +25,16 @@ class DateColumn(TimeColumn):
 
     Dates like 01/02/24 are read in each order of day, month and year that is possible. An order is dropped once another
     reads more of a batch's cells, as `dmy` does when 13/02/24 comes.
+
+    A column of starts or ends `follows` the one that has each job's moment before it, which must be read first.
     """
 
     expected = "a date and time, like 2024-03-18 09:30:00"
 
-    def __init__(self, name: str, options: Options) -> None:
-        super().__init__(name, options)
+    def __init__(self, name: str, context: Context, follows: "DateColumn | None" = None) -> None:
+        super().__init__(name, context)
+        self.options = options = context.options
+        self._follows = follows
         if options.gaps:
             raise _only_for_numbers(name, key="gaps")
         if options.unit not in (None, "s"):
@@ -37,6 +45,7 @@ class DateColumn(TimeColumn):
         self._first_line_without_zone: int | None = None
         self._first_ambiguous_cell = ""  # its line, column and text, for a message
         self._met_repeated_hour = False
+        self._shifts: list[int] = []  # by how much each other order would move all the times
 
     def read(self, cells: pa.Array, lines: np.ndarray) -> np.ndarray:
         is_first_batch = not self._ticks
@@ -50,7 +59,8 @@ class DateColumn(TimeColumn):
         ambiguous = valid & self._where_orders_differ(stamps)
         if ambiguous.any() and not self._first_ambiguous_cell:
             row = int(ambiguous.argmax())
-            self._first_ambiguous_cell = f"line {lines[row]}, column {self.name!r}: {quoted(cells[row].as_py())}"
+            place = f"{self.context.row_word} {lines[row]}, column {self.name!r}"
+            self._first_ambiguous_cell = f"{place}: {quoted(cells[row].as_py())}"
         self._check_zones(stamps.has_zone[valid], lines[valid])
 
         ticks = None
@@ -60,22 +70,52 @@ class DateColumn(TimeColumn):
             batches.append(ticks)
         return valid
 
-    def finish(self, kept: np.ndarray) -> tuple[np.ndarray, float]:
-        ticks, *other_readings = (join_batches(batches)[kept] for batches in self._ticks.values())
+    def finish(self, kept: np.ndarray) -> Ticks:
+        ticks, *other_readings = (join_batches(batches, kept) for batches in self._ticks.values())
         # The order doesn't matter if it shifts all the times alike, as within one day.
-        if len(ticks) and any(np.ptp(other - ticks) > 0 for other in other_readings):
-            choices = " or ".join(spell_option("date_order", order) for order in self._ticks)
-            raise InputError(f"{self._first_ambiguous_cell} could have the day or the month first. Set {choices}.")
+        if any(np.ptp(other - ticks) > 0 for other in other_readings):
+            raise self._ambiguous_order()
+        self._shifts = [int(other[0] - ticks[0]) for other in other_readings]
         if not self._has_dates and (np.diff(ticks) < -DAY // 2).any():
             raise InputError(f"column {self.name!r} has times of day that seem to pass midnight: add their dates")
         if self._met_repeated_hour:
-            self.notes.append("times in the hour that the clocks repeat were placed by the order of the rows")
-        return ticks, SECOND
+            self.notes.append("times in the hour that the clocks repeat were placed by their order")
+        return Ticks(ticks, SECOND)
+
+    @staticmethod
+    def finish_together(columns: Sequence["DateColumn"], kept: np.ndarray) -> list[Ticks]:
+        """Finish columns that are to be compared, and so must agree on their kind and on the order of their dates."""
+        first, *others = columns
+        for other in others:
+            first._check_comparable(other)
+        orders = [order for order in first._ticks if all(order in other._ticks for other in others)]
+        for column in columns:
+            column._ticks = {order: column._ticks[order] for order in orders}
+        moments = [column.finish(kept) for column in columns]
+        if any(other._shifts != first._shifts for other in others):
+            raise next(column for column in columns if column._first_ambiguous_cell)._ambiguous_order()
+        return moments
+
+    def _check_comparable(self, other: "DateColumn") -> None:
+        both = f"of the columns {self.name!r} and {other.name!r}"
+        if not self._ticks.keys() & other._ticks.keys():
+            raise InputError(f"the dates {both} have day and month in different orders: write them alike")
+        if self._has_dates != other._has_dates:
+            raise InputError(f"only one {both} has dates: join a date to the other, as in date+clock")
+        differ_in_zone = (self._first_line_with_zone is None) != (other._first_line_with_zone is None)
+        if differ_in_zone and self.options.timezone is None:
+            raise InputError(
+                f"only one {both} has a time zone. Set that of the other, like {spell_option('timezone', 'UTC')}."
+            )
+
+    def _ambiguous_order(self) -> InputError:
+        choices = " or ".join(spell_option("date_order", order) for order in self._ticks)
+        return InputError(f"{self._first_ambiguous_cell} could have the day or the month first. Set {choices}.")
 
     def _orders_to_try(self, cells: pa.Array) -> tuple[DateOrder, ...]:
         if self.options.date_order:
             return (self.options.date_order,)
-        first_date = next(filter(is_datetime, cells[:_CELLS_TO_FIND_A_DATE_IN].to_pylist()), "")
+        first_date = next(filter(is_datetime, text_of(cells[:_CELLS_TO_FIND_A_DATE_IN]).to_pylist()), "")
         return possible_date_orders(first_date)
 
     def _keep_best_orders(self, stamps: Timestamps) -> np.ndarray:
@@ -106,8 +146,8 @@ class DateColumn(TimeColumn):
         is_mixed = self._first_line_with_zone is not None and self._first_line_without_zone is not None
         if is_mixed and self.options.timezone is None:
             raise InputError(
-                f"column {self.name!r}: line {self._first_line_with_zone} has a time zone and "
-                f"line {self._first_line_without_zone} has none. "
+                f"column {self.name!r}: {self.context.row_word} {self._first_line_with_zone} has a time zone and "
+                f"{self.context.row_word} {self._first_line_without_zone} has none. "
                 f"Set the zone of the times without one, like {spell_option('timezone', 'UTC')}."
             )
 
@@ -136,15 +176,19 @@ class DateColumn(TimeColumn):
         is_repeated = latest - earliest > 1
         for row, second_pass in zip(local_rows[is_repeated], latest[is_repeated], strict=True):
             self._met_repeated_hour = True
-            previous = ticks[row - 1] if row > 0 else self._last_tick(order)
-            if previous is not None and ticks[row] < previous - _MAX_DISORDER:
+            if self._is_long_step_back(ticks, row, order):
                 ticks[row] = second_pass
         return ticks, valid
 
-    def _last_tick(self, order: DateOrder) -> np.int64 | None:
-        """The time of the last row in the batches before this one."""
-        batches = self._ticks[order]
-        return batches[-1][-1] if batches else None
+    def _is_long_step_back(self, ticks: np.ndarray, row: int, order: DateOrder) -> bool:
+        """Whether a row of this batch is before its job's earlier moment, or else well before the row above it."""
+        if self._follows is not None and order in self._follows._ticks:
+            return bool(ticks[row] < self._follows._ticks[order][-1][row])
+        earlier_batches = self._ticks[order]
+        if row == 0 and not earlier_batches:
+            return False
+        previous = ticks[row - 1] if row > 0 else earlier_batches[-1][-1]
+        return bool(ticks[row] < previous - _MAX_DISORDER)
 
 
 def _only_for_numbers(name: str, key: str) -> InputError:

@@ -1,8 +1,7 @@
 """The ways in which dates and times are written.
 
-A cell's *shape* is its text in lower case with every digit made 0: `18 Mar 2024` has the shape `00 mar 0000`. A file
-has few shapes however many cells it has, so the patterns here run once for each shape, and find where its fields lie.
-In them `00?` is one or two digits, and `0000` is four.
+The patterns here match shapes (see `shapes.py`), which are in lower case with every digit made 0: `18 Mar 2024` has
+the shape `00 mar 0000`. In them `00?` is one or two digits, and `0000` is four.
 """
 
 import re
@@ -10,8 +9,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ..options import DateOrder
+from .shapes import MAX_SHAPE_BYTES
 
-_MAX_SHAPE_BYTES = 80  # longer text is no date, and needn't be matched
 _DIGITS_TO_ZEROS = bytes.maketrans(b"123456789", b"000000000")
 
 _MONTH_NAMES = b"january february march april may june july august september october november december"
@@ -164,7 +163,7 @@ def shape_text(text: bytes) -> bytes:
 @lru_cache(maxsize=1024)
 def parse_shape(text: bytes) -> Shape | None:
     """The fields in the text of a shape, or None if it is no date or time."""
-    if len(text) > _MAX_SHAPE_BYTES:
+    if len(text) > MAX_SHAPE_BYTES:
         return None
     for layout in _LAYOUTS:
         match = layout.fullmatch(text)

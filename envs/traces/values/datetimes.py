@@ -1,18 +1,16 @@
-"""Cells of dates and times as nanoseconds since 1970.
+"""Cells of dates and times as nanoseconds since 1970."""
 
-The cells are grouped by shape (see `date_shapes.py`). All those of one shape have their digits in the same places, so
-NumPy reads them together.
-"""
-
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from ..options import DateOrder
-from ..units import DAY, SECOND
+from ..table import as_mask, text_of
+from ..units import DAY, NANOSECONDS_IN, SECOND
 from .date_shapes import MONTH_NUMBERS, ZONE_HOURS, Shape, parse_shape, shape_text
+from .shapes import group_by_shape
 
 # Any two times in these years are less than 2**63 nanoseconds, or 292 years, apart.
 _FIRST_YEAR = 1900
@@ -70,11 +68,14 @@ class Timestamps(NamedTuple):
 
 def read_timestamps(cells: pa.Array, orders: Sequence[DateOrder]) -> Timestamps:
     """The cells' times for each of the `orders`."""
+    if pa.types.is_timestamp(cells.type):
+        return _from_arrow_timestamps(cells, orders)
     count = len(cells)
     by_order = {order: Reading(np.zeros(count, np.int64), np.zeros(count, bool)) for order in orders}
     has_zone = np.zeros(count, bool)
     has_date = np.zeros(count, bool)
-    for group in _group_by_shape(cells):
+    for shape, rows, characters in group_by_shape(text_of(cells), shape_text, parse_shape):
+        group = _Group(shape, rows, characters)
         time_of_day = group.times_of_day()
         for order, midnight in group.midnights(orders).items():
             by_order[order].nanoseconds[group.rows] = midnight.nanoseconds + time_of_day.nanoseconds
@@ -82,6 +83,18 @@ def read_timestamps(cells: pa.Array, orders: Sequence[DateOrder]) -> Timestamps:
         has_zone[group.rows] = group.shape.has_zone
         has_date[group.rows] = group.shape.has_date
     return Timestamps(by_order=by_order, has_zone=has_zone, has_date=has_date)
+
+
+def _from_arrow_timestamps(cells: pa.Array, orders: Sequence[DateOrder]) -> Timestamps:
+    counts = cells.cast(pa.int64()).fill_null(0).to_numpy()
+    tick = NANOSECONDS_IN[cells.type.unit]
+    earliest, latest = (int(day) * DAY // tick for day in _MONTH_STARTS[[0, -1]])
+    valid = as_mask(cells.is_valid()) & (counts >= earliest) & (counts < latest)
+    return Timestamps(
+        by_order=dict.fromkeys(orders, Reading(counts * tick, valid)),
+        has_zone=np.full(len(cells), cells.type.tz is not None),
+        has_date=np.ones(len(cells), bool),
+    )
 
 
 class _Group(NamedTuple):
@@ -158,27 +171,3 @@ class _Group(NamedTuple):
             for digit in self.characters[:, self.shape.fields[field]].T:
                 number = number * 10 + (digit - ord("0"))
         return number
-
-
-def _group_by_shape(cells: pa.Array) -> Iterator[_Group]:
-    """The cells that are dates or times, in a group for each shape."""
-    # Arrow keeps the text of all cells end to end in one buffer, and where each starts in another. A shape is as long
-    # as its cell, so the same offsets cut the shape of the whole text into the shapes of the cells.
-    _, offsets, text_buffer = cells.buffers()
-    text = text_buffer.to_pybytes()
-    shape_buffers = [None, offsets, pa.py_buffer(shape_text(text))]
-    shapes = pa.Array.from_buffers(pa.binary(), len(cells), shape_buffers, offset=cells.offset).dictionary_encode()
-    cell_starts = np.frombuffer(offsets, np.int32)[cells.offset :]
-
-    rows_by_shape = _rows_by_code(shapes.indices.to_numpy())
-    for text_of_shape, rows in zip(shapes.dictionary.to_pylist(), rows_by_shape, strict=True):
-        shape = parse_shape(text_of_shape)
-        if shape is not None:
-            windows = np.lib.stride_tricks.sliding_window_view(np.frombuffer(text, np.uint8), len(shape.text))
-            yield _Group(shape, rows, characters=windows[cell_starts[rows]])
-
-
-def _rows_by_code(codes: np.ndarray) -> list[np.ndarray]:
-    """For each code from 0, the rows that have it."""
-    ends = np.cumsum(np.bincount(codes))
-    return np.split(np.argsort(codes, kind="stable"), ends[:-1])

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from ...support.errors import InputError
 from ..options import spell_option
-from ..table import quoted
+from ..table import as_mask, is_text, quoted, text_of
 
 # For each decimal mark, what may stand between thousands: the other mark, an apostrophe, or a space of any width.
 _SPACES_AND_APOSTROPHES = " '\u2019\u00a0\u202f\u2009"
@@ -39,16 +39,22 @@ def is_number(cell: str) -> bool:
     return _NUMBER_WITH_EITHER_MARK.match(cell) is not None
 
 
+def is_number_with(cell: str, mark: str) -> bool:
+    """Whether a cell is a number with this decimal mark."""
+    return re.match(_NUMBER_PATTERNS[mark], cell) is not None
+
+
 class Numbers(NamedTuple):
     """The numbers of one column in a batch.
 
     Attributes:
         values: The numbers as floats, with NaN where a cell is none.
-        plain_text: The same with all their digits: as text with a decimal point and nothing between thousands.
+        exact: The same with all their digits: as Arrow's numbers, or as text with a decimal point and nothing between
+            thousands.
     """
 
     values: np.ndarray
-    plain_text: pa.Array
+    exact: pa.Array
 
 
 class _AmbiguousCell(NamedTuple):
@@ -62,8 +68,9 @@ class _AmbiguousCell(NamedTuple):
 class NumberReader:
     """Reads the numeric columns of one file, and learns each one's decimal mark from the first cells that show it."""
 
-    def __init__(self, given_mark: str | None, point_is_decimal: bool) -> None:
-        """Use `given_mark` for every column if there is one. `point_is_decimal` is as in `Table`."""
+    def __init__(self, given_mark: str | None, point_is_decimal: bool, row_word: str) -> None:
+        """Use `given_mark` for every column if there is one. The other two are as in `Table`."""
+        self._row_word = row_word
         self._given_mark = given_mark
         self._point_is_decimal = point_is_decimal
         self._learned_marks: dict[str, str] = {}  # by the column's name
@@ -73,12 +80,11 @@ class NumberReader:
         """Whether a column was found to have decimal commas without the user's saying so."""
         return "," in self._learned_marks.values()
 
-    def learn_marks(self, columns: Sequence[tuple[str, pa.Array]], lines: np.ndarray) -> None:
+    def learn_marks(self, columns: Sequence[tuple[str, pa.Array, np.ndarray]]) -> None:
         """Give each column that has no decimal mark yet the one that more of its cells fit.
 
         Args:
-            columns: The name and the cells of each numeric column in a batch.
-            lines: The line of each row.
+            columns: The name, the cells and their lines, for each numeric column in a batch.
 
         Raises:
             InputError: If a column reads both ways, like 1,234, and neither the other columns nor the format tell.
@@ -86,8 +92,8 @@ class NumberReader:
         if self._given_mark:
             return
         ambiguous = []
-        for name, cells in columns:
-            if name in self._learned_marks:
+        for name, cells, lines in columns:
+            if name in self._learned_marks or not is_text(cells):
                 continue
             rows = _sample_rows_with_marks(cells)
             evidence = cells.take(rows)
@@ -103,9 +109,16 @@ class NumberReader:
         for cell in ambiguous:
             self._learned_marks[cell.column] = self._mark_from_context(cell)
 
+    def mark_of(self, name: str) -> str:
+        """The decimal mark of the column `name`, which is a point until its cells show another."""
+        return self._given_mark or self._learned_marks.get(name, ".")
+
     def read(self, name: str, cells: pa.Array) -> Numbers:
         """The numbers in a batch of the column `name`."""
-        mark = self._given_mark or self._learned_marks.get(name, ".")
+        if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
+            return _parse(cells)
+        cells = text_of(cells)
+        mark = self.mark_of(name)
         # Most batches hold only plain numbers, which Arrow converts without the cost of matching a pattern.
         with suppress(pa.ArrowInvalid):
             if mark == ".":
@@ -124,8 +137,9 @@ class NumberReader:
         if self._point_is_decimal and "," not in cell.text:
             return "."
         raise InputError(
-            f"line {cell.line}, column {cell.column!r}: {quoted(cell.text)} could have a decimal mark or a thousands "
-            f"separator. Set the decimal mark: {spell_option('decimal', '.')} or {spell_option('decimal', ',')}."
+            f"{self._row_word} {cell.line}, column {cell.column!r}: {quoted(cell.text)} could have a decimal mark or a "
+            "thousands separator. "
+            f"Set the decimal mark: {spell_option('decimal', '.')} or {spell_option('decimal', ',')}."
         )
 
 
@@ -138,8 +152,9 @@ def _sample_rows_with_marks(cells: pa.Array) -> np.ndarray:
 
 
 def _are_numbers(cells: pa.Array, mark: str) -> np.ndarray:
-    return pc.match_substring_regex(cells, _NUMBER_PATTERNS[mark]).to_numpy(zero_copy_only=False)
+    return as_mask(pc.match_substring_regex(cells, _NUMBER_PATTERNS[mark]))
 
 
-def _parse(plain_text: pa.Array) -> Numbers:
-    return Numbers(values=plain_text.cast(pa.float64()).to_numpy(), plain_text=plain_text)
+def _parse(exact: pa.Array) -> Numbers:
+    floats = exact.cast(pa.float64(), safe=False)  # a large integer may be rounded
+    return Numbers(values=floats.to_numpy(zero_copy_only=False), exact=exact)

@@ -1,23 +1,25 @@
-"""The column of arrival times, read batch by batch, and the kind of it that holds numbers."""
+"""A column of arrival, start or end times, and the kinds of it that hold numbers or durations."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...support.errors import InputError
-from ..column_names import means_gaps, unit_in_name
-from ..options import Options, spell_option
+from ..options import spell_option
 from ..preparation import is_amount
 from ..table import join_batches
 from ..units import NANOSECONDS_IN, SECOND, Unit
-from .numbers import NumberReader, Numbers
+from .amounts import DurationColumn
+from .column import ColumnReader, Context
+from .numbers import Numbers
+from .ticks import Ticks
 
-# Unix times from about the year 2000 to 2100, in seconds, and the finer units in which logs write them.
+# Unix times from about the year 2000 to 2100, in seconds, and the units in which logs write them.
 _MIN_UNIX_SECONDS = 9.4e8
 _MAX_UNIX_SECONDS = 4.1e9
-_FINE_UNIX_UNITS: tuple[Unit, ...] = ("ms", "us", "ns")
+_UNIX_UNITS: tuple[Unit, ...] = ("s", "ms", "us", "ns")
 
 # Times between these are kept as whole nanoseconds.
 _MIN_EXACT_SECONDS = 1e6  # from here a float's resolution nears a nanosecond
@@ -32,59 +34,80 @@ _MAX_SPREADSHEET_DAY = 51136
 _MAX_SPREADSHEET_SPAN = 400  # days: a log of a little over a year
 
 
-class TimeColumn(ABC):
-    """Collects a file's arrival times: `read` each batch, and then `finish`.
-
-    Times are counted in *ticks*, whose length each kind of column chooses so as to lose no digits.
+class TimeColumn(ColumnReader):
+    """Collects a column of moments.
 
     Attributes:
-        name: The column's name.
-        options: How the file is to be read.
-        notes: What the times were taken to be, for the user.
-        expected: What a valid cell is, to end the phrase "... isn't". Reading a batch may change it.
+        holds_gaps: Whether each cell is the time since the row before.
+        knows_unit: Whether something has told the unit, so that seconds aren't just assumed.
     """
 
-    expected: str
-
-    def __init__(self, name: str, options: Options) -> None:
-        self.name = name
-        self.options = options
-        self.notes: list[str] = []
+    holds_gaps = False
+    knows_unit = True
 
     @abstractmethod
+    def finish(self, kept: np.ndarray) -> Ticks:
+        """The moments of the rows that are `kept` among all that were read."""
+
+    def _moments(self, batches: list[np.ndarray], kept: np.ndarray) -> np.ndarray:
+        """The kept rows' moments, from the cells of all batches, which are 0 where they weren't valid."""
+        if not self.holds_gaps:
+            return join_batches(batches, kept)
+        self.notes.append("times are gaps between arrivals")
+        return np.cumsum(join_batches(batches))[kept]  # the gap before a job that is left out still passes
+
+
+class DurationTimeColumn(TimeColumn):
+    """Gaps, or times since some origin, that are written as durations. A tick is a second."""
+
+    expected = DurationColumn.expected
+
+    def __init__(self, name: str, context: Context, unit: Unit | None, holds_gaps: bool) -> None:
+        super().__init__(name, context)
+        self.holds_gaps = holds_gaps
+        self._durations = DurationColumn(name, context, context.options.unit or unit, option="unit")
+        self._seconds: list[np.ndarray] = []  # for each batch
+
+    def numbers_in(self, cells: pa.Array) -> pa.Array | None:
+        return self._durations.numbers_in(cells)
+
     def read(self, cells: pa.Array, lines: np.ndarray) -> np.ndarray:
-        """Take in a batch of `cells`, which are on these `lines`, and return which of them are valid."""
+        seconds = self._durations.seconds(cells, lines)
+        valid = is_amount(seconds)
+        self._seconds.append(np.where(valid, seconds, 0))
+        return valid
 
-    @abstractmethod
-    def finish(self, kept: np.ndarray) -> tuple[np.ndarray, float]:
-        """The times in ticks of the rows that are `kept` among all that were read, and the ticks in a second."""
+    def finish(self, kept: np.ndarray) -> Ticks:
+        return Ticks(self._moments(self._seconds, kept), per_second=1.0)
 
 
 class NumericTimeColumn(TimeColumn):
-    """Times or gaps as numbers.
+    """Times or gaps as numbers, in the `unit` that a name or the format tells, unless an option gives another.
 
     A tick is the column's unit, except that large times, like Unix times, become whole nanoseconds without passing
     through a float. The first batch with a valid cell decides which.
     """
 
-    def __init__(self, name: str, options: Options, number_reader: NumberReader) -> None:
-        super().__init__(name, options)
-        self._number_reader = number_reader
-        self._holds_gaps = means_gaps(name) if options.gaps is None else options.gaps
-        self._unit = options.unit or unit_in_name(name)  # while nothing has told it, None stands for seconds
+    def __init__(self, name: str, context: Context, unit: Unit | None, holds_gaps: bool) -> None:
+        super().__init__(name, context)
+        self.holds_gaps = holds_gaps
+        self._unit = context.options.unit or unit  # while nothing has told it, None stands for seconds
         self._ticks_are_nanoseconds: bool | None = None  # None until there is a valid cell
-        self._ticks: list[np.ndarray] = []  # for each batch, with 0 for a cell that isn't valid
-        if self._holds_gaps:
+        self._ticks: list[np.ndarray] = []  # for each batch
+        if holds_gaps:
             self.expected = "a gap (a number, 0 or more)"
         else:
             self.expected = "a time (a number, like the other rows')"
 
+    def numbers_in(self, cells: pa.Array) -> pa.Array | None:
+        return cells
+
     def read(self, cells: pa.Array, lines: np.ndarray) -> np.ndarray:
-        numbers = self._number_reader.read(self.name, cells)
+        numbers = self.context.numbers.read(self.name, cells)
         values = numbers.values
-        valid = is_amount(values if self._holds_gaps else np.abs(values))
+        valid = is_amount(values if self.holds_gaps else np.abs(values))
         if self._ticks_are_nanoseconds is None and valid.any():
-            self._choose_unit_and_ticks(typical=float(np.median(values[valid])))
+            self._choose_unit_and_ticks(values[valid])
 
         if self._ticks_are_nanoseconds:
             valid &= np.abs(values) < _MAX_EXACT_SECONDS * SECOND / self._nanoseconds_per_unit
@@ -96,43 +119,47 @@ class NumericTimeColumn(TimeColumn):
         self._ticks.append(ticks)
         return valid
 
-    def finish(self, kept: np.ndarray) -> tuple[np.ndarray, float]:
-        ticks = join_batches(self._ticks)
-        if self._holds_gaps:
-            ticks = np.cumsum(ticks)  # over all rows: the gap before a skipped job still passes
-            self.notes.append("times are gaps between arrivals")
-        ticks = ticks[kept]
-
-        if self.options.unit is None and self._unit not in (None, "s"):
-            self.notes.append(f"times taken to be in {self._unit}; if they aren't, set {spell_option('unit', 's')}")
-        if self._unit is None and not self._holds_gaps and _could_be_spreadsheet_days(ticks, self.name):
+    def finish(self, kept: np.ndarray) -> Ticks:
+        ticks = self._moments(self._ticks, kept)
+        self.knows_unit = self._unit is not None
+        if not self.knows_unit and not self.holds_gaps and _could_be_spreadsheet_days(ticks, self.name):
             raise InputError(
                 f"column {self.name!r}: times like {ticks[0]} could be seconds or a spreadsheet's days. "
                 f"Set {spell_option('unit', 's')} or {spell_option('unit', 'd')}."
             )
-        ticks_per_second = SECOND if self._ticks_are_nanoseconds else SECOND / self._nanoseconds_per_unit
-        return ticks, ticks_per_second
+        if not self.knows_unit:
+            self.notes.append(
+                f"times taken to be in seconds; if they aren't, set one like {spell_option('unit', 'ms')}"
+            )
+        elif self.context.options.unit is None and self._unit != "s":
+            self.notes.append(f"times taken to be in {self._unit}; if they aren't, set {spell_option('unit', 's')}")
+        return Ticks(ticks, SECOND if self._ticks_are_nanoseconds else SECOND / self._nanoseconds_per_unit)
+
+    def as_written(self, moments: Ticks) -> np.ndarray:
+        """Moments in the unit of the column's cells."""
+        return moments.counts / self._nanoseconds_per_unit if moments.are_whole else moments.counts
 
     @property
     def _nanoseconds_per_unit(self) -> int:
         return NANOSECONDS_IN[self._unit or "s"]
 
-    def _choose_unit_and_ticks(self, typical: float) -> None:
-        """Decide by the magnitude of a `typical` value."""
-        if self._holds_gaps:
+    def _choose_unit_and_ticks(self, values: np.ndarray) -> None:
+        """Decide by the magnitude of a typical value. A 0 isn't one, since it often stands for "never"."""
+        if self.holds_gaps:
             self._ticks_are_nanoseconds = False
             return
+        typical = float(np.median(values[values != 0])) if values.any() else 0.0
         if self._unit is None:
-            self._unit = _fine_unit_of_unix_time(typical)
+            self._unit = unit_of_unix_time(typical)
         typical_seconds = typical * self._nanoseconds_per_unit / SECOND
         is_large = _MIN_EXACT_SECONDS < typical_seconds < _MAX_EXACT_SECONDS
         unit_is_decimal = self._nanoseconds_per_unit <= SECOND  # minutes, hours and days are no powers of ten
         self._ticks_are_nanoseconds = is_large and unit_is_decimal
 
 
-def _fine_unit_of_unix_time(value: float) -> Unit | None:
-    """The unit below a second, if there is one, in which a value is a Unix time of this century."""
-    for unit in _FINE_UNIX_UNITS:
+def unit_of_unix_time(value: float) -> Unit | None:
+    """The unit, if there is one, in which a value is a Unix time of this century."""
+    for unit in _UNIX_UNITS:
         if _MIN_UNIX_SECONDS < value * NANOSECONDS_IN[unit] / SECOND < _MAX_UNIX_SECONDS:
             return unit
     return None
@@ -140,12 +167,19 @@ def _fine_unit_of_unix_time(value: float) -> Unit | None:
 
 def _whole_nanoseconds(numbers: Numbers, valid: np.ndarray, nanoseconds_per_unit: int) -> np.ndarray:
     """The valid numbers as nanoseconds, from their digits, and 0 for the others. The unit must be a power of ten."""
+    if pa.types.is_integer(numbers.exact.type):
+        whole = numbers.exact.cast(pa.int64(), safe=False).fill_null(0).to_numpy()
+        return np.where(valid, whole, 0) * nanoseconds_per_unit
+
     # Below 1 a float is exact enough, and the exponent may be too much for a decimal.
     is_small = valid & (np.abs(numbers.values) < 1)
     by_digits = valid & ~is_small
-    text = numbers.plain_text if by_digits.all() else pc.if_else(by_digits, numbers.plain_text, "0")
+    text = numbers.exact.cast(pa.string())
+    if not by_digits.all():
+        text = pc.if_else(by_digits, text, "0")
     too_long = pc.greater(pc.binary_length(text), _MAX_DECIMAL_CHARACTERS)
-    text = pc.if_else(too_long, pa.array(numbers.values).cast(pa.string()), text)
+    if pc.any(too_long).as_py():
+        text = pc.if_else(too_long, pa.array(numbers.values).cast(pa.string()), text)
 
     # Arrow stores a decimal as the 128-bit integer `value * 10**scale`, which with this scale is the nanoseconds.
     scale = len(str(nanoseconds_per_unit)) - 1

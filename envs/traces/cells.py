@@ -1,0 +1,100 @@
+"""From a batch to the cells of each chosen column, and from a column's first cells to what converts them."""
+
+from collections.abc import Callable
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .columns.choice import MOMENT_ROLES, Columns
+from .convention import Convention
+from .names import Meaning, unit_in_name
+from .table import Batch, first_filled
+from .units import Unit
+from .values.amounts import AmountColumn, DurationColumn
+from .values.classes import ClassColumn
+from .values.column import ColumnReader, Context
+from .values.date_column import DateColumn
+from .values.date_shapes import is_datetime
+from .values.durations import is_duration
+from .values.numbers import is_number
+from .values.time_column import DurationTimeColumn, NumericTimeColumn, TimeColumn
+
+_WHOLE_HOUR = r"^([0-9]{1,2})(?:\.0)?( ?[AaPp][Mm])?$"  # 9, 09, 9.0 or 9 AM
+_MIDNIGHT = r"[ T]00:00:00(?:\.0+)?$"  # as a date gets from a program that has only date-times
+
+
+def cells_of(batch: Batch, places: tuple[int, ...]) -> pa.Array:
+    """The cells of one column, or those of a date and its time of day or whole hour with a space between."""
+    if len(places) == 1:
+        return batch.columns[places[0]]
+    dates, clocks = (batch.columns[place] for place in places)
+    if pc.any(pc.match_substring(dates, ":")).as_py():
+        dates = pc.replace_substring_regex(dates, _MIDNIGHT, "")
+    if not pc.all(pc.match_substring(clocks, ":")).as_py():
+        clocks = pc.replace_substring_regex(clocks, _WHOLE_HOUR, r"\1:00\2")
+    return pc.binary_join_element_wise(dates, clocks, " ")
+
+
+def holds_gaps(columns: Columns, gaps_option: bool | None) -> bool:
+    """Whether the column of times has the gaps between arrivals."""
+    if gaps_option is not None:
+        return gaps_option
+    return "time" in columns.by_role and columns.by_role["time"].meaning is Meaning.GAP
+
+
+def make_readers(
+    columns: Columns,
+    cells: dict[str, pa.Array],
+    context: Context,
+    convention: Convention,
+    is_garbled: Callable[[str], bool],
+) -> dict[str, ColumnReader]:
+    """For each role, what converts cells like these first ones. The moments come first, and in their order."""
+
+    def unit_of(role: str) -> Unit | None:
+        name = columns.by_role[role].name
+        return convention.unit_of(name) or unit_in_name(name)
+
+    moment_roles = [role for role in MOMENT_ROLES if role in cells]
+    shared_unit: Unit | None = next((unit_of(role) for role in moment_roles if unit_of(role)), None)
+    readers: dict[str, ColumnReader] = {}
+    earlier = None
+    for role in moment_roles:
+        are_gaps = role == "time" and holds_gaps(columns, context.options.gaps)
+        unit = unit_of(role) or shared_unit
+        earlier = readers[role] = _time_reader(
+            columns.by_role[role].name, cells[role], context, unit, are_gaps, earlier
+        )
+
+    if "size" in cells:
+        unit = context.options.size_unit or unit_of("size")
+        readers["size"] = _size_reader(columns.by_role["size"].name, cells["size"], context, unit)
+    if "holding" in cells:
+        readers["holding"] = AmountColumn(columns.by_role["holding"].name, context)
+    if "class" in cells:
+        readers["class"] = ClassColumn(columns.by_role["class"].name, context, is_garbled)
+    return readers
+
+
+def _time_reader(
+    name: str, cells: pa.Array, context: Context, unit: Unit | None, are_gaps: bool, earlier: TimeColumn | None
+) -> TimeColumn:
+    """A reader of numbers, date-times or durations, whichever most first cells are. The earlier kind wins a tie."""
+    sample = first_filled(cells)
+    numbers = sum(map(is_number, sample))
+    datetimes = sum(map(is_datetime, sample))
+    durations = sum(map(is_duration, sample))
+    if numbers and numbers >= max(datetimes, durations):
+        return NumericTimeColumn(name, context, unit, are_gaps)
+    if durations > datetimes or (durations and are_gaps):
+        return DurationTimeColumn(name, context, unit, are_gaps)
+    return DateColumn(name, context, follows=earlier if isinstance(earlier, DateColumn) else None)
+
+
+def _size_reader(name: str, cells: pa.Array, context: Context, unit: Unit | None) -> AmountColumn:
+    """A reader of durations if more of the first cells are those than are numbers. A bare 0 fits either."""
+    sample = first_filled(cells)
+    numbers = sum(is_number(cell) and cell != "0" for cell in sample)
+    if sum(map(is_duration, sample)) > numbers:
+        return DurationColumn(name, context, bare_unit=unit)
+    return AmountColumn(name, context, unit)

@@ -1,0 +1,220 @@
+"""What a column's name and its first cells show."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from ..names import Meaning, meaning_of, stem
+from ..options import DateOrder
+from ..table import PADDING
+from ..units import HOUR, SECOND
+from ..values.date_shapes import is_date_alone, is_datetime, is_time_of_day_alone
+from ..values.datetimes import read_timestamps
+from ..values.durations import is_duration
+from ..values.numbers import NumberReader, is_number
+from ..values.time_column import unit_of_unix_time
+from .lookup import Places
+
+_DATE_ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
+_FEWEST_TO_COMPARE = 3  # rows; two values are too often in order by chance
+_FEWEST_ROW_NUMBERS = 10  # that count up by one, to be more than a coincidence
+_UNIX_SPREAD = 1.05  # the most that the ratio of two Unix times is, within two years
+_LEAST_DISORDER = 0.25  # the share of steps that go up, and of those that go down, in values without an order
+_ROUNDING = 1e-12
+
+_ROLES_OF_MOMENTS = (Meaning.ARRIVAL, Meaning.CREATION, Meaning.START, Meaning.END)
+_LENGTHS = (Meaning.SIZE, Meaning.DURATION, Meaning.RESPONSE, Meaning.WAIT, Meaning.WORK)
+
+
+class Kind(Enum):
+    """What at least half of a column's filled cells are."""
+
+    BLANK = auto()  # none is filled
+    NUMBER = auto()
+    DATETIME = auto()
+    DATE = auto()  # without a time of day
+    CLOCK = auto()  # a time of day without a date
+    DURATION = auto()  # with a unit, or like a clock and yet a length of time
+    TEXT = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """A column, or a date with its time of day.
+
+    Attributes:
+        places: Where it is in the table.
+        name: Its name, or the two with "+" between.
+        meaning: What that says.
+        cells: Its first cells.
+    """
+
+    places: Places
+    name: str
+    meaning: Meaning
+    cells: Sequence[str]
+
+    @cached_property
+    def kind(self) -> Kind:
+        if not any(self.cells):
+            return Kind.BLANK
+        if self._mostly(is_number):
+            return Kind.NUMBER
+        if self._mostly(is_time_of_day_alone):
+            return Kind.DURATION if self._is_length_of_time() else Kind.CLOCK
+        if self._mostly(is_date_alone):
+            return Kind.DATE
+        if self._mostly(is_datetime):
+            return Kind.DATETIME
+        return Kind.DURATION if self._mostly(is_duration) else Kind.TEXT
+
+    @property
+    def holds_amounts(self) -> bool:
+        return self.kind in (Kind.NUMBER, Kind.DURATION)
+
+    @property
+    def holds_moments(self) -> bool:
+        """Whether the cells could be moments."""
+        return self.kind in (Kind.NUMBER, Kind.DATETIME, Kind.DATE, Kind.CLOCK)
+
+    @cached_property
+    def holds_unix_times(self) -> bool:
+        values = self._known_numbers()
+        values = values[values > 0]
+        if not len(values) or values.max() > _UNIX_SPREAD * values.min():
+            return False
+        return unit_of_unix_time(float(values.min())) is not None
+
+    @property
+    def counts_the_rows(self) -> bool:
+        values = self._known_numbers()
+        return len(values) >= _FEWEST_ROW_NUMBERS and bool((np.diff(values) == 1).all())
+
+    @property
+    def never_falls(self) -> bool:
+        values = self._known_numbers()
+        return len(values) > 1 and bool((np.diff(values) >= 0).all()) and values[-1] > values[0]
+
+    def mostly_follows(self, earlier: "Profile") -> bool:
+        """Whether both are moments of one kind, and in at least half of the rows this one isn't before the other."""
+        if not self.holds_moments or (self.kind is Kind.NUMBER) != (earlier.kind is Kind.NUMBER):
+            return False
+        for own, other in zip(self._readings, earlier._readings, strict=True):
+            comparable = np.count_nonzero(np.isfinite(own - other))
+            if comparable and np.count_nonzero(own >= other) >= comparable / 2:
+                return True
+        return False
+
+    def looks_like_times_after(self, earlier: "Profile") -> bool:
+        """Whether the numbers look like later moments on the clock of another column of numbers."""
+        if self.kind is not Kind.NUMBER or earlier.kind is not Kind.NUMBER:
+            return False
+        return are_later_times(self._readings[0], earlier._readings[0])
+
+    def _mostly(self, test: Callable[[str], bool]) -> bool:
+        filled = [cell for cell in self.cells if cell]
+        return sum(map(test, filled)) >= len(filled) / 2
+
+    def _is_length_of_time(self) -> bool:
+        """Whether cells like 00:04:00 are durations: by the name, or because they are short and in no order."""
+        if self.meaning in _LENGTHS and stem(self.name) != "requesttime":
+            return True
+        if self.meaning in (*_ROLES_OF_MOMENTS, Meaning.TIME, Meaning.HOUR):
+            return False
+        seconds = self._as_datetimes()[0]
+        seconds = seconds[np.isfinite(seconds)]
+        if len(seconds) < _FEWEST_TO_COMPARE or np.median(seconds) >= HOUR / SECOND:
+            return False
+        steps = np.diff(seconds)
+        return bool(min((steps > 0).mean(), (steps < 0).mean()) >= _LEAST_DISORDER)
+
+    @cached_property
+    def _readings(self) -> list[np.ndarray]:
+        """The cells as floats, with NaN for the unreadable: one way for numbers, and for dates one for each order."""
+        if self.kind is not Kind.NUMBER:
+            return self._as_datetimes()
+        cells = pa.array(self.cells, pa.string())
+        by_mark = [NumberReader(mark, True, "").read(self.name, cells).values for mark in (".", ",")]
+        return [max(by_mark, key=lambda values: np.count_nonzero(np.isfinite(values)))]
+
+    def _as_datetimes(self) -> list[np.ndarray]:
+        stamps = read_timestamps(pa.array(self.cells, pa.string()), _DATE_ORDERS)
+        return [np.where(each.valid, each.nanoseconds / SECOND, np.nan) for each in stamps.by_order.values()]
+
+    def _known_numbers(self) -> np.ndarray:
+        if self.kind is not Kind.NUMBER:
+            return np.empty(0)
+        (values,) = self._readings
+        return values[np.isfinite(values)]
+
+
+def are_later_times(values: np.ndarray, arrivals: np.ndarray) -> bool:
+    """Whether numbers look like moments that follow the arrivals: none is earlier, and most are on the same scale.
+
+    A 0 doesn't count, since it often stands for "never". Sizes that are merely far larger than the times don't pass.
+    """
+    known = np.isfinite(values) & np.isfinite(arrivals) & (values != 0)
+    values = values[known]
+    arrivals = arrivals[known]
+    if len(values) < _FEWEST_TO_COMPARE or (values < arrivals - _ROUNDING * np.abs(arrivals)).any():
+        return False
+    scale = max(np.ptp(arrivals), abs(arrivals.min()) / 2)
+    return bool(np.median(values - arrivals) <= scale)
+
+
+def profile_columns(names: Sequence[str], sample: Sequence[Sequence[str]]) -> list[Profile]:
+    """A profile of each column, by its place."""
+    profiles = []
+    for place, name in enumerate(names):
+        # pandas and R save the row numbers first, without a name. Such a column is called by its number, as all are
+        # in a file without a header.
+        is_row_number = place == 0 and name == "1" and list(names[1:2]) != ["2"]
+        meaning = Meaning.LABEL if is_row_number else meaning_of(name)
+        profiles.append(Profile((place,), name, meaning, [row[place].strip(PADDING) for row in sample]))
+    return profiles
+
+
+def joined(date: Profile, clock: Profile) -> Profile:
+    """A date with its time of day. Either name may tell which moment that is."""
+    roles = [part.meaning for part in (clock, date) if part.meaning in _ROLES_OF_MOMENTS]
+    cells = [f"{day} {time}".strip() for day, time in zip(date.cells, clock.cells, strict=True)]
+    return Profile(date.places + clock.places, f"{date.name}+{clock.name}", next(iter(roles), Meaning.TIME), cells)
+
+
+def with_dates_joined(profiles: Sequence[Profile]) -> list[Profile]:
+    """The profiles with each time of day joined to its date: the only one, or the one with a name like its own."""
+    dates = of_kind(profiles, Kind.DATE)
+    pairs = {}
+    for clock in of_kind(profiles, Kind.CLOCK):
+        partners = dates if len(dates) == 1 else with_meaning(dates, clock.meaning)
+        if len(partners) == 1:
+            pairs[clock] = joined(partners[0], clock)
+    return [
+        pairs.get(profile, profile) for profile in profiles if profile in pairs or not _is_in(profile, pairs.values())
+    ]
+
+
+def _is_in(profile: Profile, pairs: Iterable[Profile]) -> bool:
+    return any(profile.places[0] in pair.places for pair in pairs)
+
+
+def of_kind(profiles: Iterable[Profile], *kinds: Kind) -> list[Profile]:
+    return [profile for profile in profiles if profile.kind in kinds]
+
+
+def with_meaning(profiles: Iterable[Profile], *meanings: Meaning) -> list[Profile]:
+    return [profile for profile in profiles if profile.meaning in meanings]
+
+
+def without(profiles: Iterable[Profile], excluded: Iterable[Profile | None]) -> list[Profile]:
+    """The profiles but for the `excluded` ones. A pair is known by its time of day, since a date may serve several."""
+    taken = {profile.places[-1] for profile in excluded if profile is not None}
+    return [profile for profile in profiles if profile.places[-1] not in taken]
+
+
+def names_of(profiles: Iterable[Profile]) -> list[str]:
+    return [profile.name for profile in profiles]

@@ -1,0 +1,71 @@
+"""What the user should know about the columns that were chosen."""
+
+from collections.abc import Iterator, Sequence
+
+from ..convention import Convention
+from ..names import NO_SIZES, Meaning, stem, unit_in_name
+from .lookup import offer
+from .profiles import Kind, Profile, with_meaning
+from .sizes import Sizes, ends_after, lengths_among
+
+_INCLUDES_QUEUEING = "which includes the queueing of the old system, so it overstates the jobs' sizes"
+_UNTELLING = (Meaning.UNKNOWN, Meaning.SOME_TIME, Meaning.LABEL)
+
+
+def remarks_on_time(time: Profile, is_found: bool, convention: Convention) -> Iterator[str]:
+    """Notes on the column of arrival times, which was found, or else named by an option or by the format."""
+    if is_found and time.kind is Kind.NUMBER and time.meaning in _UNTELLING:
+        yield _guess(time, key="time")
+    if time.meaning is Meaning.END:
+        yield f"{time.name!r} is named like end times, but taken for arrivals; for ends, set {offer('end', time.name)}"
+    if time.kind is Kind.DATE:
+        yield "the dates have no time of day, so all the jobs of a day arrive at once"
+    if convention.logs_ends and time.name.casefold() in map(str.casefold, convention.time):
+        yield (
+            f"times are as logged, which is when a request ended; {offer('end', time.name)} subtracts how long it took"
+        )
+
+
+def remarks_on_sizes(
+    sizes: Sizes, time: Profile | None, unused: Sequence[Profile], is_named: bool, convention: Convention
+) -> Iterator[str]:
+    """Notes on where the sizes come from. `is_named` says that the user chose it."""
+    size = sizes.size
+    if size is None:
+        assert sizes.end is not None and time is not None
+        if sizes.start is None and time.meaning is not Meaning.START:
+            yield f"from {time.name!r} to {sizes.end.name!r} is a response time, {_INCLUDES_QUEUEING}"
+        for work in with_meaning(unused, Meaning.WORK)[:1]:
+            if not is_named and work.holds_amounts:
+                yield f"the sizes could also be in {work.name!r}: {offer('size', work.name)}"
+        return
+
+    if sizes.is_guess:
+        yield _guess(size, key="size")
+    if size.meaning in NO_SIZES:
+        yield f"{size.name!r} is named like {size.meaning.value}, and not like sizes"
+    if size.meaning is Meaning.RESPONSE or convention.is_response_time(size.name):
+        yield f"{size.name!r} is a response time, {_INCLUDES_QUEUEING}"
+    if not is_named and not is_a_time(size, convention):
+        yield from _offer_a_duration(size, time, unused)
+
+
+def is_a_time(size: Profile, convention: Convention) -> bool:
+    """Whether something shows the sizes to be lengths of time. A bare `size` may be bytes."""
+    if size.kind is Kind.DURATION or unit_in_name(size.name) or convention.unit_of(size.name):
+        return True
+    if size.meaning is Meaning.SIZE:
+        return not stem(size.name).endswith(("size", "sizes", "work"))
+    return size.meaning in (Meaning.DURATION, Meaning.RESPONSE, Meaning.SOME_TIME)
+
+
+def _guess(profile: Profile, key: str) -> str:
+    return f"{key} = {profile.name!r} is a guess, since no other column was left; {offer(key, None)} names another"
+
+
+def _offer_a_duration(size: Profile, time: Profile | None, unused: Sequence[Profile]) -> Iterator[str]:
+    offers = [("size", profile.name) for profile in lengths_among(unused)]
+    if time is not None:
+        offers += [("end", profile.name) for profile in ends_after(unused, time)]
+    for option, name in offers[:1]:
+        yield f"the sizes are {size.name!r}, though {name!r} tells how long jobs took: {offer(option, name)} uses that"

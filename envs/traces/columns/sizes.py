@@ -1,0 +1,146 @@
+"""Finding the column of sizes, or the columns of starts and ends that give them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ...support.errors import InputError
+from ..names import NO_SIZES, Meaning, stem, unit_in_name, words
+from ..table import Table
+from .lookup import list_columns, offer, undecided
+from .profiles import Kind, Profile, names_of, of_kind, with_meaning, without
+
+_NAMES_OF_LENGTHS = (Meaning.SIZE, Meaning.DURATION, Meaning.RESPONSE)
+_WORDS_OF_THE_LIKELIER = frozenset({"generated", "output", "completion", "service", "total", "response", "sent"})
+_MOST_REASONS = 4  # in a message
+
+
+class Sizes(NamedTuple):
+    """Where the sizes come from: a column of them, or else `end` less `start` or the arrival.
+
+    Attributes:
+        is_guess: Whether `size` was taken only because no other column was left.
+    """
+
+    size: Profile | None = None
+    start: Profile | None = None
+    end: Profile | None = None
+    is_guess: bool = False
+
+
+def find_sizes(table: Table, unused: Sequence[Profile], arrival: Profile | None) -> Sizes:
+    """The sizes by the strongest evidence that the `unused` columns have. Ends count only if there is an `arrival`.
+
+    Raises:
+        InputError: If several columns have that evidence, or every column has evidence against it.
+    """
+    lengths = lengths_among(unused)
+    # So plain a name counts whatever the cells are, and a message then says what is wrong with them.
+    plainly_called = [profile for profile in unused if stem(profile.name) in ("size", "duration")]
+    named = with_meaning(lengths, Meaning.SIZE) or plainly_called or with_meaning(lengths, Meaning.DURATION)
+    if named:
+        return Sizes(size=_only(table, named, arrival))
+
+    responses = with_meaning(lengths, Meaning.RESPONSE)
+    if arrival is not None and ends_after(unused, arrival):
+        span = find_span(table, unused, arrival)
+        excludes_waiting = span.start is not None or arrival.meaning is Meaning.START
+        if excludes_waiting or not responses:
+            return span
+    if responses:
+        return Sizes(size=_only(table, responses, arrival))
+
+    left = [profile for profile in unused if profile.holds_amounts and not _evidence_against(profile)]
+    if not left:
+        raise _no_sizes(table, unused, arrival)
+    return Sizes(size=_only(table, left, arrival), is_guess=True)
+
+
+def find_span(
+    table: Table, unused: Sequence[Profile], arrival: Profile, start: Profile | None = None, end: Profile | None = None
+) -> Sizes:
+    """The `start` and the `end`, each as it is given or else by its name. There may be no start.
+
+    Raises:
+        InputError: If there is no end, or several columns could be one of the two.
+    """
+    if end is None:
+        ends = ends_after(unused, start or arrival)
+        if len(ends) != 1:
+            raise undecided(table, names_of(ends), key="end", meaning="end times")
+        (end,) = ends
+    if start is None:
+        starts = [profile for profile in with_meaning(unused, Meaning.START) if end.mostly_follows(profile)]
+        if len(starts) > 1:
+            raise undecided(table, names_of(starts), key="start", meaning="start times")
+        start = next(iter(starts), None)
+    return Sizes(start=start, end=end)
+
+
+def lengths_among(profiles: Sequence[Profile]) -> list[Profile]:
+    """The columns whose names say size or duration, unless one like `run_time` turns out to hold Unix times."""
+    named = [profile for profile in with_meaning(profiles, *_NAMES_OF_LENGTHS) if profile.holds_amounts]
+    return [profile for profile in named if not (words(profile.name)[-1] == "time" and profile.holds_unix_times)]
+
+
+def ends_after(profiles: Sequence[Profile], earlier: Profile) -> list[Profile]:
+    """The columns whose names say end, and whose values agree. Gaps are no moments that an end could follow."""
+    if earlier.meaning is Meaning.GAP:
+        return []
+    ends = with_meaning(profiles, Meaning.END)
+    if earlier.kind is not Kind.DATE:
+        ends = without(ends, of_kind(ends, Kind.DATE))
+    return [profile for profile in ends if profile.mostly_follows(earlier)]
+
+
+def _evidence_against(profile: Profile) -> str | None:
+    """Why a column's numbers are no sizes, to follow its name in a message."""
+    if profile.meaning in NO_SIZES:
+        return f"is named like {profile.meaning.value}"
+    if profile.meaning is Meaning.WORK:
+        return None
+    if profile.holds_unix_times or stem(profile.name) == "timestamp":
+        return "holds times"
+    if profile.counts_the_rows:
+        return "counts the rows"
+    return None
+
+
+def _only(table: Table, candidates: Sequence[Profile], arrival: Profile | None) -> Profile:
+    """The one candidate, or else the error that offers the likeliest."""
+    if len(candidates) == 1:
+        return candidates[0]
+
+    def unlikeliness(profile: Profile) -> tuple[bool, ...]:
+        are_later_times = arrival is not None and profile.looks_like_times_after(arrival)
+        is_a_time = profile.kind is Kind.DURATION or profile.meaning is Meaning.SOME_TIME or unit_in_name(profile.name)
+        is_work = profile.meaning is Meaning.WORK
+        is_favoured = not _WORDS_OF_THE_LIKELIER.isdisjoint(words(profile.name))
+        return are_later_times and not is_work, not is_a_time, not is_work, not is_favoured
+
+    raise undecided(table, names_of(sorted(candidates, key=unlikeliness)), key="size", meaning="job sizes")
+
+
+def _no_sizes(table: Table, unused: Sequence[Profile], arrival: Profile | None) -> InputError:
+    """The error that says what speaks against each column of numbers, and offers a column of ends if there is one."""
+    amounts = [profile for profile in unused if profile.holds_amounts]
+    reasons = [f"{profile.name!r} {_evidence_against(profile)}" for profile in amounts[:_MOST_REASONS]]
+    sentences = ["found no column of job sizes" + (f": {', and '.join(reasons)}." if reasons else ".")]
+    if with_meaning(amounts, Meaning.COUNT):
+        sentences.append("A trace needs a row for each job, and not the number of jobs in each period.")
+
+    blank = of_kind(unused, Kind.BLANK)
+    later = [] if arrival is None else _possible_ends(unused, arrival)
+    ends = [*later, *with_meaning(blank, Meaning.END)]
+    if ends:
+        sentences.append(f"If jobs end at the times in {ends[0].name!r}, set {offer('end', ends[0].name)}.")
+    likeliest = next(iter(names_of(with_meaning(blank, *_NAMES_OF_LENGTHS) + of_kind(unused, Kind.CLOCK))), None)
+    sentences.append(f"To take a column for the sizes, name it, like {offer('size', likeliest)}.")
+    return InputError(" ".join([*sentences, list_columns(table)]))
+
+
+def _possible_ends(unused: Sequence[Profile], arrival: Profile) -> list[Profile]:
+    """The columns of moments after the arrivals, whatever they are called."""
+    moments = [profile for profile in unused if profile.kind is not Kind.NUMBER or profile.holds_unix_times]
+    return [
+        profile for profile in without(moments, with_meaning(moments, Meaning.START)) if profile.mostly_follows(arrival)
+    ]

@@ -1,0 +1,79 @@
+"""HAProxy's HTTP log, as `option httplog` writes it, with or without the prefix of syslog."""
+
+import re
+from collections.abc import Sequence
+
+from ..convention import Convention, NoJobs
+from ..table import Lines, quoted
+from .access_log import method_of, path_of
+from .line_table import LineTable, UnreadableLine
+
+_TIMERS = ("request_wait", "queue_time", "connect_time", "response_time", "total_time")  # TR, Tw, Tc, Tr and Ta
+
+_ACCEPTED = r"""
+    (?<!\S) (?P<client> \S*? ) : [^\s:]++ [ ]++                 # 192.0.2.1:50001
+    \[ (?P<time> \d\d/\w{3}/\d{4}: [^\]]{8,24} ) \] [ ]++       # [18/Mar/2024:09:00:00.100]
+    (?P<frontend> \S++ ) [ ]++
+    (?P<backend> [^\s/]++ ) / (?P<server> \S++ ) [ ]++
+"""
+_ENTRY = re.compile(
+    _ACCEPTED
+    + "/".join(rf"\+? (?P<{timer}> -?\d++ )" for timer in _TIMERS)
+    + r"""
+    [ ]++ (?P<status> -?\d++ ) [ ]++ \+? (?P<bytes> \d++ )
+    [ ]++ \S++ [ ]++ \S++ [ ]++ (?P<termination> \S{4} )        # two cookies, and how the session ended
+    [^"]*+ (?: " (?P<request> [^"]*+ ) )?                       # counts and headers, and "GET /a HTTP/1.1"
+    """,
+    re.VERBOSE,
+)
+_TCP_ENTRY = re.compile(_ACCEPTED + r"-?\d++ / -?\d++ / \+?\d++ [ ]", re.VERBOSE)
+_START_OF_AN_ENTRY = re.compile(r"\[\d\d/\w{3}/\d{4}:")
+_FAILED_CONNECTION = re.compile(r"\] [^\s/]++/\S+: ")  # as in "] web/1: SSL handshake failure"
+_MESSAGE = re.compile(r"\w\[\d+\]: |^\[[A-Z]+\] |^(?:Proxy|Server|Stopping|backend) ")
+
+
+class HaproxyLog(LineTable):
+    """A request on each line. HAProxy's other messages are rows with empty cells, which its convention leaves out."""
+
+    convention = Convention(
+        title="HAProxy's HTTP log",
+        time=("time",),
+        size=("response_time",),
+        units=dict.fromkeys(_TIMERS, "ms"),
+        no_jobs=(
+            NoJobs("time", "", "messages that aren't requests"),
+            NoJobs("response_time", "-1", "requests that no server answered"),
+            NoJobs("server", "<[A-Z]+>", "requests that HAProxy answered itself"),
+        ),
+    )
+
+    def __init__(self, lines: Lines) -> None:
+        super().__init__(lines)
+        self.names = ["time", *_TIMERS, "status", "bytes", "method", "path"]
+        self.names += ["frontend", "backend", "server", "client", "termination"]
+
+    @staticmethod
+    def recognises(line: str) -> bool:
+        """Whether a line is an entry of the HTTP log, or of the TCP log, which can then be refused as that."""
+        return _START_OF_AN_ENTRY.search(line) is not None and bool(_ENTRY.search(line) or _TCP_ENTRY.search(line))
+
+    def cells(self, line: str, places: Sequence[int]) -> list[str]:
+        entry = _ENTRY.search(line)
+        if entry is not None:
+            return [_cell(entry, self.names[place]) for place in places]
+        if _TCP_ENTRY.search(line):
+            raise UnreadableLine("this is an entry of HAProxy's TCP log, which has no response time")
+        is_message = _FAILED_CONNECTION.search(line) if _START_OF_AN_ENTRY.search(line) else _MESSAGE.search(line)
+        if not is_message:
+            raise UnreadableLine(f"{quoted(line)} isn't in the format of HAProxy's HTTP log")
+        return [""] * len(places)
+
+
+def _cell(entry: re.Match[str], column: str) -> str:
+    match column:
+        case "method":
+            return method_of(entry["request"] or "")
+        case "path":
+            return path_of(entry["request"] or "")
+        case _:
+            return entry[column]

@@ -1,0 +1,78 @@
+"""Parquet files. Only the columns that are used are read."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import pyarrow as pa
+
+from ...support.errors import InputError
+from ...support.textfiles import MIB, TextFile
+from ..table import MAX_BYTES, check_column_count
+from .typed import TypedTable, inner_cells, leaves
+
+_SIGNATURE = b"PAR1"
+_BUFFER_BYTES = MIB
+
+
+class Parquet(TypedTable):
+    """A field of a struct is the column `outer.inner`."""
+
+    def __init__(self, file: TextFile) -> None:
+        from pyarrow.parquet import ParquetFile  # slow to import
+
+        source = _seekable(file)
+        with _as_input_errors():
+            metadata = ParquetFile(source).metadata
+            check_column_count(metadata.num_columns)
+            columns = [metadata.schema.column(index) for index in range(metadata.num_columns)]
+            self._file = ParquetFile(
+                source,
+                metadata=metadata,
+                # Text stays coded until its length is known, and old timestamps far from 1970 don't overflow.
+                read_dictionary=[column.path for column in columns if column.physical_type == "BYTE_ARRAY"],
+                coerce_int96_timestamp_unit="us",
+                buffer_size=_BUFFER_BYTES,
+                pre_buffer=False,
+            )
+            self._leaves = list(leaves(list(self._file.schema_arrow)))
+            groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
+        if sum(group.total_byte_size for group in groups) > MAX_BYTES:
+            raise InputError(f"the file holds more than the limit of {MAX_BYTES // MIB:,} MiB: use a part of it")
+        names = [".".join(leaf) for leaf in self._leaves]
+        if len(set(names)) < len(names):
+            raise InputError("two of the file's columns have the same name: rename one")
+        super().__init__(names, metadata.num_rows)
+
+    @staticmethod
+    def recognises(first_bytes: bytes) -> bool:
+        """Whether a file starts with Parquet's signature, and then with a page's header and not with more text."""
+        return first_bytes.startswith(_SIGNATURE + b"\x15")
+
+    def pieces(self, places: Sequence[int], rows: int) -> Iterator[list[pa.Array]]:
+        chosen = [self._leaves[place] for place in places]
+        with _as_input_errors():
+            for piece in self._file.iter_batches(rows, columns=[".".join(leaf) for leaf in chosen], use_threads=False):
+                piece.validate(full=True)
+                yield [inner_cells(piece.column(outermost), inner) for outermost, *inner in chosen]
+
+
+def _seekable(file: TextFile) -> pa.NativeFile:
+    """The file itself or, if it is gzipped or a pipe, its bytes in memory: Parquet is read from the end."""
+    if file.path.is_file():
+        stored = pa.PythonFile(file.path.open("rb"), mode="r")
+        if stored.read(len(_SIGNATURE)) == _SIGNATURE:
+            return stored
+        stored.close()
+    unpacked = pa.BufferOutputStream()
+    for chunk in file.chunks():
+        unpacked.write(chunk)
+    return pa.BufferReader(unpacked.getvalue())
+
+
+@contextmanager
+def _as_input_errors() -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"this is no whole Parquet file ({cause}): copy or write it again") from None

@@ -1,0 +1,171 @@
+"""What a column's name says about its meaning and its unit.
+
+The plainest names are told by their *stem*: their words in lower case, run together, without a unit or "UTC" at the
+end. `Arrival Time (ms)`, `arrival_time` and `ArrivalTimeUTC` all have the stem `arrivaltime`. Others are told by single
+words, so that `user_id` is a label and `paid` isn't.
+"""
+
+import re
+import unicodedata
+from enum import Enum
+from functools import lru_cache
+
+from .units import Unit
+
+_CAMEL_CASE_BOUNDARY = re.compile(r"(?<=[a-z])(?=[A-Z])")
+_WORD = re.compile(r"[^\W_]+")  # letters and digits
+
+_UNIT_SPELLINGS: dict[Unit, tuple[str, ...]] = {
+    "ns": ("ns", "nanos", "nanoseconds"),
+    "us": ("us", "\u03bcs", "usec", "usecs", "micros", "microseconds"),
+    "ms": ("ms", "msec", "msecs", "millis", "milliseconds"),
+    "s": ("s", "sec", "secs", "seconds"),
+    "min": ("mins", "minutes"),  # "min" may be a minimum, so it counts only in brackets
+    "h": ("h", "hours"),
+    "d": ("days",),
+}
+_UNITS_ONLY_AFTER_A_WORD = ("s", "h", "us", "ns")
+_MIN_IN_BRACKETS = re.compile(r"[(\[]min[)\]]")
+
+
+class Meaning(Enum):
+    """What a name says that its column holds. The value ends the phrase "the name says ..."."""
+
+    GAP = "gaps between arrivals"
+    ARRIVAL = "arrival times"
+    CREATION = "times of creation"
+    START = "start times"
+    END = "end times"
+    TIME = "times"  # of nothing in particular
+    HOUR = "hours of the day"
+
+    SIZE = "sizes"
+    DURATION = "durations"
+    RESPONSE = "response times"
+    SOME_TIME = "a time of some kind"  # a moment or a duration, as in `db_time`
+    WORK = "amounts of work"  # that aren't times, like bytes and tokens
+    UNKNOWN = "nothing"
+
+    WAIT = "waits or limits"
+    COUNT = "counts"
+    RESOURCE = "a resource"
+    LABEL = "ids or labels"
+
+
+# Columns with these meanings are never taken for sizes unasked.
+NO_SIZES = frozenset(
+    {
+        Meaning.GAP,
+        Meaning.ARRIVAL,
+        Meaning.CREATION,
+        Meaning.START,
+        Meaning.END,
+        Meaning.HOUR,
+        Meaning.WAIT,
+        Meaning.COUNT,
+        Meaning.RESOURCE,
+        Meaning.LABEL,
+    }
+)
+
+# Patterns of whole stems.
+_STEMS = {
+    Meaning.GAP: r"(gaps? | interarrivals? | iat) (times?)?",
+    Meaning.ARRIVAL: r"""
+        (job | request)?
+        (arrivals? | arrived | submit | submitted | submission | received)
+        (time | timestamp | date | datetime | at)?
+    """,
+    Meaning.CREATION: r"(created? | creation | queued | enqueued?) (time | timestamp | date | datetime | at | on)?",
+    Meaning.TIME: r"t | ts | date | epoch | (unix | epoch | event | date)? (times? | timestamp)",
+    Meaning.HOUR: r"hour | hr | hourofday",
+    Meaning.SIZE: r"""
+        (job)? (sizes? | work | durations? | (service | run | processing | execution | exec) (times? | demand)?)
+    """,
+}
+# These count as times whatever their cells are, as do those of gaps, arrivals and plain times.
+_PLAIN_START_STEM = re.compile(r"start (times? | timestamp)? | (created | started) (at)?", re.VERBOSE)
+
+# Patterns of words, in which "_" stands between two. The first that is found anywhere in a name decides.
+_OF_A_MOMENT = r"(_? (times? | timestamp | stamp | ts | date | datetime | at | on | utc | unix | epoch | nano))*"
+_WORDS = (
+    (Meaning.LABEL, r"(id | index | idx | no | nr | number | row | status | code | port | priority | class) $"),
+    (Meaning.LABEL, r"(holding | weight | type | version | lat | lon | lng | latitude | longitude) $"),
+    (Meaning.LABEL, r"^ (job | task | user | group | server | host | node | year | month | day | weekday) $"),
+    (Meaning.LABEL, r"(job | task | user | req | request | trace | span | u | uu | gu | p | t) id (raw)?"),
+    (Meaning.LABEL, r"^ unnamed"),  # what pandas calls a column without a name
+    (Meaning.WAIT, r"(wait | waiting | queue | queued | queue?ing | think | idle | hold) (time)?"),
+    (Meaning.WAIT, r"timeout | (time)?limit | deadline | requested | ttl"),
+    (Meaning.RESPONSE, r"latency | (response | resp | request | req)_?time | time_?taken | took | rtt? | delay"),
+    (Meaning.RESPONSE, r"sojourn | turnaround | e2e | end_to_end | jct"),
+    (Meaning.END, rf"(end | ended | finish | finished | completed? | completion | stop | stopped) {_OF_A_MOMENT} $"),
+    (Meaning.END, rf"(done | exit | closed | deleted | deletion | departure | departed | drop_?off) {_OF_A_MOMENT} $"),
+    (Meaning.START, rf"(start | started | begin | began | pick_?up) {_OF_A_MOMENT} $"),
+    (Meaning.DURATION, r"durations? | dur | elapsed (raw)? | (run | wall | cpu)time | wallclock | talk"),
+    (Meaning.DURATION, r"(service | ser | run | running | processing | execution | exec | wall | handle) (_time | $)"),
+    (Meaning.DURATION, r"(burst | busy | compute | cpu | gpu) _time"),
+    (Meaning.SOME_TIME, r"times? $"),
+    (Meaning.RESOURCE, r"(req | max | ave)? (mem | memory | ram | rss)"),
+    (Meaning.WORK, r"(tokens? | bytes? | [kmg]i?b | sizes? | length | len | work | demand | cycles | flops? | ops)"),
+    (Meaning.RESOURCE, r"(n | v | alloc | req)? (cpus? | gpus? | cores | nodes | procs | processors | tasks)"),
+    (Meaning.RESOURCE, r"threads | workers | slots | disk | util | utili[sz]ation | usage"),
+    (Meaning.COUNT, r"counts? | cnt | num | number | qty | quantity | freq | frequency | rate | [qrt]ps | ^n_[^_]+"),
+    (Meaning.COUNT, r"calls | requests | reqs | jobs | hits | visits | users | events | customers | orders"),
+)
+
+_STEM_PATTERNS = {meaning: re.compile(pattern, re.VERBOSE) for meaning, pattern in _STEMS.items()}
+_WORD_PATTERNS = [(meaning, re.compile(f"(?<![^_]) ({pattern}) (?![^_])", re.VERBOSE)) for meaning, pattern in _WORDS]
+# A name with one of these meanings is of a time if it ends in a unit, as `cpu_ms` is.
+_OVERRULED_BY_A_UNIT = (Meaning.RESOURCE, Meaning.WORK, Meaning.COUNT, Meaning.LABEL, Meaning.UNKNOWN)
+
+
+def words(name: str) -> list[str]:
+    """The words of a name in lower case, whether spaces, punctuation or capitals set them apart."""
+    spaced = _CAMEL_CASE_BOUNDARY.sub(" ", unicodedata.normalize("NFKC", name))
+    return _WORD.findall(spaced.casefold())
+
+
+def stem(name: str) -> str:
+    """The words of a name run together, without a unit or "UTC" at the end."""
+    return "".join(_words_before_unit(name))
+
+
+def _words_before_unit(name: str) -> list[str]:
+    parts = words(name)
+    if parts and (unit_in_name(name) or parts[-1] == "utc"):
+        parts.pop()
+    return parts
+
+
+def unit_in_name(name: str) -> Unit | None:
+    """The unit of time that ends a name like `duration_ms` or `Time (min)`. A rate like `bytes/s` has none."""
+    parts = words(name)
+    is_rate = "per" in parts or "/" in name
+    is_initials = len(parts) == 1 and parts[0] in _UNITS_ONLY_AFTER_A_WORD
+    if not parts or is_rate or is_initials:
+        return None
+    if _MIN_IN_BRACKETS.search(name.lower()):
+        return "min"
+    for unit, spellings in _UNIT_SPELLINGS.items():
+        if parts[-1] in spellings:
+            return unit
+    return None
+
+
+@lru_cache(maxsize=4096)
+def meaning_of(name: str) -> Meaning:
+    """What a name says that its column holds. One without words is a label, as `#` is."""
+    if not words(name):
+        return Meaning.LABEL
+    for meaning, pattern in _STEM_PATTERNS.items():
+        if pattern.fullmatch(stem(name)):
+            return meaning
+    joined = "_".join(_words_before_unit(name))
+    found = next((meaning for meaning, pattern in _WORD_PATTERNS if pattern.search(joined)), Meaning.UNKNOWN)
+    return Meaning.SOME_TIME if found in _OVERRULED_BY_A_UNIT and unit_in_name(name) else found
+
+
+def is_plain_time(name: str) -> bool:
+    """Whether a name is one of the usual ones for the column of arrival times."""
+    is_plain_start = _PLAIN_START_STEM.fullmatch(stem(name)) is not None
+    return is_plain_start or meaning_of(name) in (Meaning.GAP, Meaning.ARRIVAL, Meaning.TIME)

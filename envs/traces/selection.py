@@ -1,0 +1,176 @@
+"""Which rows of a table are to be jobs: those that neither its format nor the option `where` leaves out."""
+
+import re
+import unicodedata
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .columns.lookup import first_present, join_names, place_of
+from .convention import Convention, NoJobs
+from .options import Condition, Options, spell_option
+from .table import PADDING, Batch, Table, as_mask
+
+_ZERO_FRACTION = re.compile(r"(-?[0-9]+)\.0*")
+_MOST_EXAMPLES = 8  # of a column's values, in a message
+
+
+class _Filter(ABC):
+    """A test of one column, which counts the rows that it is the first to leave out."""
+
+    def __init__(self, place: int) -> None:
+        self.place = place
+        self.left_out = 0
+
+    @abstractmethod
+    def keeps(self, cells: pa.Array) -> np.ndarray:
+        """Which rows pass."""
+
+    @property
+    @abstractmethod
+    def description(self) -> str:
+        """The rows that don't pass, to end the phrase "left out 3 rows ..."."""
+
+
+class _FormatFilter(_Filter):
+    def __init__(self, place: int, rule: NoJobs) -> None:
+        super().__init__(place)
+        self._rule = rule
+
+    def keeps(self, cells: pa.Array) -> np.ndarray:
+        return ~as_mask(pc.match_substring_regex(cells, f"^(?:{self._rule.pattern})$"))
+
+    @property
+    def description(self) -> str:
+        return f"of {self._rule.what}"
+
+
+class _ValueFilter(_Filter):
+    """Conditions of one sign on one column: a cell must be one of their values, or with `!=` none of them."""
+
+    def __init__(self, place: int, conditions: Sequence[Condition]) -> None:
+        super().__init__(place)
+        self._equal = conditions[0].equal
+        self._conditions = {_comparable(condition.value): condition for condition in conditions}
+        self._unmet = dict(self._conditions)
+        self._examples: dict[str, None] = {}
+
+    def keeps(self, cells: pa.Array) -> np.ndarray:
+        encoded = cells.dictionary_encode()  # so that each different value is looked at once
+        texts = encoded.dictionary.to_pylist()
+        values = [_comparable(text) for text in texts]
+        for value in self._unmet.keys() & values:
+            del self._unmet[value]
+        if len(self._examples) < _MOST_EXAMPLES:
+            self._examples |= dict.fromkeys(texts[:_MOST_EXAMPLES])
+        passes = np.array([(value in self._conditions) == self._equal for value in values], bool)
+        return passes[encoded.indices.to_numpy()]
+
+    @property
+    def description(self) -> str:
+        conditions = (" or " if self._equal else " and ").join(map(str, self._conditions.values()))
+        return f"that don't have {conditions}"
+
+    def notes_on_unmet(self) -> list[str]:
+        """A value that no row has is often misspelt."""
+        examples = join_names(list(self._examples)[:_MOST_EXAMPLES], ", ")
+        return [
+            f"no row has {condition._replace(equal=True)}; that column has values like {examples}"
+            for condition in self._unmet.values()
+        ]
+
+
+def _comparable(text: str) -> str:
+    """One spelling for those that mean the same, as `200.0` and `200` do, or `TRUE` and `true`."""
+    text = unicodedata.normalize("NFC", text.strip(PADDING))
+    if text.lower() in ("true", "false"):
+        return text.lower()
+    whole = _ZERO_FRACTION.fullmatch(text)
+    return whole[1] if whole else text
+
+
+class RowSelection:
+    """Tests each batch of a table, and counts what is left out.
+
+    Attributes:
+        convention: The table's, without its units if the user chose a metric that isn't a time.
+    """
+
+    def __init__(self, table: Table, options: Options) -> None:
+        self._table = table
+        self.convention = table.convention
+        conditions: dict[tuple[int, bool], list[Condition]] = {}
+        for condition in options.conditions:
+            place = place_of(table, condition.column, key="where")
+            conditions.setdefault((place, condition.equal), []).append(condition)
+        self._add_metric(conditions)
+
+        rules = [rule for rule in self.convention.no_jobs if first_present(table, [rule.column])]
+        self._value_filters = [_ValueFilter(place, alike) for (place, _), alike in conditions.items()]
+        self._filters: list[_Filter] = [
+            *(_FormatFilter(place_of(table, rule.column, key="format"), rule) for rule in rules),
+            *self._value_filters,
+        ]
+
+    @property
+    def places(self) -> list[int]:
+        """The columns that it needs, as text."""
+        return [each.place for each in self._filters]
+
+    def sample(self) -> Sequence[Sequence[str]]:
+        """Those of the table's first rows that pass, or all of them if none does."""
+        rows = self._table.sample
+        kept = np.ones(len(rows), bool)
+        for each in self._filters:
+            kept &= each.keeps(pa.array([row[each.place].strip(PADDING) for row in rows], pa.string()))
+        return [row for row, is_kept in zip(rows, kept, strict=True) if is_kept] or rows
+
+    def wanted(self, batch: Batch) -> np.ndarray:
+        """Which rows of the next batch pass."""
+        wanted = np.ones(len(batch.lines), bool)
+        for each in self._filters:
+            kept = each.keeps(batch.columns[each.place])
+            each.left_out += int(np.count_nonzero(wanted & ~kept))
+            wanted &= kept
+        return wanted
+
+    @property
+    def left_out(self) -> int:
+        return sum(each.left_out for each in self._filters)
+
+    def notes(self) -> list[str]:
+        """How many rows each test left out, and which values of `where` no row had."""
+        notes = [f"left out {_rows(each.left_out)} {each.description}" for each in self._filters if each.left_out]
+        return notes + [note for each in self._value_filters for note in each.notes_on_unmet()]
+
+    def why_none_is_left(self) -> str:
+        reasons = "; ".join(self.notes())
+        format_left_some_out = any(each.left_out for each in self._filters if each not in self._value_filters)
+        if format_left_some_out and self.convention.marks:
+            return f"{reasons}. To read the file as a plain table, set {spell_option('format', 'csv')}."
+        return reasons
+
+    def _add_metric(self, conditions: dict[tuple[int, bool], list[Condition]]) -> None:
+        """Add the condition on the format's metric, unless the user has chosen one."""
+        metric = self.convention.metric
+        if metric is None:
+            return
+        place = place_of(self._table, metric.column, key="format")
+        chosen = conditions.setdefault((place, True), [Condition(metric.column, equal=True, value=metric.name)])
+        if not _all_match(metric.timed, (condition.value for condition in chosen)):
+            self.convention = _without_times(self.convention)
+
+
+def _all_match(pattern: str, values: Iterable[str]) -> bool:
+    return all(re.fullmatch(pattern, value) for value in values)
+
+
+def _without_times(convention: Convention) -> Convention:
+    return convention._replace(units={}, response_times=())
+
+
+def _rows(count: int) -> str:
+    return "1 row" if count == 1 else f"{count:,} rows"
