@@ -50,7 +50,7 @@ class Block(NamedTuple):
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """The numbers and the trimmed text of the lines that aren't blank."""
-        trimmed = map(str.strip, self.data.decode().split("\n"))
+        trimmed = map(str.strip, io.TextIOWrapper(io.BytesIO(self.data), "utf-8", newline="\n"))
         return ((number, text) for number, text in enumerate(trimmed, self.first_line) if text)
 
 

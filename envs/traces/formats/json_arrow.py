@@ -50,11 +50,12 @@ class TypedJsonReader:
     def read(self, data: bytes, row_count: int) -> dict[int, pa.Array] | None:
         """The columns of whole lines, with nulls for absent keys. None unless they are `row_count` fitting objects."""
         reading = pyarrow.json.ReadOptions(use_threads=False, block_size=len(data) + 1)
-        for index, schema in enumerate(self._schemas):
+        schemas = self._schemas
+        for index, schema in enumerate(schemas):
             parsing = pyarrow.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="ignore")
             with suppress(pa.ArrowInvalid):
                 table = pyarrow.json.read_json(pa.py_buffer(data), reading, parsing)
-                del self._schemas[:index]  # what has failed once would likely fail again
+                self._schemas = schemas[index:]  # what has failed once would likely fail again
                 if len(table) != row_count:
                     return None
                 return {place: _column(table, field.keys) for place, field in self._fields.items()}

@@ -6,7 +6,9 @@ block is read line by line in Python, which is slower but can say what is wrong 
 
 import json
 import re
+from collections import deque
 from collections.abc import Collection, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from itertools import islice
 
@@ -17,6 +19,8 @@ from ..table import PADDING, SAMPLE_ROWS, Batch, Lines, as_mask, quoted
 from .json_arrow import TypedJsonReader
 from .json_records import DECODER, Record, column_names, flatten, pick_cells
 from .line_table import LineTable, UnreadableLine
+
+_BLOCKS_AHEAD = 2  # which Arrow reads in threads of their own, while an earlier one is converted
 
 # This also fits JSON that isn't one object to a line, so that the message for such a file is about JSON.
 _START_OF_JSON = re.compile(
@@ -51,8 +55,19 @@ class JsonLines(LineTable):
     def batches(self, places: Sequence[int], as_text: Collection[int]) -> Iterator[Batch]:
         names = {place: self.names[place] for place in places}
         arrow = TypedJsonReader(self._first_objects, names, as_text)
-        for block in self._lines.blocks:
-            yield self._batch_by_arrow(arrow, block) or self._batch(block, places)
+        pending: deque[tuple[Block, Future[Batch | None]]] = deque()
+
+        def oldest() -> Batch:
+            block, by_arrow = pending.popleft()
+            return by_arrow.result() or self._batch(block, places)
+
+        with ThreadPoolExecutor(_BLOCKS_AHEAD) as threads:
+            for block in self._lines.blocks:
+                pending.append((block, threads.submit(self._batch_by_arrow, arrow, block)))
+                if len(pending) > _BLOCKS_AHEAD:
+                    yield oldest()
+            while pending:
+                yield oldest()
 
     def _batch_by_arrow(self, arrow: TypedJsonReader, block: Block) -> Batch | None:
         """The block's batch, or None unless Arrow surely reads it as Python would."""

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
@@ -55,6 +55,11 @@ class Numbers(NamedTuple):
 
     values: np.ndarray
     exact: pa.Array
+
+    @classmethod
+    def of(cls, exact: pa.Array) -> Self:
+        """Text and integers give the nearest floats. Arrow's decimals may give their neighbours."""
+        return cls(values=exact.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False), exact=exact)
 
 
 class _AmbiguousCell(NamedTuple):
@@ -116,18 +121,18 @@ class NumberReader:
     def read(self, name: str, cells: pa.Array) -> Numbers:
         """The numbers in a batch of the column `name`."""
         if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
-            return _parse(cells)
+            return Numbers.of(cells)
         cells = text_of(cells)
         mark = self.mark_of(name)
         # Most batches hold only plain numbers, which Arrow converts without the cost of matching a pattern.
         with suppress(pa.ArrowInvalid):
             if mark == ".":
-                return _parse(cells)
+                return Numbers.of(cells)
             if not pc.any(pc.match_substring(cells, ".")).as_py():
-                return _parse(pc.replace_substring(cells, ",", "."))
+                return Numbers.of(pc.replace_substring(cells, ",", "."))
         numbers = pc.if_else(_are_numbers(cells, mark), cells, "nan")
         ungrouped = pc.replace_substring_regex(numbers, _THOUSANDS_SEPARATOR[mark], "")
-        return _parse(pc.replace_substring(ungrouped, ",", "."))
+        return Numbers.of(pc.replace_substring(ungrouped, ",", "."))
 
     def _mark_from_context(self, cell: _AmbiguousCell) -> str:
         """The mark that the other columns agree on, else a point if the cell has one and the format allows it."""
@@ -153,8 +158,3 @@ def _sample_rows_with_marks(cells: pa.Array) -> np.ndarray:
 
 def _are_numbers(cells: pa.Array, mark: str) -> np.ndarray:
     return as_mask(pc.match_substring_regex(cells, _NUMBER_PATTERNS[mark]))
-
-
-def _parse(exact: pa.Array) -> Numbers:
-    floats = exact.cast(pa.float64(), safe=False)  # a large integer may be rounded
-    return Numbers(values=floats.to_numpy(zero_copy_only=False), exact=exact)

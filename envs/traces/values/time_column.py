@@ -4,7 +4,6 @@ from abc import abstractmethod
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ...support.errors import InputError
 from ..options import spell_option
@@ -13,6 +12,7 @@ from ..table import join_batches
 from ..units import NANOSECONDS_IN, SECOND, Unit
 from .amounts import DurationColumn
 from .column import ColumnReader, Context
+from .nanoseconds import whole_nanoseconds
 from .numbers import Numbers
 from .ticks import Ticks
 
@@ -24,9 +24,6 @@ _UNIX_UNITS: tuple[Unit, ...] = ("s", "ms", "us", "ns")
 # Times between these are kept as whole nanoseconds.
 _MIN_EXACT_SECONDS = 1e6  # from here a float's resolution nears a nanosecond
 _MAX_EXACT_SECONDS = 4.5e9  # up to here the difference of two times of either sign fits in 64 bits
-
-_DECIMAL_DIGITS = 38  # all that Arrow's 128-bit decimals have
-_MAX_DECIMAL_CHARACTERS = 28  # leaves room among those digits for the nine zeros that seconds gain as nanoseconds
 
 # A spreadsheet writes a date-time as days since 1900. These are the years 2000 and 2040.
 _MIN_SPREADSHEET_DAY = 36526
@@ -103,7 +100,10 @@ class NumericTimeColumn(TimeColumn):
         return cells
 
     def read(self, cells: pa.Array, lines: np.ndarray) -> np.ndarray:
-        numbers = self.context.numbers.read(self.name, cells)
+        if self._ticks_are_nanoseconds and pa.types.is_decimal128(cells.type):
+            numbers = Numbers.of(cells)  # much quicker than by way of text, and the floats only show the range
+        else:
+            numbers = self.context.numbers.read(self.name, cells)
         values = numbers.values
         valid = is_amount(values if self.holds_gaps else np.abs(values))
         if self._ticks_are_nanoseconds is None and valid.any():
@@ -111,7 +111,7 @@ class NumericTimeColumn(TimeColumn):
 
         if self._ticks_are_nanoseconds:
             valid &= np.abs(values) < _MAX_EXACT_SECONDS * SECOND / self._nanoseconds_per_unit
-            ticks = _whole_nanoseconds(numbers, valid, self._nanoseconds_per_unit)
+            ticks = whole_nanoseconds(numbers, valid, self._nanoseconds_per_unit)
         elif valid.any():
             ticks = np.where(valid, values, 0)
         else:
@@ -163,32 +163,6 @@ def unit_of_unix_time(value: float) -> Unit | None:
         if _MIN_UNIX_SECONDS < value * NANOSECONDS_IN[unit] / SECOND < _MAX_UNIX_SECONDS:
             return unit
     return None
-
-
-def _whole_nanoseconds(numbers: Numbers, valid: np.ndarray, nanoseconds_per_unit: int) -> np.ndarray:
-    """The valid numbers as nanoseconds, from their digits, and 0 for the others. The unit must be a power of ten."""
-    if pa.types.is_integer(numbers.exact.type):
-        whole = numbers.exact.cast(pa.int64(), safe=False).fill_null(0).to_numpy()
-        return np.where(valid, whole, 0) * nanoseconds_per_unit
-
-    # Below 1 a float is exact enough, and the exponent may be too much for a decimal.
-    is_small = valid & (np.abs(numbers.values) < 1)
-    by_digits = valid & ~is_small
-    text = numbers.exact.cast(pa.string())
-    if not by_digits.all():
-        text = pc.if_else(by_digits, text, "0")
-    too_long = pc.greater(pc.binary_length(text), _MAX_DECIMAL_CHARACTERS)
-    if pc.any(too_long).as_py():
-        text = pc.if_else(too_long, pa.array(numbers.values).cast(pa.string()), text)
-
-    # Arrow stores a decimal as the 128-bit integer `value * 10**scale`, which with this scale is the nanoseconds.
-    scale = len(str(nanoseconds_per_unit)) - 1
-    decimals = text.cast(pa.decimal128(_DECIMAL_DIGITS, scale), safe=False)
-    _, integers = decimals.buffers()
-    halves = np.frombuffer(integers, [("low", np.int64), ("high", np.int64)], count=len(valid))
-    nanoseconds = halves["low"].copy()
-    nanoseconds[is_small] = np.rint(numbers.values[is_small] * nanoseconds_per_unit)
-    return nanoseconds
 
 
 def _could_be_spreadsheet_days(times: np.ndarray, name: str) -> bool:
