@@ -28,7 +28,7 @@ SHENKER_1989 = "Shenker and Weinrib 1989"
 FIVE_PAPERS = (HYYTIA_2016, HYYTIA_2012A, HYYTIA_2012B, KONOVALOV, SHENKER_1989)
 
 # The levels of information. Each shows all that those before it show.
-_LEAST_TO_MOST = ("none", "number", "time", "size")
+INFORMATION_LEVELS = ("none", "number", "time", "size")
 
 # The parameters that may be set to "best", with the values that are then tried. The first is the favourite.
 _BEST = "best"
@@ -83,6 +83,7 @@ class Baseline(NamedTuple):
         usual: Whether a benchmark of a scenario that names no policies includes it: whether it is quick there, and not
             bound to repeat another.
         queues: The values of a scenario's `queue` that it is for.
+        uses_all: Whether it uses all that the scenario shows, and not only its `information`.
     """
 
     build: Callable[..., Policy]
@@ -91,6 +92,7 @@ class Baseline(NamedTuple):
     about: str
     usual: Condition = _always
     queues: tuple[str, ...] = ("parallel",)
+    uses_all: bool = False
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -184,13 +186,22 @@ BASELINES: Mapping[str, Baseline] = {
         greedy.chow_kohler, "number", SHENKER_1989, "Highest throughput rate", usual=_speeds_differ
     ),
     "krishnan": Baseline(fpi.krishnan, "number", SHENKER_1989, "FPI from the best split of M/M/1 queues", usual=_never),
-    "myopic": Baseline(fpi.myopic, "number", HYYTIA_2012B, "Least cost if no more jobs came"),
-    "fpi-rnd": Baseline(partial(fpi.fpi_rnd, balanced_split), "number", HYYTIA_2012B, "FPI from rnd"),
-    "fpi-rnd-uniform": Baseline(partial(fpi.fpi_rnd, uniform_split), "number", HYYTIA_2016, "FPI from rnd-uniform"),
-    "fpi-rnd-linear": Baseline(
-        partial(fpi.fpi_rnd, linear_split), "number", HYYTIA_2012A, "FPI from rnd-linear", usual=_has_dedicated_load
+    "myopic": Baseline(fpi.myopic, "number", HYYTIA_2012B, "Least cost if no more jobs came", uses_all=True),
+    "fpi-rnd": Baseline(partial(fpi.fpi_rnd, balanced_split), "number", HYYTIA_2012B, "FPI from rnd", uses_all=True),
+    "fpi-rnd-uniform": Baseline(
+        partial(fpi.fpi_rnd, uniform_split), "number", HYYTIA_2016, "FPI from rnd-uniform", uses_all=True
     ),
-    "fpi-rnd-opt": Baseline(partial(fpi.fpi_rnd, optimal_split), "number", HYYTIA_2016, "FPI from rnd-opt"),
+    "fpi-rnd-linear": Baseline(
+        partial(fpi.fpi_rnd, linear_split),
+        "number",
+        HYYTIA_2012A,
+        "FPI from rnd-linear",
+        usual=_has_dedicated_load,
+        uses_all=True,
+    ),
+    "fpi-rnd-opt": Baseline(
+        partial(fpi.fpi_rnd, optimal_split), "number", HYYTIA_2016, "FPI from rnd-opt", uses_all=True
+    ),
     "jiq": Baseline(greedy.jiq, "number", "Lu et al. 2011", "Join an idle queue, else a random one"),
     "power-of-d": Baseline(greedy.power_of_d, "number", "Mitzenmacher 2001", "JSQ among d random servers"),
     "lwl": Baseline(greedy.lwl, "size", HYYTIA_2012A, "Least work left"),
@@ -247,6 +258,7 @@ BASELINES: Mapping[str, Baseline] = {
         "The optimum of a small system",
         usual=_never,
         queues=_EITHER_QUEUE,
+        uses_all=True,
     ),
 }
 
@@ -310,7 +322,7 @@ def _build(baseline: Baseline, scenario: Scenario, parameters: Mapping[str, Any]
 def _require_queue_and_information(baseline: Baseline, scenario: Scenario) -> None:
     require(scenario.queue in baseline.queues, f"it is for queue = {baseline.queues[0]!r}")
     require(
-        _LEAST_TO_MOST.index(baseline.information) <= _LEAST_TO_MOST.index(scenario.information),
+        INFORMATION_LEVELS.index(baseline.information) <= INFORMATION_LEVELS.index(scenario.information),
         f"it needs information = {baseline.information!r}, and the scenario gives {scenario.information!r}",
     )
 

@@ -13,6 +13,7 @@ from ..support.errors import InputError
 
 # How the note starts that says what was assumed of the sizes' unit. Once a load scales them, that doesn't matter.
 SIZES_ASSUMED = "sizes taken to be"
+IS_A_GUESS = "is a guess"  # in the note on a column that was taken only because no other was left
 
 _JOBS_PER_WINDOW = 100  # on average, in the windows of `dispersion`
 _FEWEST_WINDOWS = 5  # the variance of fewer counts says too little

@@ -13,11 +13,11 @@ from ...envs.scenario import Scenario
 from ...envs.support.errors import InputError
 from ...envs.support.spec import Count, Index, Number, Spec
 from .comparison import compare, find_yardstick
-from .contenders import Policies, Ready, label_policies, set_up_policies, without_training_jobs
+from .contenders import Policies, Ready, describe_policies, label_policies, set_up_policies, without_training_jobs
 from .measurement import Measurement
 from .notes import caveats, describe_measured_jobs
 from .planning import Plan, plan_first_round, plan_next_round, widest_interval
-from .results import Benchmark, Result, Yardstick
+from .results import Benchmark, Description, Result, Yardstick
 
 MOST_JOBS = 2_000_000_000  # for each policy; here `precision` gives up
 MOST_RECORDS = 50_000_000  # of single jobs, over all policies; they stay in memory, at 64 bytes each
@@ -141,6 +141,7 @@ def benchmark(
         yardstick=yardstick,
         reference=reference,
         notes=caveats(scenario, plan, wants_optimum=optimum),
+        descriptions=describe_policies(scenario, contenders, ready),
         progress=progress,
     )
     try:
@@ -179,6 +180,7 @@ class _Rounds:
     yardstick: Yardstick | None
     reference: Measurement | None  # of the optimal policy, which may be among the `measurements`
     notes: list[str]
+    descriptions: dict[str, Description]
     progress: Progress
     finished: list[Result] = field(default_factory=list)
     optimum: Result | None = None  # the result of `reference`
@@ -208,6 +210,7 @@ class _Rounds:
             covers=describe_measured_jobs(self.scenario, jobs, self.plan),
             yardstick=yardstick,
             notes=tuple(notes),
+            descriptions=self.descriptions,
         )
 
     def _reach(self, precision: float) -> None:

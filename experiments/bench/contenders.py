@@ -16,6 +16,7 @@ from ...baselines.registry import BASELINES, applicable, make_policy
 from ...envs.scenario import Scenario
 from ...envs.support.errors import InputError
 from ...envs.traces.trace import Trace
+from .results import Description
 
 # What `benchmark` takes as its policies.
 Policies = str | Iterable[Any] | Mapping[str, Any] | None
@@ -163,6 +164,19 @@ def set_up_policies(scenario: Scenario, contenders: Contenders, sample: bool = F
         else:
             ready[label] = _set_up(label, policy, scenario, sample)
     return ready
+
+
+def describe_policies(scenario: Scenario, contenders: Contenders, labels: Iterable[str]) -> dict[str, Description]:
+    """What each policy that was set up is. A label that no contender has is that of a baseline among `EVERY`."""
+    return {label: _describe(contenders.get(label, label), scenario) for label in labels}
+
+
+def _describe(policy: Any, scenario: Scenario) -> Description:
+    if isinstance(policy, str):
+        name, _, _parameters = policy.partition(":")
+        baseline = BASELINES[name]
+        return Description(scenario.information if baseline.uses_all else baseline.information, baseline.about)
+    return Description(scenario.information, "A trained agent" if isinstance(policy, Run) else "", is_own=True)
 
 
 def _set_up(label: str, policy: Any, scenario: Scenario, sample: bool) -> Ready:

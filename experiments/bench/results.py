@@ -2,13 +2,13 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...envs.scenario import Scenario
+from ...envs.scenario import Information, Scenario
 from ...envs.support.errors import InputError, unknown
 
 FORMAT = 1  # of every output of a benchmark; docs/benchmarks.md describes it
@@ -107,6 +107,20 @@ class Yardstick:
     measured_cost: float | None = None
 
 
+class Description(NamedTuple):
+    """What a policy is.
+
+    Attributes:
+        uses: The level of information that it uses in the scenario. An agent or a user's policy may use all there is.
+        about: Its rule in a few words, if that is known.
+        is_own: Whether it is an agent or a user's policy, and not a baseline.
+    """
+
+    uses: Information
+    about: str = ""
+    is_own: bool = False
+
+
 @dataclass(frozen=True)
 class Benchmark:
     """The results of policies that met the same jobs. `benchmark["lwl"]` gives one of them by its label.
@@ -119,6 +133,8 @@ class Benchmark:
         yardstick: The optimum or lower bound that the gaps are to, if there is one. It has a `name` and a
             `mean_cost`. If it is `exact`, it is the optimum, whose policy has the `measured_cost` on these jobs.
         notes: What to keep in mind about all the results.
+        descriptions: By label, the level of information that each policy `uses`, what it is `about`, and whether it
+            `is_own` or a baseline.
     """
 
     scenario: Scenario
@@ -127,6 +143,7 @@ class Benchmark:
     covers: str
     yardstick: Yardstick | None = None
     notes: tuple[str, ...] = ()
+    descriptions: Mapping[str, Description] = field(default_factory=dict, repr=False, compare=False)
 
     def __getitem__(self, policy: str) -> Result:
         for result in self.results:
@@ -148,7 +165,7 @@ class Benchmark:
         return source.load
 
     def to_dict(self) -> dict[str, Any]:
-        """The attributes as plain values, with `format` and `load`. Each result has the load too."""
+        """The attributes but `descriptions` as plain values, with `format` and `load`. Each result has the load too."""
         return {
             "format": FORMAT,
             "scenario": self.scenario.to_dict(),

@@ -56,6 +56,9 @@ class BenchmarkOptions:
 class OutputOptions:
     """Where the results go."""
 
+    details: Annotated[
+        bool, option("--details", Group.OUTPUT, "Also print times, percentiles and each server's use, for each load.")
+    ] = False
     as_json: Annotated[bool, option("--json", Group.OUTPUT, "Print one JSON document instead of the tables.")] = False
     csv: Annotated[str | None, option("--csv FILE", Group.OUTPUT, "Write a CSV row for each policy and load.")] = None
     per_job: Annotated[str | None, option("--per-job FILE", Group.OUTPUT, "Write a CSV row for each measured job.")] = (
@@ -95,7 +98,7 @@ def bench(
     from .measuring import ResultPrinter, check_policies, measure
 
     loads = _parse_loads(load)
-    printer = ResultPrinter(as_json=output.as_json, several_loads=len(loads) > 1)
+    printer = ResultPrinter(as_json=output.as_json, several_loads=len(loads) > 1, details=output.details)
     try:
         arguments = _benchmark_arguments(options, per_job=output.per_job is not None)
         scenario = open_scenario(source, system, reading)
@@ -110,7 +113,7 @@ def bench(
     except KeyboardInterrupt as interrupt:
         printer.finish_early(interrupt)
         raise
-    printer.finish(suggest_plot=output.plot is None and output.report is None)
+    printer.finish(has_pictures=output.plot is not None or output.report is not None)
     files.write(printer.benchmarks)
 
 

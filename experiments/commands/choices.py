@@ -31,6 +31,7 @@ SPEED_GROUPS = (
     "memory",
     "start",
     "trace",
+    "formats",
 )
 
 

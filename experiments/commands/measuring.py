@@ -1,4 +1,4 @@
-"""Benchmarks as the commands run them: with a progress bar, and with their results printed as they come in."""
+"""Benchmarks as the commands run them: with a progress bar, and with their results printed."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,8 +7,8 @@ from ...envs.scenario import Scenario
 from ..bench.benchmark import Interrupted, benchmark
 from ..bench.contenders import EVERY, Contenders, Policies, set_up_policies, without_training_jobs
 from ..bench.results import Benchmark, to_json
-from ..outputs.captions import describe_trace
 from ..outputs.console import cost_by_load, ranking
+from ..outputs.trace_summary import describe_trace
 from .terminal import progress_bars, say, show
 
 
@@ -34,9 +34,10 @@ def check_policies(scenarios: Sequence[Scenario], policies: Contenders) -> None:
 
 
 class ResultPrinter:
-    """Collects a benchmark for each load. It prints their tables one by one, or else one JSON document at the end."""
+    """Collects a benchmark for each load. At the end it prints the answer and the tables, or else one JSON document."""
 
-    def __init__(self, as_json: bool, several_loads: bool) -> None:
+    def __init__(self, as_json: bool, several_loads: bool, details: bool) -> None:
+        self.details = details
         self.as_json = as_json
         self.several_loads = several_loads
         self.benchmarks: list[Benchmark] = []
@@ -48,19 +49,18 @@ class ResultPrinter:
             tell(line)
 
     def add(self, finished: Benchmark) -> None:
-        follows_other_output = bool(self.benchmarks) or finished.scenario.trace is not None
         self.benchmarks.append(finished)
-        if not self.as_json:
-            show(ranking(finished, details=True), gap=follows_other_output)
 
-    def finish(self, suggest_plot: bool) -> None:
-        """Print what needs all the loads."""
+    def finish(self, has_pictures: bool) -> None:
+        """Print the results, and how to get more."""
         if self.as_json:
             self._print_json(interrupted=False)
-        elif self.several_loads:
-            show(cost_by_load(self.benchmarks), gap=True)
-            if suggest_plot:
-                say("To draw this, add --plot FILE.png or --report FILE.html.")
+            return
+        self._print_tables()
+        if not self.details:
+            say("For each load's tables, add --details." if self.several_loads else "For more figures, add --details.")
+        if self.several_loads and not has_pictures:
+            say("To draw this, add --plot FILE.png or --report FILE.html.")
 
     def finish_early(self, interrupt: KeyboardInterrupt) -> None:
         """After Ctrl-C, print the policies that were finished."""
@@ -68,10 +68,23 @@ class ResultPrinter:
             self.add(interrupt.benchmark)
         if self.as_json:
             self._print_json(interrupted=True)
+        elif self.benchmarks:
+            self._print_tables()
         if self.benchmarks:
             say("Stopped; the results shown were finished. No file was written.")
         else:
             say("Stopped. No file was written.")
+
+    def _print_tables(self) -> None:
+        first, *others = self.benchmarks
+        follows_a_trace = first.scenario.trace is not None
+        if not others:
+            show(ranking(first, self.details), gap=follows_a_trace)
+            return
+        show(cost_by_load(self.benchmarks), gap=follows_a_trace)
+        if self.details:
+            for each in self.benchmarks:
+                show(ranking(each, details=True), gap=True)
 
     def _print_json(self, interrupted: bool) -> None:
         if self.several_loads or not self.benchmarks:

@@ -95,8 +95,8 @@ def train(
     The ranking is on jobs that training never saw.
     """
     from ..bench.contenders import EVERY
-    from ..outputs.captions import describe_trace
     from ..outputs.console import ranking
+    from ..outputs.trace_summary import describe_trace
     from .measuring import measure
     from .terminal import show
 

@@ -3,8 +3,11 @@
 What a benchmark's outputs are made of:
 
     tables        numbers as text, and the look of a table in the terminal; other experiments use these too
+    units         times and costs with their units
+    rows          policies with identical results, as one
+    answer        which policy to use, and which ones a plot is to show
     sheets        the cells of its tables
-    captions      the sentences around them
+    captions      the sentences around them, and in `trace_summary` those on what was read
     plots         its plots, whose look and layout are in `axes`
 
 Where those go:

@@ -1,5 +1,6 @@
 """What the plots of benchmarks share: colours, the look of their axes, and the layout with a row for each policy."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,31 +21,59 @@ _GRID_GREY = "#e8ebef"
 # Properties for any text that holds a user's names, so that it is never read as mathtext or TeX.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 PLAIN_NUMBER = "{x:,.10g}"  # a tick's label as 1,000 and not as a power of ten
-LONGEST_NAME = 32  # characters of a policy's label; more would squeeze the axes
+
+# Characters in a line. Longer labels would squeeze the axes.
+LONGEST_NAME = 32
+LONGEST_COMPACT_NAME = 20
+COMPACT_LINE = 52  # across a whole figure
+_LINE = 100
+_MOST_LINES = 4  # of a label
 
 # In inches.
 FIGURE_WIDTH = 8.0
+COMPACT_WIDTH = 4.8  # at which the text can still be read on a phone
 _MARGINS_HEIGHT = 1.5  # for the titles and the axis below the rows
 _ROW_HEIGHT = 0.25
+_LINE_HEIGHT = 0.1  # for each further line of the longest label
 
 _TICKS_ACROSS = 8  # over the whole width of a figure
 _LOG_RATIO = 10  # values that differ by more than this factor get a logarithmic axis
 
 
-def policy_rows(policies: Sequence[str], panels: int) -> tuple[Figure, list[Axes]]:
-    """A figure with empty panels side by side. The k-th policy has the row at y = k, counted from the top."""
-    height = _MARGINS_HEIGHT + _ROW_HEIGHT * max(len(policies), 2)
-    figure = Figure(figsize=(FIGURE_WIDTH, height), layout="constrained")
+def label_of(names: Sequence[str], width: int) -> str:
+    """The names of policies with identical results, in lines of about `width`. Only very many are cut short."""
+    lines: list[list[str]] = [[]]
+    for name in names:
+        name = short(name, width)
+        if lines[-1] and len(" = ".join([*lines[-1], name])) > width:
+            lines.append([])
+        lines[-1].append(name)
+    if len(lines) > _MOST_LINES:
+        unnamed = sum(map(len, lines[_MOST_LINES - 1 :]))
+        lines[_MOST_LINES - 1 :] = [[f"{unnamed} more"]]
+    return "\n= ".join(" = ".join(line) for line in lines)
+
+
+def wrapped(text: str, compact: bool, most: int) -> str:
+    """A title or a remark of at `most` so many characters, in lines that fit the figure."""
+    return textwrap.fill(short(text, most), width=COMPACT_LINE if compact else _LINE)
+
+
+def policy_rows(labels: Sequence[str], panels: int, compact: bool) -> tuple[Figure, list[Axes]]:
+    """A figure with empty panels side by side. The k-th label has the row at y = k, counted from the top."""
+    further_lines = max((label.count("\n") for label in labels), default=0)
+    height = _MARGINS_HEIGHT + (_ROW_HEIGHT + _LINE_HEIGHT * further_lines) * max(len(labels), 2)
+    figure = Figure(figsize=(COMPACT_WIDTH if compact else FIGURE_WIDTH, height), layout="constrained")
     all_axes = list(figure.subplots(1, panels, sharey=True, squeeze=False).flat)
 
     leftmost = all_axes[0]
-    leftmost.set_yticks(range(len(policies)), [short(policy, LONGEST_NAME) for policy in policies], **LITERAL)
-    last_row = max(len(policies) - 1, 0)
+    leftmost.set_yticks(range(len(labels)), labels, **LITERAL)
+    last_row = max(len(labels) - 1, 0)
     leftmost.set_ylim(bottom=last_row + 0.5, top=-0.5)
     for axes in all_axes:
         lighten_frame(axes)
         axes.tick_params(axis="y", length=0)
-        axes.xaxis.set_major_locator(MaxNLocator(_TICKS_ACROSS // panels, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator(_TICKS_ACROSS // (2 if compact else panels), steps=[1, 2, 5, 10]))
     return figure, all_axes
 
 

@@ -1,17 +1,18 @@
-"""The sentences around a benchmark's tables: what the system is, what was read, and how to read the figures."""
+"""The sentences around a benchmark's tables: what the system is, and how to read the figures."""
 
 import math
 from collections.abc import Sequence
 
 from ...envs.scenario import Scenario, Server
-from ...envs.traces.data import TraceData
 from ..bench.notes import ENDLESS_SLOWDOWN
 from ..bench.results import Benchmark
+from .rows import merged_rows
 from .sheets import shown_yardstick
 from .tables import DOUBTFUL, number
 
+_IDENTICAL = "Policies with = between them gave identical results."
+_MOST_NAMED = 4  # policies before a note, if there is a shorter way
 _MOST_LISTED = 12  # groups of servers, or classes, in one sentence
-_SECONDS_IN = {"days": 86_400, "hours": 3600, "minutes": 60}
 
 
 def title(benchmark: Benchmark) -> str:
@@ -38,13 +39,35 @@ def footnotes(benchmark: Benchmark, details: bool = True) -> list[str]:
     shows_slowdown = details or benchmark.scenario.objective == "slowdown"
     lines += [note for note in benchmark.notes if shows_slowdown or note != ENDLESS_SLOWDOWN]
 
+    if any(len(row.names) > 1 for row in merged_rows([benchmark])):
+        lines.append(_IDENTICAL)
+    return lines + _notes_on_policies(benchmark)
+
+
+def footnotes_of_loads(benchmarks: Sequence[Benchmark]) -> list[str]:
+    """The lines under a table of costs at several loads."""
+    lines = ["Intervals are 95%. Percentages are paired against the best at that load."]
+    if any(result.is_doubtful for benchmark in benchmarks for result in benchmark.results):
+        lines.append(f"{DOUBTFUL} marks a figure that isn't reliable. The details of its load say why.")
+    if any(len(row.names) > 1 for row in merged_rows(benchmarks)):
+        lines.append(_IDENTICAL)
+    return lines
+
+
+def _notes_on_policies(benchmark: Benchmark) -> list[str]:
     policies_by_note: dict[str, list[str]] = {}
     for result in benchmark.results:
         for note in result.notes:
             policies_by_note.setdefault(note, []).append(result.policy)
-    for note, policies in policies_by_note.items():
-        lines.append(f"{', '.join(policies)}: {note}.")
-    return lines
+    return [f"{_name_all(policies, benchmark)}: {note}." for note, policies in policies_by_note.items()]
+
+
+def _name_all(policies: list[str], benchmark: Benchmark) -> str:
+    """Some of the benchmark's policies: by name or, if they are many, by the few that aren't among them."""
+    others = [result.policy for result in benchmark.results if result.policy not in policies]
+    if len(policies) <= _MOST_NAMED or len(others) > _MOST_NAMED:
+        return ", ".join(policies)
+    return f"Every policy but {', '.join(others)}" if others else "Every policy"
 
 
 def _describe_yardstick(benchmark: Benchmark) -> list[str]:
@@ -90,62 +113,3 @@ def _first_few(names: Sequence[str]) -> str:
     if len(names) > _MOST_LISTED:
         text += " and more"
     return text
-
-
-def describe_trace(scenario: Scenario, *at_other_loads: Scenario) -> list[str]:
-    """Lines on what was read: jobs, span, load, variability and burstiness, then the reader's notes.
-
-    They are about the whole trace, whichever part is used. A scenario that has no trace gets none.
-    """
-    if scenario.trace is None:
-        return []
-    data = scenario.trace.whole
-    seconds = float(data.times[-1])
-    if not seconds:
-        return [f"Read {_count_jobs(data)} at one instant.", *_describe_jobs(data)]
-
-    size_scales = [each.size_scale for each in (scenario, *at_other_loads)]
-    unscaled_load = _load_as_recorded(data, scenario.capacity)
-    loads = [unscaled_load * scale for scale in size_scales]
-    load_text = ", ".join(f"{load:.3g}" for load in loads)
-    if scenario.trace.load is not None:
-        load_text += f" (sizes multiplied by {', '.join(number(scale) for scale in size_scales)})"
-
-    lines = [f"Read {_count_jobs(data)} over {_duration(seconds)}: load {load_text}.", *_describe_jobs(data)]
-    if max(loads) >= 1 and not scenario.pools.any():
-        lines.append("At this load queues grow all through the trace: add servers, or scale the sizes with --load.")
-    return lines
-
-
-def _load_as_recorded(data: TraceData, capacity: float) -> float:
-    if not capacity:  # every server is a pool
-        return 0.0
-    return data.arrival_rate * float(data.sizes.mean()) / capacity
-
-
-def _count_jobs(data: TraceData) -> str:
-    count = len(data.sizes)
-    return "1 job" if count == 1 else f"{count:,} jobs"
-
-
-def _duration(seconds: float) -> str:
-    """A time in the largest unit of which it has at least two."""
-    fitting = [unit for unit, length in _SECONDS_IN.items() if seconds >= 2 * length]
-    if not fitting:
-        return f"{number(seconds, digits=3)} s"
-    unit = max(fitting, key=lambda unit: _SECONDS_IN[unit])
-    return f"{number(seconds / _SECONDS_IN[unit], digits=3)} {unit}"
-
-
-def _describe_jobs(data: TraceData) -> list[str]:
-    size_scv = number(data.size_scv, digits=3)
-    gap_scv = number(data.gap_scv, digits=3)
-    lines = [f"Squared coefficient of variation: sizes {size_scv}, gaps {gap_scv}."]
-    if data.dispersion is not None:
-        lines.append(f"Burstiness {number(data.dispersion, digits=3)} (Poisson is 1).")
-    return lines + [_as_sentence(note) for note in data.notes]
-
-
-def _as_sentence(note: str) -> str:
-    capitalised = note[0].upper() + note[1:]
-    return capitalised if capitalised.endswith(".") else f"{capitalised}."

@@ -1,4 +1,4 @@
-"""Benchmarks as tables for the terminal."""
+"""Benchmarks as text and tables for the terminal."""
 
 from collections.abc import Sequence
 
@@ -6,17 +6,20 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 
 from ..bench.results import Benchmark, ranked_results
-from .captions import footnotes, title
-from .sheets import BEST, Sheet, cost_sheet, load_sheet, servers_sheet, times_sheet
+from .answer import answer
+from .captions import footnotes, footnotes_of_loads, title
+from .sheets import BEST, Sheet, choices_sheet, cost_sheet, load_sheet, servers_sheet, times_sheet
 from .tables import grid, plain
+from .units import cost_heading
 
-_LOADS_IN_A_TABLE = 4  # more don't fit a terminal 80 wide
+_LOADS_IN_A_TABLE = 3  # more don't fit a terminal 80 wide
+_WIDEST_NAMES = 44  # characters, after which a row's names go on in the next line
 _EMPTY_LINE = ""
 
 
 def ranking(benchmark: Benchmark, details: bool = False) -> RenderableType:
-    """The ranked table with its title and notes. `details` adds tables of times and of each server's use."""
-    pieces: list[RenderableType] = [plain(title(benchmark), "bold"), _table(cost_sheet(benchmark)), _EMPTY_LINE]
+    """The answer, and the ranked table with its notes. `details` adds tables of times and of each server's use."""
+    pieces = [plain(title(benchmark), "bold"), *_answer(benchmark), _table(cost_sheet(benchmark)), _EMPTY_LINE]
     if details and ranked_results(benchmark):
         pieces += [_table(times_sheet(benchmark)), _EMPTY_LINE, _table(servers_sheet(benchmark)), _EMPTY_LINE]
     pieces.append(plain("\n".join(footnotes(benchmark, details)), "dim"))
@@ -24,22 +27,33 @@ def ranking(benchmark: Benchmark, details: bool = False) -> RenderableType:
 
 
 def cost_by_load(benchmarks: Sequence[Benchmark]) -> RenderableType:
-    """Each policy's mean cost at each load, in as many tables as the loads need."""
+    """The answer at the highest load, the choices at each, and each policy's mean cost in as many tables as needed."""
+    highest = max(benchmarks, key=lambda benchmark: benchmark.load)
+    pieces: list[RenderableType] = []
+    if answer(highest):
+        pieces += [plain(title(highest), "bold"), *_answer(highest), _table(choices_sheet(benchmarks)), _EMPTY_LINE]
+    pieces.append(plain(cost_heading(highest.scenario, "Mean cost by load"), "bold"))
     sheet = load_sheet(benchmarks)
-    pieces: list[RenderableType] = [plain("Mean cost by load", "bold")]
     for start in range(0, len(sheet.columns), _LOADS_IN_A_TABLE):
-        columns = sheet.columns[start : start + _LOADS_IN_A_TABLE]
-        pieces += [_table(Sheet(sheet.policies, columns)), _EMPTY_LINE]
+        pieces += [_table(sheet._replace(columns=sheet.columns[start : start + _LOADS_IN_A_TABLE])), _EMPTY_LINE]
+    pieces.append(plain("\n".join(footnotes_of_loads(benchmarks)), "dim"))
     return Group(*pieces)
+
+
+def _answer(benchmark: Benchmark) -> list[RenderableType]:
+    lines = [plain(f"{line.heading}: ", "bold") + plain(line.text, "not bold") for line in answer(benchmark)]
+    return [*lines, _EMPTY_LINE] if lines else []
 
 
 def _table(sheet: Sheet) -> Table:
     """The sheet with the best policy in bold. Where room is short, names fold and figures stay whole."""
     table = grid(*sheet.headers)
-    _names, *figure_columns = table.columns
+    names, *figure_columns = table.columns
+    longest_name = max((len(name) for label in sheet.labels for name in label.split(" = ")), default=0)
+    names.max_width = max(_WIDEST_NAMES, longest_name)
     for column in figure_columns:
-        column.no_wrap = True
-    for policy, cells in sheet.rows():
+        column.no_wrap = sheet.has_figures
+    for label, cells in sheet.rows():
         style = "bold" if BEST in cells else None
-        table.add_row(plain(policy), *map(plain, cells), style=style)
+        table.add_row(plain(label), *map(plain, cells), style=style)
     return table

@@ -16,27 +16,34 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from ...envs.support.errors import unknown
-from ...envs.support.labels import short
 from ...envs.support.storage import write_atomic
-from ..bench.results import FORMAT, Benchmark, Benchmarks, Result, Yardstick, as_list, ranked_results, results_by_policy
+from ..bench.results import FORMAT, Benchmark, Benchmarks, Result, Yardstick, as_list
+from .answer import MOST_CURVES, rows_that_matter
 from .axes import (
     BLUE,
+    COMPACT_LINE,
+    COMPACT_WIDTH,
     FIGURE_WIDTH,
     GREY,
     LIGHT_GREY,
     LITERAL,
+    LONGEST_COMPACT_NAME,
     LONGEST_NAME,
     ORANGE,
     PLAIN_NUMBER,
     label_log_axis,
+    label_of,
     lighten_frame,
     needs_log_scale,
     policy_rows,
+    wrapped,
 )
 from .captions import title
 from .destinations import Destination, writable_file
+from .rows import Row, merged_rows, ranked_rows
 from .sheets import MOST_SERVERS_SHOWN, against_best, shown_yardstick
 from .tables import MISSING
+from .units import cost_heading, time_heading
 
 # The formats of a plot's file, each with the metadata that leaves the date out: equal results give equal files.
 PICTURE_FORMATS: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
@@ -48,49 +55,68 @@ _COLOURS = 10
 _LINE_STYLES = ("-", "--", ":")
 _MARKERS = "osD^vPX"
 
+_SERVER_PANELS = {"utilisation": "utilisation, %", "share": "share of jobs, %"}
 _DARK_CELL = 0.6  # from this share of the colour scale on, a cell's number is white
 
 _HOLLOW_MEANS = "Hollow: not reliable"
 
 
-def plot_ranking(benchmark: Benchmark) -> Figure:
-    """Plot each stable policy's mean cost, and its paired difference from the best, with 95% intervals.
+def plot_ranking(benchmark: Benchmark, *, most: int | None = MOST_CURVES, compact: bool = False) -> Figure:
+    """Plot the stable policies' mean costs, and their paired differences from the best, with 95% intervals.
 
     Args:
         benchmark: The results at one load.
+        most: How many rows to draw at most, or None for all. The first to be kept are the best policy, the best that
+            use less information, your own, and familiar rules. Policies with identical results share a row.
+        compact: Lay it out for a narrow page or a phone: with only the differences.
 
     Returns:
-        A Matplotlib figure with a row for each stable policy, the best on top. The unstable ones are named below,
-        and those that aren't reliable have hollow markers.
+        A Matplotlib figure with the best policy on top. The unstable ones are named below, and those that aren't
+        reliable have hollow markers.
 
     Example:
         >>> from dispatchgym.experiments import benchmark
         >>> figure = plot_ranking(benchmark("fcfs-2", "rnd,lwl", jobs=1000))
         >>> figure.savefig("ranking.png")
     """
-    results = ranked_results(benchmark)
-    figure, (cost_axes, difference_axes) = policy_rows([result.policy for result in results], panels=2)
-    figure.suptitle(short(title(benchmark), most=100), fontsize=11, **LITERAL)
+    all_rows = ranked_rows(benchmark)
+    rows = rows_that_matter(all_rows, [benchmark], most)
+    results = [row.result for row in rows]
+    figure, panels = policy_rows(_labels(rows, compact), panels=1 if compact else 2, compact=compact)
+    figure.suptitle(wrapped(title(benchmark), compact, most=100), fontsize=11, **LITERAL)
+    if not compact:
+        _draw_costs(panels[0], benchmark, results)
+    _draw_differences(panels[-1], benchmark, results)
+    unstable = [result.policy for result in benchmark.results if not result.stable]
+    _explain_below(figure, results, compact, hidden=len(all_rows) - len(rows), unstable=unstable)
+    return figure
 
-    costs = _values(results, "mean_cost")
-    _draw_intervals(cost_axes, results, "mean_cost", "ci95")
-    _draw_intervals(difference_axes, results, "vs_best", "vs_best_ci95")
-    cost_axes.set_xlabel("mean cost")
-    difference_axes.set_xlabel("cost above the best,\non the same jobs")
-    if needs_log_scale(costs):
-        cost_axes.set_xscale("log")
-        label_log_axis(cost_axes.xaxis)
-        # The differences include 0, so their axis is linear up to the best cost's order of magnitude.
-        difference_axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(costs[0])))
-        difference_axes.xaxis.set_major_formatter(PLAIN_NUMBER)
 
-    difference_axes.axvline(0, color=GREY, linewidth=0.8)
+def _labels(rows: Sequence[Row], compact: bool) -> list[str]:
+    return [label_of(row.names, LONGEST_COMPACT_NAME if compact else LONGEST_NAME) for row in rows]
+
+
+def _draw_costs(axes: Axes, benchmark: Benchmark, results: Sequence[Result]) -> None:
+    _draw_intervals(axes, results, "mean_cost", "ci95")
+    axes.set_xlabel(cost_heading(benchmark.scenario, "mean cost"))
+    if needs_log_scale(_values(results, "mean_cost")):
+        axes.set_xscale("log")
+        label_log_axis(axes.xaxis)
     yardstick = shown_yardstick(benchmark)
     if yardstick is not None:
-        _draw_yardstick(cost_axes, yardstick)
-    _explain_below(figure, results, unstable=[result.policy for result in benchmark.results if not result.stable])
-    _label_rows_on_the_right(difference_axes, [against_best(result, best=results[0]) for result in results])
-    return figure
+        _draw_yardstick(axes, yardstick)
+
+
+def _draw_differences(axes: Axes, benchmark: Benchmark, results: Sequence[Result]) -> None:
+    _draw_intervals(axes, results, "vs_best", "vs_best_ci95")
+    axes.set_xlabel(cost_heading(benchmark.scenario, "cost above the best") + ",\non the same jobs")
+    costs = _values(results, "mean_cost")
+    if needs_log_scale(costs):
+        # The differences include 0, so their axis is linear up to the best cost's order of magnitude.
+        axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(costs[0])))
+        axes.xaxis.set_major_formatter(PLAIN_NUMBER)
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    _label_rows_on_the_right(axes, [against_best(result, best=results[0]) for result in results])
 
 
 def _draw_intervals(axes: Axes, results: Sequence[Result], figure: str, half_width: str, **style: Any) -> None:
@@ -114,12 +140,16 @@ def _is_doubtful(result: Result | None) -> bool:
     return result is not None and result.is_doubtful
 
 
-def _explain_below(figure: Figure, results: Iterable[Result | None], unstable: Sequence[str] = ()) -> None:
+def _explain_below(
+    figure: Figure, results: Iterable[Result | None], compact: bool, *, hidden: int, unstable: Sequence[str] = ()
+) -> None:
     remarks = [_HOLLOW_MEANS] if any(map(_is_doubtful, results)) else []
+    if hidden:
+        remarks.append(f"The tables have {hidden} more")
     if unstable:
         remarks.append(f"Unstable: {', '.join(unstable)}")
     if remarks:
-        figure.supxlabel(short(". ".join(remarks), most=110), fontsize=9, color=GREY, **LITERAL)
+        figure.supxlabel(wrapped(". ".join(remarks), compact, most=150), fontsize=9, color=GREY, **LITERAL)
 
 
 def _draw_yardstick(axes: Axes, yardstick: Yardstick) -> None:
@@ -136,17 +166,21 @@ def _label_rows_on_the_right(axes: Axes, labels: list[str]) -> None:
     margin.spines[:].set_visible(False)
 
 
-def plot_percentiles(benchmark: Benchmark) -> Figure:
+def plot_percentiles(benchmark: Benchmark, *, most: int | None = MOST_CURVES, compact: bool = False) -> Figure:
     """Plot the median of sojourn time, and its 95th and 99th percentiles with their 95% intervals.
 
     Args:
         benchmark: The results at one load.
+        most: How many rows to draw at most, chosen as in `plot_ranking`, or None for all.
+        compact: Lay it out for a narrow page or a phone.
 
     Returns:
-        A Matplotlib figure with a row for each stable policy, the lowest mean cost on top.
+        A Matplotlib figure of stable policies, the lowest mean cost on top.
     """
-    results = ranked_results(benchmark)
-    figure, (axes,) = policy_rows([result.policy for result in results], panels=1)
+    all_rows = ranked_rows(benchmark)
+    shown = rows_that_matter(all_rows, [benchmark], most)
+    results = [row.result for row in shown]
+    figure, (axes,) = policy_rows(_labels(shown, compact), panels=1, compact=compact)
     rows = np.arange(len(results))
     median = _values(results, "median_sojourn")
     p95 = _values(results, "p95_sojourn")
@@ -154,10 +188,10 @@ def plot_percentiles(benchmark: Benchmark) -> Figure:
 
     axes.hlines(rows, median, p99, color=LIGHT_GREY, zorder=1)
     axes.plot(median, rows, "o", color=GREY, label="median")
-    _draw_intervals(axes, results, "p95_sojourn", "p95_sojourn_ci95", marker="s", label="95th percentile")
-    _draw_intervals(axes, results, "p99_sojourn", "p99_sojourn_ci95", marker="D", color=ORANGE, label="99th percentile")
-    _explain_below(figure, results)
-    axes.set_xlabel("sojourn time")
+    _draw_intervals(axes, results, "p95_sojourn", "p95_sojourn_ci95", marker="s", label="p95")
+    _draw_intervals(axes, results, "p99_sojourn", "p99_sojourn_ci95", marker="D", color=ORANGE, label="p99")
+    _explain_below(figure, results, compact, hidden=len(all_rows) - len(shown))
+    axes.set_xlabel(time_heading(benchmark.scenario, "sojourn time"))
     if needs_log_scale(np.concatenate([median, p95, p99])):
         axes.set_xscale("log")
         label_log_axis(axes.xaxis)
@@ -165,25 +199,28 @@ def plot_percentiles(benchmark: Benchmark) -> Figure:
     return figure
 
 
-def plot_servers(benchmark: Benchmark) -> Figure:
+def plot_servers(benchmark: Benchmark, *, most: int | None = MOST_CURVES, compact: bool = False) -> Figure:
     """Plot each server's utilisation and share of the jobs, as two heat maps. A pool has no utilisation.
 
     Args:
         benchmark: The results at one load.
+        most: How many rows to draw at most, chosen as in `plot_ranking`, or None for all.
+        compact: Lay it out for a narrow page or a phone: with only the utilisation.
 
     Returns:
-        A Matplotlib figure with a row for each stable policy, the lowest mean cost on top.
+        A Matplotlib figure of stable policies, the lowest mean cost on top.
     """
-    results = ranked_results(benchmark)
-    figure, (utilisation_axes, share_axes) = policy_rows([result.policy for result in results], panels=2)
+    all_rows = ranked_rows(benchmark, by_server=True)
+    rows = rows_that_matter(all_rows, [benchmark], most)
+    results = [row.result for row in rows]
+    figure, panels = policy_rows(_labels(rows, compact), panels=1 if compact else 2, compact=compact)
     servers = len(benchmark.scenario.speeds)
-    _label_server_panel(utilisation_axes, "utilisation, %", servers)
-    _label_server_panel(share_axes, "share of jobs, %", servers)
-    if results:
-        utilisations = 100 * _values(results, "utilisation")
-        shares = 100 * _values(results, "share")
-        _draw_heat_map(utilisation_axes, utilisations, darkest=100)
-        _draw_heat_map(share_axes, shares, darkest=shares.max())
+    for axes, (attribute, heading) in zip(panels, _SERVER_PANELS.items(), strict=False):
+        _label_server_panel(axes, heading, servers)
+        if results:
+            percentages = 100 * _values(results, attribute)
+            _draw_heat_map(axes, percentages, darkest=100 if attribute == "utilisation" else percentages.max())
+    _explain_below(figure, [], compact, hidden=len(all_rows) - len(rows))
     return figure
 
 
@@ -208,15 +245,18 @@ def _draw_heat_map(axes: Axes, percentages: np.ndarray, darkest: float) -> None:
         axes.text(server, row, text, color=colour, ha="center", va="center", fontsize=9)
 
 
-def plot_loads(benchmarks: Benchmarks) -> Figure:
+def plot_loads(benchmarks: Benchmarks, *, most: int | None = MOST_CURVES, compact: bool = False) -> Figure:
     """Plot mean cost against load, with 95% intervals.
 
     Args:
         benchmarks: Benchmarks of one system at several loads, in any order.
+        most: How many curves to draw at most, chosen as in `plot_ranking`, or None for all. Policies with identical
+            results at every load share one.
+        compact: Lay it out for a narrow page or a phone.
 
     Returns:
-        A Matplotlib figure with a curve for each policy, which has no point where the policy is unstable, and a
-        hollow one where its result isn't reliable.
+        A Matplotlib figure. A curve has no point where its policy is unstable, and a hollow one where its result isn't
+        reliable.
 
     Raises:
         InputError: If the list is empty.
@@ -224,24 +264,26 @@ def plot_loads(benchmarks: Benchmarks) -> Figure:
     benchmarks = sorted(as_list(benchmarks), key=lambda benchmark: benchmark.load)
     scenario = benchmarks[0].scenario
     loads = [benchmark.load for benchmark in benchmarks]
-    by_policy = results_by_policy(benchmarks)
-    legend_height = 0.9 + 0.2 * len(by_policy)  # inches
-    figure = Figure(figsize=(FIGURE_WIDTH, max(4.6, legend_height)), layout="constrained")
+    all_rows = merged_rows(benchmarks)
+    rows = rows_that_matter(all_rows, benchmarks, most)
+    labels = [_curve_label(row, loads, compact) for row in rows]
+    legend_height = 0.9 + 0.2 * sum(label.count("\n") + 1 for label in labels)  # inches
+    size = (COMPACT_WIDTH, 3.2 + legend_height) if compact else (FIGURE_WIDTH, max(4.6, legend_height))
+    figure = Figure(figsize=size, layout="constrained")
     axes = figure.subplots()
 
     curves = []
-    labels = []
-    for index, (policy, results) in enumerate(by_policy.items()):
-        costs = _values(results, "mean_cost")
-        curves.append(axes.errorbar(loads, costs, yerr=_values(results, "ci95"), capsize=3, **_curve_style(index)))
-        _hollow_out(axes, loads, costs, results, **_curve_style(index))
-        labels.append(_curve_label(policy, loads, results))
-    _add_legend(axes, curves, labels)
-    _explain_below(figure, (result for benchmark in benchmarks for result in benchmark.results))
+    for index, row in enumerate(rows):
+        costs = _values(row.results, "mean_cost")
+        curves.append(axes.errorbar(loads, costs, yerr=_values(row.results, "ci95"), capsize=3, **_curve_style(index)))
+        _hollow_out(axes, loads, costs, row.results, **_curve_style(index))
+    _add_legend(axes, curves, labels, is_below=compact)
+    shown = [result for row in rows for result in row.results]
+    _explain_below(figure, shown, compact, hidden=len(all_rows) - len(rows))
 
-    axes.set_title(short(scenario.name, most=60), fontsize=11, **LITERAL)
-    axes.set(xlabel="load", ylabel=f"mean {scenario.objective} cost per job")
-    all_costs = np.concatenate([_values(results, "mean_cost") for results in by_policy.values()])
+    figure.suptitle(wrapped(scenario.name, compact, most=60), fontsize=11, **LITERAL)
+    axes.set(xlabel="load", ylabel=cost_heading(scenario, f"mean {scenario.objective} cost per job"))
+    all_costs = _values(shown, "mean_cost")
     if needs_log_scale(all_costs):
         axes.set_yscale("log")
         label_log_axis(axes.yaxis)
@@ -259,19 +301,20 @@ def _curve_style(index: int) -> dict[str, Any]:
     }
 
 
-def _curve_label(policy: str, loads: list[float], results: list[Result | None]) -> str:
-    """The policy's name, with the first of the loads at which it is unstable."""
-    name = short(policy, LONGEST_NAME)
-    for load, result in zip(loads, results, strict=True):
+def _curve_label(row: Row, loads: list[float], compact: bool) -> str:
+    """The row's names, with the first of the loads at which it is unstable."""
+    label = label_of(row.names, COMPACT_LINE if compact else LONGEST_NAME)
+    for load, result in zip(loads, row.results, strict=True):
         if result is not None and not result.stable:
-            return f"{name} (unstable at {load:.4g})"
-    return name
+            return f"{label} (unstable at {load:.4g})"
+    return label
 
 
-def _add_legend(axes: Axes, curves: list[ErrorbarContainer], labels: list[str]) -> None:
-    """A legend to the right. It gets its labels afterwards, since it would leave out those that start with "_"."""
+def _add_legend(axes: Axes, curves: list[ErrorbarContainer], labels: list[str], is_below: bool) -> None:
+    """A legend beside the axes. It gets its labels afterwards, since it would leave out those that start with "_"."""
     placeholders = ["-"] * len(curves)
-    legend = axes.legend(curves, placeholders, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    corner = (-0.1, -0.14) if is_below else (1, 1)  # of the legend, in shares of the axes
+    legend = axes.legend(curves, placeholders, loc="upper left", bbox_to_anchor=corner, frameon=False)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set(text=label, fontsize=9, **LITERAL)
 

@@ -3,7 +3,8 @@
 import base64
 import html
 import json
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator
 from importlib.metadata import version
 
 from matplotlib.figure import Figure
@@ -11,10 +12,16 @@ from matplotlib.figure import Figure
 from ...envs.support.labels import printable
 from ...envs.support.storage import write_atomic
 from ..bench.results import FORMAT, Benchmark, Benchmarks, as_list, ranked_results
-from .captions import describe_system, describe_trace, footnotes
+from .answer import Line, answer, explain, what_it_uses
+from .captions import describe_system, footnotes, footnotes_of_loads
 from .destinations import Destination, writable_file
 from .plots import encode, plot_loads, plot_percentiles, plot_ranking, plot_servers
-from .sheets import Sheet, cost_sheet, load_sheet, servers_sheet, times_sheet
+from .rows import merged_rows
+from .sheets import Column, Sheet, choices_sheet, cost_sheet, load_sheet, servers_sheet, times_sheet
+from .trace_summary import describe_trace, doubts_about_trace
+from .units import cost_heading
+
+_SPACE_IN_A_FIGURE = re.compile(r"(?<=±) | (?=[±?])|(?<=[0-9]) (?=[mµ]?s\b)")
 
 # Every page's start. Its content security policy forbids the browser to run scripts or fetch anything.
 _HEAD = """<!doctype html>
@@ -27,6 +34,7 @@ _HEAD = """<!doctype html>
 <style>
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: white; max-width: 54rem; margin: 2rem auto;
   padding: 0 1rem; overflow-wrap: break-word }
+h1 { font-size: 1.6rem; line-height: 1.2; overflow-wrap: anywhere }
 h2 { margin-top: 2.5rem; border-bottom: 1px solid #d9dee5 }
 .wide { overflow-x: auto }
 table { border-collapse: collapse; width: 100%; font-size: 0.9rem; font-variant-numeric: tabular-nums }
@@ -35,15 +43,29 @@ th:first-child { text-align: left; white-space: normal; min-width: 9rem; overflo
 thead { border-bottom: 2px solid #1c2430 }
 tbody th { font-weight: normal }
 tbody tr:nth-child(even), pre { background: #f3f5f8 }
+.words th, .words td { text-align: left; white-space: normal; min-width: 0 }
+.words th:first-child { min-width: 3rem; overflow-wrap: break-word }
+.answer { background: #eef4fb; border-left: 4px solid #2f6db3; padding: 0.3rem 1rem; margin: 1rem 0 }
+.answer p { margin: 0.5rem 0 }
 figure { margin: 1.5rem 0; break-inside: avoid }
-img { width: 100% }
+img { display: block; width: 100%; max-width: 36rem; margin: auto }
+summary { cursor: pointer; margin: 0.6rem 0 }
+ul { padding-left: 1.2rem }
 figcaption, .notes { color: #5d6878; font-size: 0.9rem }
 pre { padding: 0.8rem; white-space: pre-wrap; font-size: 0.85rem }
+@media (max-width: 30rem) {
+  body { margin: 1rem auto; padding: 0 0.6rem }
+  h1, h2 { font-size: 1.2rem }
+  table { font-size: 0.75rem }
+  th, td { padding: 0.2rem 0.25rem }
+  thead th { white-space: normal }
+  th:first-child { min-width: 5rem }
+}
 </style>"""
 
 
 def save_report(benchmarks: Benchmarks, path: Destination, *, command: str = "", overwrite: bool = False) -> None:
-    """Write one HTML page with the system, and the tables and plots of each load.
+    """Write one HTML page that leads with the answer, and goes on to what was read and to each load's details.
 
     Args:
         benchmarks: One benchmark, or a list of them for one system at several loads.
@@ -70,42 +92,89 @@ def _page(benchmarks: list[Benchmark], command: str) -> Iterator[str]:
     yield _tag("title", f"{first.scenario.name}: dispatching policies")
     yield "</head>"
     yield "<body>"
+    yield _tag("h1", first.scenario.name)
+    yield from _answer_section(benchmarks)
     yield from _system_section(benchmarks)
     if len(benchmarks) > 1:
-        yield from _cost_against_load_section(benchmarks)
-    for benchmark in benchmarks:
-        yield from _one_load_section(benchmark)
+        yield from _loads_section(benchmarks)
+    else:
+        yield _tag("h2", "Every policy")
+        yield from _costs(first)
+        yield from _details(first)
+    yield from _glossary_section(benchmarks)
     yield from _provenance_section(first, command)
     yield "</body>"
     yield "</html>"
 
 
+def _answer_section(benchmarks: list[Benchmark]) -> Iterator[str]:
+    """The answer at the highest load, where the choice matters most, and the one plot that shows it."""
+    highest = max(benchmarks, key=lambda benchmark: benchmark.load)
+    has_several_loads = len(benchmarks) > 1
+    lines = answer(highest)
+    if lines:
+        lines = [*(Line("Check first", doubt) for doubt in doubts_about_trace(highest.scenario)), *lines]
+        load = f"{highest.load:.4g}" + (", the highest that was tried" if has_several_loads else "")
+        yield _tag("p", f"Which policy to use at load {load}. A job's sojourn time runs from its arrival to its end.")
+        yield '<div class="answer">'
+        yield from (f"<p>{_tag('strong', f'{line.heading}:')} {_escaped(_unbroken(line.text))}</p>" for line in lines)
+        yield "</div>"
+    if has_several_loads:
+        if lines:
+            yield _table(choices_sheet(benchmarks))
+        yield _figure(plot_loads, benchmarks, "Mean cost per job at each load, with 95% intervals.")
+    else:
+        yield from _ranking(highest)
+
+
 def _system_section(benchmarks: list[Benchmark]) -> Iterator[str]:
     scenario, *at_other_loads = [benchmark.scenario for benchmark in benchmarks]
-    yield _tag("h1", scenario.name)
+    yield _tag("h2", "The system" if scenario.trace is None else "The system, and what was read")
     yield _bullets(describe_system(scenario) + describe_trace(scenario, *at_other_loads))
 
 
-def _cost_against_load_section(benchmarks: list[Benchmark]) -> Iterator[str]:
-    yield _tag("h2", "Cost against load")
-    yield _figure(plot_loads(benchmarks), "Mean cost per job at each load, with 95% intervals.")
+def _loads_section(benchmarks: list[Benchmark]) -> Iterator[str]:
+    yield _tag("h2", cost_heading(benchmarks[0].scenario, "Mean cost by load"))
     yield _table(load_sheet(benchmarks))
+    yield _notes(footnotes_of_loads(benchmarks))
+    yield _tag("h2", "Each load in detail")
+    for benchmark in benchmarks:
+        yield f"<details>{_tag('summary', f'Load {benchmark.load:.4g}')}"
+        yield from _costs(benchmark)
+        yield from _ranking(benchmark)
+        yield from _details(benchmark)
+        yield "</details>"
 
 
-def _one_load_section(benchmark: Benchmark) -> Iterator[str]:
-    yield _tag("h2", f"Load {benchmark.load:.4g}")
+def _costs(benchmark: Benchmark) -> Iterator[str]:
     yield _table(cost_sheet(benchmark))
-    yield f'<div class="notes">{_bullets(footnotes(benchmark))}</div>'
+    yield _notes(footnotes(benchmark))
+
+
+def _ranking(benchmark: Benchmark) -> Iterator[str]:
+    if ranked_results(benchmark):
+        caption = "The ranking, with 95% intervals. A policy whose interval reaches 0 can't be told from the best."
+        yield _figure(plot_ranking, benchmark, caption)
+
+
+def _details(benchmark: Benchmark) -> Iterator[str]:
     if not ranked_results(benchmark):
         return
-    yield _figure(
-        plot_ranking(benchmark),
-        "The ranking, with 95% intervals. A policy whose interval on the right reaches 0 can't be told from the best.",
-    )
-    yield _figure(plot_percentiles(benchmark), "Percentiles of the time from a job's arrival to its departure.")
+    yield _figure(plot_percentiles, benchmark, "Percentiles of the time from a job's arrival to its departure.")
     yield _table(times_sheet(benchmark))
+    yield _figure(plot_servers, benchmark, "The share of the time that each server is busy.")
     yield _table(servers_sheet(benchmark))
-    yield _figure(plot_servers(benchmark), "The share of the time that each server is busy, and of the jobs.")
+
+
+def _glossary_section(benchmarks: list[Benchmark]) -> Iterator[str]:
+    descriptions = {label: each for benchmark in benchmarks for label, each in benchmark.descriptions.items()}
+    if not descriptions:
+        return
+    ranked = [label for row in merged_rows(benchmarks) for label in row.names if label in descriptions]
+    rules = Column("rule", [explain(descriptions[label]) or "your own" for label in ranked])
+    uses = Column("uses", [what_it_uses(descriptions[label]) for label in ranked])
+    yield _tag("h2", "The policies")
+    yield _table(Sheet(ranked, [rules, uses], has_figures=False))
 
 
 def _provenance_section(benchmark: Benchmark, command: str) -> Iterator[str]:
@@ -121,6 +190,11 @@ def _escaped(text: str) -> str:
     return html.escape(printable(text))
 
 
+def _unbroken(text: str) -> str:
+    """The text with no-break spaces inside its figures, as in "1.2 s" and "5% ± 1"."""
+    return _SPACE_IN_A_FIGURE.sub("\u00a0", text)
+
+
 def _tag(name: str, text: str) -> str:
     """An element that holds `text`, escaped."""
     return f"<{name}>{_escaped(text)}</{name}>"
@@ -131,20 +205,26 @@ def _bullets(lines: Iterable[str]) -> str:
     return f"<ul>{items}</ul>"
 
 
+def _notes(lines: Iterable[str]) -> str:
+    return f'<div class="notes">{_bullets(lines)}</div>'
+
+
 def _table(sheet: Sheet) -> str:
     head = "".join(_tag("th", header) for header in sheet.headers)
     body = "\n".join(_table_row(policy, cells) for policy, cells in sheet.rows())
-    return f'<div class="wide"><table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table></div>'
+    kind = "wide" if sheet.has_figures else "wide words"
+    return f'<div class="{kind}"><table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table></div>'
 
 
 def _table_row(policy: str, cells: list[str]) -> str:
     """A row whose cells are each on one line, without the breaks and padding that fit them to a terminal."""
-    one_line_cells = [" ".join(cell.split()) for cell in cells]
+    one_line_cells = [_unbroken(" ".join(cell.split())) for cell in cells]
     figures = "".join(_tag("td", cell) for cell in one_line_cells)
     return f"<tr>{_tag('th', policy)}{figures}</tr>"
 
 
-def _figure(figure: Figure, caption: str) -> str:
+def _figure(plot: Callable[..., Figure], results: Benchmarks, caption: str) -> str:
     """A plot as an image and not as inline SVG, so that nothing in it can touch the page."""
+    figure = plot(results, compact=True)
     source = "data:image/svg+xml;base64," + base64.b64encode(encode(figure, "svg")).decode()
     return f'<figure><img src="{source}" alt="{_escaped(caption)}">{_tag("figcaption", caption)}</figure>'

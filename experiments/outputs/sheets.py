@@ -2,11 +2,15 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from ..bench.notes import ENDLESS_SLOWDOWN
-from ..bench.results import Benchmark, Result, Yardstick, ranked_results, results_by_policy
+from ..bench.results import Benchmark, Result, Yardstick
+from .answer import WITHOUT_SIZES, WITHOUT_STATE, choices
+from .rows import Row, merged_rows, ranked_rows
 from .tables import MISSING, marked, number, percent, with_interval
+from .units import cost_heading, show_cost, time_heading
 
 BEST = "best"  # the best policy's cell under "vs best"
 
@@ -17,26 +21,35 @@ _WIDEST_GAP_TO_A_BOUND = 0.1  # if even the best policy is further above a bound
 
 
 class Column(NamedTuple):
-    """A header, and a cell for each policy of a sheet."""
+    """A header, and a cell for each row of a sheet."""
 
     header: str
     cells: list[str]
 
 
 class Sheet(NamedTuple):
-    """A table with a row for each policy."""
+    """A table.
 
-    policies: list[str]
+    Attributes:
+        labels: What each row is of: as a rule a policy, or several with identical results.
+        columns: The others.
+        corner: The header of the labels.
+        has_figures: Whether the cells are figures, which mustn't be broken over lines, and not words.
+    """
+
+    labels: list[str]
     columns: list[Column]
+    corner: str = "policy"
+    has_figures: bool = True
 
     @property
     def headers(self) -> list[str]:
-        return ["policy", *(column.header for column in self.columns)]
+        return [self.corner, *(column.header for column in self.columns)]
 
     def rows(self) -> Iterator[tuple[str, list[str]]]:
-        """Each policy with its cells."""
-        for row, policy in enumerate(self.policies):
-            yield policy, [column.cells[row] for column in self.columns]
+        """Each label with its cells."""
+        for row, label in enumerate(self.labels):
+            yield label, [column.cells[row] for column in self.columns]
 
 
 def shown_yardstick(benchmark: Benchmark) -> Yardstick | None:
@@ -50,49 +63,85 @@ def shown_yardstick(benchmark: Benchmark) -> Yardstick | None:
 
 def cost_sheet(benchmark: Benchmark) -> Sheet:
     """The policies from the best down, with their costs and the 99th percentile of sojourn time."""
-    ranked = benchmark.ranked
+    rows = merged_rows([benchmark])
+    ranked = [row.result for row in rows]
     columns = [
-        Column("mean cost", [_cost_cell(result) for result in ranked]),
+        Column(cost_heading(benchmark.scenario, "mean cost"), [_cost_cell(result) for result in ranked]),
         Column("vs best", [against_best(result, best=ranked[0]) for result in ranked]),
     ]
     if shown_yardstick(benchmark) is not None:
         columns.append(Column("gap", [percent(result.gap, result.gap_ci95) for result in ranked]))
-    columns.append(Column("p99", [_percentile_cell(result.p99_sojourn, result.p99_sojourn_ci95) for result in ranked]))
-    return Sheet([result.policy for result in ranked], columns)
+    p99_cells = [_percentile_cell(result.p99_sojourn, result.p99_sojourn_ci95) for result in ranked]
+    columns.append(Column(time_heading(benchmark.scenario, "p99"), p99_cells))
+    return _sheet(rows, columns)
 
 
 def times_sheet(benchmark: Benchmark) -> Sheet:
     """The ranked policies' mean times, and the other percentiles of sojourn time."""
-    ranked = ranked_results(benchmark)
+    rows = ranked_rows(benchmark)
+    ranked = [row.result for row in rows]
     slowdown_settles = ENDLESS_SLOWDOWN not in benchmark.notes
+    timed = partial(time_heading, benchmark.scenario)
     columns = [
-        Column("sojourn", [marked(number(result.mean_sojourn), result.reliable) for result in ranked]),
-        Column("waiting", [number(result.mean_waiting) for result in ranked]),
+        Column(timed("sojourn"), [marked(number(result.mean_sojourn), result.reliable) for result in ranked]),
+        Column(timed("waiting"), [number(result.mean_waiting) for result in ranked]),
         Column("slowdown", [marked(number(result.mean_slowdown), slowdown_settles) for result in ranked]),
-        Column("median", [number(result.median_sojourn, _PERCENTILE_DIGITS) for result in ranked]),
-        Column("p95", [_percentile_cell(result.p95_sojourn, result.p95_sojourn_ci95) for result in ranked]),
+        Column(timed("median"), [number(result.median_sojourn, _PERCENTILE_DIGITS) for result in ranked]),
+        Column(timed("p95"), [_percentile_cell(result.p95_sojourn, result.p95_sojourn_ci95) for result in ranked]),
     ]
-    return Sheet([result.policy for result in ranked], columns)
+    return _sheet(rows, columns)
 
 
 def servers_sheet(benchmark: Benchmark) -> Sheet:
     """Each server's utilisation and share of the jobs, under the ranked policies."""
-    ranked = ranked_results(benchmark)
+    rows = ranked_rows(benchmark, by_server=True)
     columns = [
-        Column("utilisation %", [_servers_cell(result.utilisation) for result in ranked]),
-        Column("jobs %", [_servers_cell(result.share) for result in ranked]),
+        Column("utilisation %", [_servers_cell(row.result.utilisation) for row in rows]),
+        Column("jobs %", [_servers_cell(row.result.share) for row in rows]),
     ]
-    return Sheet([result.policy for result in ranked], columns)
+    return _sheet(rows, columns)
 
 
 def load_sheet(benchmarks: Sequence[Benchmark]) -> Sheet:
     """Each policy's mean cost at each load."""
-    by_policy = results_by_policy(benchmarks)
+    rows = merged_rows(benchmarks)
     columns = []
     for index, benchmark in enumerate(benchmarks):
-        cells = [_cost_cell(results[index]) for results in by_policy.values()]
-        columns.append(Column(f"load {benchmark.load:.4g}", cells))
-    return Sheet(list(by_policy), columns)
+        columns.append(Column(f"load {benchmark.load:.4g}", [_cost_cell(row.results[index]) for row in rows]))
+    return _sheet(rows, columns)
+
+
+def choices_sheet(benchmarks: Sequence[Benchmark]) -> Sheet:
+    """At each load the best policy with its cost, and the best that use less with what they cost more."""
+    best = Column("the best", [])
+    without_sizes = Column(WITHOUT_SIZES.lower(), [])
+    without_state = Column(WITHOUT_STATE.lower(), [])
+    for benchmark in benchmarks:
+        chosen = choices(benchmark)
+        if chosen is None:
+            for column in (best, without_sizes, without_state):
+                column.cells.append(MISSING)
+            continue
+        result = chosen.best.result
+        best.cells.append(
+            marked(f"{result.policy}, {show_cost(benchmark.scenario, result.mean_cost)}", result.reliable)
+        )
+        without_sizes.cells.append(_choice_cell(chosen.without_sizes, chosen.best))
+        without_state.cells.append(_choice_cell(chosen.without_state, chosen.best))
+    loads = [f"{benchmark.load:.4g}" for benchmark in benchmarks]
+    return Sheet(loads, [best, without_sizes, without_state], corner="load", has_figures=False)
+
+
+def _choice_cell(row: Row | None, best: Row) -> str:
+    if row is None:
+        return MISSING
+    if row == best:
+        return row.names[0]
+    return f"{row.names[0]}, {against_best(row.result, best.result)}"
+
+
+def _sheet(rows: Sequence[Row], columns: list[Column]) -> Sheet:
+    return Sheet([row.label for row in rows], columns)
 
 
 def against_best(result: Result, best: Result) -> str:
@@ -101,8 +150,6 @@ def against_best(result: Result, best: Result) -> str:
         return MISSING
     if result is best or result.vs_best is None:
         return BEST
-    if result.costs == best.costs:
-        return "same"
     if not best.mean_cost:
         return with_interval(result.vs_best, result.vs_best_ci95)
     scale = abs(best.mean_cost)

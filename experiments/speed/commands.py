@@ -4,17 +4,17 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-import numpy as np
-
 from ...envs.support.errors import InputError
-from ...envs.support.storage import atomic
+from ...envs.traces import Trace
 from .report import Row
 from .timing import repeats, scaled
+from .trace_files import write_trace
 
 # The arguments of one `dispatchgym` command.
 Command = tuple[str, ...]
@@ -34,8 +34,6 @@ _ERROR_CHARACTERS = 500  # how much to show of the end of a failed command's mes
 
 _SMALL_BENCH = ("bench", "fcfs-2", "--policies", "jsq,lwl", "--jobs", "100000")
 _TINY_TRACE_ROWS = 1000  # so few that the command's usage is all start-up
-_ROWS_PER_WRITE = 1_000_000  # bounds the memory that writing a trace takes
-_MEAN_GAP_MICROSECONDS = 1e5  # between the arrivals of a written trace
 
 
 class Usage(NamedTuple):
@@ -87,8 +85,8 @@ def measure_long_trace(effort: float) -> Iterator[Row]:
         replays: dict[int, Command] = {}
         for rows in lengths:
             path = Path(folder, f"{rows}.csv")
-            _write_trace(path, rows)
-            replays[rows] = ("bench", str(path), "--servers", "4", "--load", "0.8", "--policies", "lwl")
+            write_trace(path, rows)
+            replays[rows] = _replay(path)
         run_command(replays[_TINY_TRACE_ROWS])  # compiles
         usages = _median_usages(list(replays.values()), repeats(3, effort))
     seconds = {rows: usage.seconds for rows, usage in zip(lengths, usages, strict=True)}
@@ -97,6 +95,34 @@ def measure_long_trace(effort: float) -> Iterator[Row]:
     yield _growth_row("time", seconds, unit="s")
     yield _limit_row(f"A CSV of {long_rows:,} rows: peak memory", megabytes[long_rows], unit="MB", limit=2000)
     yield _growth_row("peak memory", megabytes, unit="MB")
+
+
+def measure_trace_formats(effort: float) -> Iterator[Row]:
+    """A long Parquet file against a CSV of the same jobs, and how fast JSON Lines are read."""
+    rows = scaled(10_000_000, effort)
+    json_rows = rows // 5
+    with tempfile.TemporaryDirectory(prefix="dispatchgym-") as folder:
+        paths = [Path(folder, name) for name in ("tiny.csv", "long.csv", "long.parquet", "long.jsonl")]
+        for path, length in zip(paths, (_TINY_TRACE_ROWS, rows, rows, json_rows), strict=True):
+            write_trace(path, length)
+        tiny, csv, parquet, json_lines = paths
+        run_command(_replay(tiny))  # compiles
+        of_csv, of_parquet = _median_usages([_replay(csv), _replay(parquet)], repeats(3, effort))
+        rate = json_rows / median(_seconds_to_read(json_lines) for _ in range(repeats(5, effort)))
+    work = f"Parquet of {rows:,} rows, against CSV"
+    yield _limit_row(f"{work}: time", of_parquet.seconds, unit="s", limit=round(of_csv.seconds, 1))
+    yield _limit_row(f"{work}: peak memory", of_parquet.megabytes, unit="MB", limit=round(of_csv.megabytes))
+    yield Row(work="Reading JSON Lines", measured=rate / 1e6, unit="M rows/s", bound="at least", target=1, basis={})
+
+
+def _replay(trace: Path) -> Command:
+    return ("bench", str(trace), "--servers", "4", "--load", "0.8", "--policies", "lwl")
+
+
+def _seconds_to_read(path: Path) -> float:
+    began = time.perf_counter()
+    _ = Trace(path=path).whole
+    return time.perf_counter() - began
 
 
 def run_command(command: Command, **environment: str) -> Usage:
@@ -157,21 +183,3 @@ def _growth_row(resource: str, used: Mapping[int, float], *, unit: str) -> Row:
         target=1.5,
         basis={f"{unit} at {rows:,}": amount for rows, amount in used.items()},
     )
-
-
-def _write_trace(path: Path, rows: int) -> None:
-    """Write a request log of date-times with Poisson arrivals, and lognormal sizes."""
-    import pyarrow as pa  # slow to import
-    from pyarrow import csv
-
-    rng = np.random.default_rng(0)
-    last_time = np.datetime64("2024-01-01", "us")
-    schema = pa.schema({"time": pa.timestamp("us"), "size": pa.float64()})
-    with atomic(path) as partial, csv.CSVWriter(str(partial), schema) as writer:
-        for written in range(0, rows, _ROWS_PER_WRITE):
-            count = min(_ROWS_PER_WRITE, rows - written)
-            gaps = rng.exponential(_MEAN_GAP_MICROSECONDS, count)
-            times = last_time + np.cumsum(gaps).astype("timedelta64[us]")
-            sizes = rng.lognormal(size=count).round(4)
-            writer.write_table(pa.table([times, sizes], schema=schema))
-            last_time = times[-1]

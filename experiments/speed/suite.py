@@ -26,6 +26,7 @@ GROUPS: Mapping[str, Callable[[float], Iterable[Row | Agreement]]] = {
     "memory": commands.measure_memory,
     "start": commands.measure_start_up,
     "trace": commands.measure_long_trace,
+    "formats": commands.measure_trace_formats,
 }
 _GROUPS_WITH_PEERS = {"fcfs", "ps"}
 _PEER_PACKAGES = ("ciw", "simpy")

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from ..convention import Convention
+from ..data import IS_A_GUESS
 from ..names import NO_SIZES, Meaning, stem, unit_in_name
 from .lookup import offer
 from .profiles import Kind, Profile, with_meaning
@@ -60,7 +61,7 @@ def is_a_time(size: Profile, convention: Convention) -> bool:
 
 
 def _guess(profile: Profile, key: str) -> str:
-    return f"{key} = {profile.name!r} is a guess, since no other column was left; {offer(key, None)} names another"
+    return f"the {key} column {profile.name!r} {IS_A_GUESS}, since no other was left; {offer(key, None)} names another"
 
 
 def _offer_a_duration(size: Profile, time: Profile | None, unused: Sequence[Profile]) -> Iterator[str]:

@@ -1,0 +1,205 @@
+"""What a benchmark says to do: the best policy, the best that need less information, and how sure that is."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..bench.results import Benchmark, Description, Result
+from .rows import FAMILIAR, Row, ranked_rows
+from .tables import DOUBTFUL, percent
+from .units import cost_name, show_cost, show_time
+
+MOST_CURVES = 8  # in a plot
+
+WITHOUT_SIZES = "Without sizes"
+WITHOUT_STATE = "Without sizes or state"
+
+_NO_SUCH_POLICY = "none among those with a result."
+_LEAST_P99_TO_MENTION = 0.05  # the share by which an uncertain p99 must be lower
+_USES = {
+    "none": "neither sizes nor state",
+    "number": "the queues' lengths",
+    "time": "the queues' lengths and the jobs' ages",
+    "size": "the jobs' sizes",
+}
+_FIRST_POLICY_ITERATION = re.compile(r"FPI from (?P<base>[\w-]+).*")
+
+
+class Choices(NamedTuple):
+    """The rows to choose from in one benchmark.
+
+    Attributes:
+        best: The one with the lowest mean cost.
+        without_sizes: The best of those that don't use the jobs' sizes, if there is one.
+        without_state: The best of those that use neither sizes nor the state of the queues.
+        lowest_p99: The one with the lowest p99 among those clearly below the best's, or else among those well below.
+    """
+
+    best: Row
+    without_sizes: Row | None
+    without_state: Row | None
+    lowest_p99: Row | None
+
+
+class Line(NamedTuple):
+    """One line of the answer, as a heading of a few words and a sentence or two."""
+
+    heading: str
+    text: str
+
+
+def choices(benchmark: Benchmark) -> Choices | None:
+    """The rows that the answer names, or None if no policy has a cost."""
+    rows = ranked_rows(benchmark)
+    if not rows:
+        return None
+    best, *others = rows
+    lower = [row for row in others if _p99_saving(row.result, best.result) > 0]
+    clearly_lower = [row for row in lower if _has_clearly_lower_p99(row.result, best.result)]
+    well_lower = [row for row in lower if _p99_saving(row.result, best.result) >= _LEAST_P99_TO_MENTION]
+    return Choices(
+        best=best,
+        without_sizes=next((row for row in rows if row.uses_at_most("time")), None),
+        without_state=next((row for row in rows if row.uses_at_most("none")), None),
+        lowest_p99=max(clearly_lower or well_lower, key=lambda row: _p99_saving(row.result, best.result), default=None),
+    )
+
+
+def answer(benchmark: Benchmark) -> list[Line]:
+    """The lines that lead a benchmark's output. A single policy needs none."""
+    if len(benchmark.results) < 2:
+        return []
+    chosen = choices(benchmark)
+    if chosen is None:
+        return [Line("Best", "none, since no policy has a finite cost here.")]
+    lines = [Line("Best", _describe_best(benchmark, chosen.best))]
+    others = ranked_rows(benchmark)[1:]
+    if others and others[0] not in (chosen.without_sizes, chosen.without_state):
+        lines.append(Line("Next", _describe_other(benchmark, others[0], chosen.best)))
+    if chosen.without_sizes is None:
+        lines.append(Line(WITHOUT_SIZES, _NO_SUCH_POLICY))
+    elif chosen.without_sizes not in (chosen.best, chosen.without_state):
+        lines.append(Line(WITHOUT_SIZES, _describe_other(benchmark, chosen.without_sizes, chosen.best)))
+    if chosen.without_state is None and chosen.without_sizes is not None:
+        lines.append(Line(WITHOUT_STATE, _NO_SUCH_POLICY))
+    elif chosen.without_state is not None and chosen.without_state != chosen.best:
+        lines.append(Line(WITHOUT_STATE, _describe_other(benchmark, chosen.without_state, chosen.best)))
+    if others and chosen.best.result.p99_sojourn is not None:
+        lines.append(Line("p99", _describe_p99(benchmark, chosen)))
+
+    named = [row for row in (*chosen, *others[:1]) if row is not None]
+    if any(row.result.is_doubtful for row in named):
+        lines.append(Line("Caution", _caution(benchmark)))
+    return lines
+
+
+def explain(description: Description) -> str:
+    """A policy's rule in a few words, to stand inside a sentence. It is empty for a user's own."""
+    improved = _FIRST_POLICY_ITERATION.fullmatch(description.about)
+    if improved:
+        return f"{improved['base']}, improved by pricing each choice's cost to later jobs"
+    first, space, rest = description.about.partition(" ")
+    return (first.lower() if first.istitle() else first) + space + rest
+
+
+def what_it_uses(description: Description) -> str:
+    return _USES[description.uses]
+
+
+def rows_that_matter(rows: Sequence[Row], benchmarks: Sequence[Benchmark], most: int | None) -> list[Row]:
+    """At most `most` of the rows, in their order.
+
+    First come those that the answer names at the highest load, then users' own, the best at the other loads, the
+    familiar rules, and the others by their rank.
+    """
+    from_the_highest_load = sorted(benchmarks, key=lambda benchmark: benchmark.load, reverse=True)
+    chosen = [each for each in map(choices, from_the_highest_load) if each is not None]
+    named = [row.names[0] for each in chosen[:1] for row in each if row is not None]
+    own = [
+        label for benchmark in benchmarks for label, description in benchmark.descriptions.items() if description.is_own
+    ]
+    labels = [*named, *own, *(each.best.names[0] for each in chosen), *FAMILIAR]
+
+    def urgency(row: Row) -> int:
+        return min((labels.index(name) for name in row.names if name in labels), default=len(labels))
+
+    shown = sorted(rows, key=urgency)[:most]
+    return [row for row in rows if row in shown]
+
+
+def _introduce(row: Row) -> str:
+    explanation = explain(row.description)
+    return f"{row.names[0]} ({explanation})" if explanation else row.names[0]
+
+
+def _describe_best(benchmark: Benchmark, best: Row) -> str:
+    cost = f"{cost_name(benchmark.scenario)} of {show_cost(benchmark.scenario, best.result.mean_cost)}"
+    text = f"{_introduce(best)}, with a {cost}. It uses {what_it_uses(best.description)}."
+    twins = best.names[1:]
+    if len(twins) > 2:
+        return f"{text} {len(twins)} others give the same results."
+    return f"{text} The same results come from {' and '.join(twins)}." if twins else text
+
+
+def _describe_other(benchmark: Benchmark, row: Row, best: Row) -> str:
+    cost = show_cost(benchmark.scenario, row.result.mean_cost)
+    excess = _excess(benchmark, row.result, best.result)
+    return f"{_introduce(row)}, with {cost}. That is {excess} more, {_verdict(benchmark, row.result, best.result)}."
+
+
+def _excess(benchmark: Benchmark, result: Result, best: Result) -> str:
+    """By how much the cost is above the best's: as a share of that, unless it is 0."""
+    assert result.mean_cost is not None and best.mean_cost is not None
+    excess = result.mean_cost - best.mean_cost
+    if not best.mean_cost:
+        return show_cost(benchmark.scenario, excess)
+    scale = abs(best.mean_cost)
+    width = None if result.vs_best_ci95 is None else result.vs_best_ci95 / scale
+    return percent(excess / scale, width).removeprefix("+")
+
+
+def _verdict(benchmark: Benchmark, result: Result, best: Result) -> str:
+    if result.vs_best is None or result.vs_best_ci95 is None:
+        return "from too few jobs to be sure"
+    if result.vs_best <= result.vs_best_ci95:
+        return "which could be chance"
+    if result.is_doubtful or best.is_doubtful:
+        return "which is likely but not certain" if benchmark.scenario.trace is None else "which is clear on these jobs"
+    return "which is certain at 95%"
+
+
+def _p99_saving(result: Result, best: Result) -> float:
+    """The share by which a p99 is below the best policy's."""
+    if result.p99_sojourn is None or not best.p99_sojourn:
+        return 0.0
+    return 1 - result.p99_sojourn / best.p99_sojourn
+
+
+def _has_clearly_lower_p99(result: Result, best: Result) -> bool:
+    """Whether the difference passes its interval for independent runs. Runs on the same jobs differ less by chance."""
+    if result.p99_sojourn is None or result.p99_sojourn_ci95 is None or result.is_doubtful:
+        return False
+    if best.p99_sojourn is None or best.p99_sojourn_ci95 is None or best.is_doubtful:
+        return False
+    return best.p99_sojourn - result.p99_sojourn > math.hypot(result.p99_sojourn_ci95, best.p99_sojourn_ci95)
+
+
+def _describe_p99(benchmark: Benchmark, chosen: Choices) -> str:
+    best = chosen.best
+    own_p99 = show_time(benchmark.scenario, best.result.p99_sojourn)
+    text = f"under {best.names[0]}, 1 job in 100 stays over {own_p99}."
+    rival = chosen.lowest_p99
+    if rival is None:
+        return f"{text} No other is clearly better."
+    p99 = show_time(benchmark.scenario, rival.result.p99_sojourn)
+    price = f"for a mean {_excess(benchmark, rival.result, best.result)} higher"
+    if _has_clearly_lower_p99(rival.result, best.result):
+        return f"{text} Clearly better is {_introduce(rival)}, with {p99}, {price}."
+    return f"{text} Under {rival.names[0]} it was {p99}, {price}; but such long stays are too few to be sure of that."
+
+
+def _caution(benchmark: Benchmark) -> str:
+    if benchmark.scenario.trace is not None:
+        return f"the figures are exact for these jobs, but another trace may fall outside the intervals ({DOUBTFUL})."
+    return f"the run was too short for some of these figures ({DOUBTFUL}); the notes on the table say why."
