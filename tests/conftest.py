@@ -55,3 +55,17 @@ def sweeps_in_this_process(monkeypatch):
             yield lambda task: pool.submit(tasks.perform, pickle.loads(pickle.dumps(task)), scenarios)
 
     monkeypatch.setattr(runner, "local_workers", workers)
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    """The jobs of a file with some content."""
+    from dispatchgym.envs import Trace
+
+    folder = tmp_path_factory.mktemp("traces")
+
+    def read(content, name="log.txt", **options):
+        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return Trace(path=folder / name, **options).whole
+
+    return read

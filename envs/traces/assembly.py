@@ -21,6 +21,7 @@ from .values.ticks import Ticks
 from .values.time_column import NumericTimeColumn, TimeColumn
 
 _SECONDS_IN_A_DAY = DAY / SECOND
+_SECONDS_FROM_1970_TO_2000 = 946_684_800
 _FEWEST_EVEN_ROWS = 4  # to take them for periods
 
 
@@ -66,7 +67,7 @@ class Assembly:
             in_seconds=self._knows_time_unit,
             assumed_units=self._assumed_units(),
         )
-        return self._without_negative_sizes(jobs), arrivals.per_second
+        return self._without_bad_spans(jobs), arrivals.per_second
 
     def _refuse_idle_options(self) -> None:
         if "size" not in self._names and self._options.size_unit is not None:
@@ -102,7 +103,10 @@ class Assembly:
             raise InputError(f"{start.name!r} holds gaps, so an end needs a start too: set {offer('start', None)}")
         if not _are_comparable(start, end):
             raise InputError(f"{start.name!r} and {end.name!r} are times of different kinds, so they give no size")
-        spans = moments["end"].seconds_after(moments[self._start_role])
+        starts = moments[self._start_role]
+        spans = moments["end"].seconds_after(starts)
+        if isinstance(start, DateColumn):
+            spans[(starts.counts == 0) & (spans > _SECONDS_FROM_1970_TO_2000)] = np.nan  # a start that was never set
 
         start_places = self._columns.by_role[self._start_role].places
         end_places = self._columns.by_role["end"].places
@@ -119,19 +123,22 @@ class Assembly:
                 self._notes.append(f"jobs that start before they arrive: {early:,}; check {start.name!r}")
         return spans
 
-    def _without_negative_sizes(self, jobs: TraceData) -> TraceData:
-        is_negative = jobs.sizes < 0
-        if not is_negative.any():
+    def _without_bad_spans(self, jobs: TraceData) -> TraceData:
+        is_good = jobs.sizes >= 0
+        if is_good.all():
             return jobs
-        bad_rows = self._collected.bad_rows
         assert self._collected.lines is not None
-        reason = f"the end is before {self._names[self._start_role]!r}"
-        first = BadRow(int(self._collected.lines[is_negative.argmax()]), reason, self._names["end"])
-        bad_rows.add(int(np.count_nonzero(is_negative)), [first])
-        if is_negative.all():
+        row = int(is_good.argmin())
+        start = repr(self._names[self._start_role])
+        reason = f"the end is before {start}" if jobs.sizes[row] < 0 else f"{start} is 1970-01-01, and so unset"
+        bad_rows = self._collected.bad_rows
+        bad_rows.add(
+            int(np.count_nonzero(~is_good)), [BadRow(int(self._collected.lines[row]), reason, self._names["end"])]
+        )
+        if not is_good.any():
             raise bad_rows.nothing_else()
         bad_rows.check()
-        return jobs.take(~is_negative)
+        return jobs.take(is_good)
 
     # A column that was guessed
 

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from .columns.choice import MOMENT_ROLES, Columns
+from .columns.profiles import Profile
 from .convention import Convention
 from .names import Meaning, unit_in_name
 from .table import Batch, first_filled
@@ -14,25 +14,25 @@ from .values.amounts import AmountColumn, DurationColumn
 from .values.classes import ClassColumn
 from .values.column import ColumnReader, Context
 from .values.date_column import DateColumn
+from .values.date_parts import join_dates_and_clocks
 from .values.date_shapes import is_datetime
 from .values.durations import is_duration
 from .values.numbers import is_number
 from .values.time_column import DurationTimeColumn, NumericTimeColumn, TimeColumn
 
-_WHOLE_HOUR = r"^([0-9]{1,2})(?:\.0)?( ?[AaPp][Mm])?$"  # 9, 09, 9.0 or 9 AM
-_MIDNIGHT = r"[ T]00:00:00(?:\.0+)?$"  # as a date gets from a program that has only date-times
+
+def cells_of(batch: Batch, column: Profile) -> pa.Array:
+    """The cells of one column, or those of a date and its time of day as one."""
+    cells, *clocks = (batch.columns[place] for place in column.places)
+    if column.compact is not None:
+        cells = column.compact.spell_out(cells)
+    return join_dates_and_clocks(cells, *clocks) if clocks else cells
 
 
-def cells_of(batch: Batch, places: tuple[int, ...]) -> pa.Array:
-    """The cells of one column, or those of a date and its time of day or whole hour with a space between."""
-    if len(places) == 1:
-        return batch.columns[places[0]]
-    dates, clocks = (batch.columns[place] for place in places)
-    if pc.any(pc.match_substring(dates, ":")).as_py():
-        dates = pc.replace_substring_regex(dates, _MIDNIGHT, "")
-    if not pc.all(pc.match_substring(clocks, ":")).as_py():
-        clocks = pc.replace_substring_regex(clocks, _WHOLE_HOUR, r"\1:00\2")
-    return pc.binary_join_element_wise(dates, clocks, " ")
+def places_of_text(columns: Columns) -> set[int]:
+    """The places whose cells are needed as text: labels, and dates that `cells_of` puts together."""
+    needy = [each for role, each in columns.by_role.items() if role == "class" or len(each.places) > 1 or each.compact]
+    return {place for each in needy for place in each.places}
 
 
 def holds_gaps(columns: Columns, gaps_option: bool | None) -> bool:
@@ -67,7 +67,7 @@ def make_readers(
         )
 
     if "size" in cells:
-        unit = context.options.size_unit or unit_of("size")
+        unit = context.options.size_unit or unit_of("size") or columns.size_unit
         readers["size"] = _size_reader(columns.by_role["size"].name, cells["size"], context, unit)
     if "holding" in cells:
         readers["holding"] = AmountColumn(columns.by_role["holding"].name, context)

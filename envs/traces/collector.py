@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..support.errors import InputError
-from .cells import cells_of, holds_gaps, make_readers
+from .cells import cells_of, holds_gaps, make_readers, places_of_text
 from .columns.choice import Columns
 from .options import Options, spell_option
 from .selection import RowSelection
@@ -104,8 +104,7 @@ class Collector:
         """
         chosen = self._columns.by_role
         places = [place for profile in chosen.values() for place in profile.places] + self._selection.places
-        labels_and_pairs = [profile for role, profile in chosen.items() if role == "class" or len(profile.places) > 1]
-        as_text = {*self._selection.places, *(place for profile in labels_and_pairs for place in profile.places)}
+        as_text = places_of_text(self._columns).union(self._selection.places)
         for batch in self._table.batches(list(dict.fromkeys(places)), as_text):
             self._add(batch)
         if not self._has_good_row:
@@ -130,7 +129,7 @@ class Collector:
     def _convert(self, whole_batch: Batch, wanted: np.ndarray) -> None:
         batch = whole_batch.only(wanted)
         batches = {role: whole_batch if role == self._role_of_gaps else batch for role in self._columns.by_role}
-        cells = {role: cells_of(batches[role], profile.places) for role, profile in self._columns.by_role.items()}
+        cells = {role: cells_of(batches[role], profile) for role, profile in self._columns.by_role.items()}
         if not self._readers and not self._start_reading(cells, batch.lines):
             return
 
@@ -140,7 +139,7 @@ class Collector:
         for role, reader in self._readers.items():
             if not len(cells[role]):
                 continue
-            is_unknown = self._where_unknown(role, cells[role])
+            is_unknown = self._where_unknown(cells[role])
             valid = reader.read(cells[role], batches[role].lines) & ~is_unknown
             invalid = ~valid & wanted if role == self._role_of_gaps else ~valid
             if invalid.any():
@@ -171,7 +170,7 @@ class Collector:
                 columns.append((reader.name, numbers, lines[role]))
         self._context.numbers.learn_marks(columns)
 
-    def _where_unknown(self, role: str, cells: pa.Array) -> np.ndarray:
+    def _where_unknown(self, cells: pa.Array) -> np.ndarray:
         unknown_values = self._table.convention.unknown_values
         if not unknown_values:
             return np.zeros(len(cells), bool)

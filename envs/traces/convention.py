@@ -14,11 +14,13 @@ class NoJobs(NamedTuple):
         column: The column that tells them. A table that lacks it has no such rows.
         pattern: What the whole of their cell there matches, in the syntax that Arrow and `re` share.
         what: What they are, to end the phrase "left out 3 rows of ...".
+        need_others: Whether they only repeat other rows. A table that starts with nothing else has none.
     """
 
     column: str
     pattern: str
     what: str
+    need_others: bool = False
 
 
 class Metric(NamedTuple):
@@ -27,11 +29,13 @@ class Metric(NamedTuple):
     Attributes:
         column: The column that names each row's metric. A condition of the user's on it chooses another.
         name: The metric that is read otherwise.
+        usual: A pattern of the format's usual metrics. A table that starts with none of them only looks like it.
         timed: A pattern of the metrics whose values are times, and so have the format's unit.
     """
 
     column: str
     name: str
+    usual: str
     timed: str
 
 
@@ -41,6 +45,7 @@ class Convention(NamedTuple):
     Attributes:
         title: The format's name, for a note. Empty for a table of no format in particular.
         marks: For a format that is told by its columns' names, patterns of which each fits one of them.
+        whole_numbers: Columns in which such a format has no fractions, while a table that only looks like it may.
         time: The columns of arrival times, of which the first that the table has is taken.
         size: The same for the sizes.
         units: The unit of time of some columns.
@@ -54,6 +59,7 @@ class Convention(NamedTuple):
 
     title: str = ""
     marks: tuple[str, ...] = ()
+    whole_numbers: tuple[str, ...] = ()
     time: tuple[str, ...] = ()
     size: tuple[str, ...] = ()
     units: Mapping[str, Unit] = MappingProxyType({})

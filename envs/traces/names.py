@@ -13,6 +13,7 @@ from functools import lru_cache
 from .units import Unit
 
 _CAMEL_CASE_BOUNDARY = re.compile(r"(?<=[a-z])(?=[A-Z])")
+_BEFORE_A_JOINED_UNIT = re.compile(r"(?:(?<=duration)|(?<=latency)|(?<=elapsed)|(?<=time))(?=(?:[mun]s|secs?)$)")
 _WORD = re.compile(r"[^\W_]+")  # letters and digits
 
 _UNIT_SPELLINGS: dict[Unit, tuple[str, ...]] = {
@@ -21,10 +22,10 @@ _UNIT_SPELLINGS: dict[Unit, tuple[str, ...]] = {
     "ms": ("ms", "msec", "msecs", "millis", "milliseconds"),
     "s": ("s", "sec", "secs", "seconds"),
     "min": ("mins", "minutes"),  # "min" may be a minimum, so it counts only in brackets
-    "h": ("h", "hours"),
+    "h": ("h", "hrs", "hours"),
     "d": ("days",),
 }
-_UNITS_ONLY_AFTER_A_WORD = ("s", "h", "us", "ns")
+_UNITS_ONLY_AFTER_A_WORD = ("s", "h", "us", "ns", "msec")  # nginx has its Unix times in seconds under "msec"
 _MIN_IN_BRACKETS = re.compile(r"[(\[]min[)\]]")
 
 
@@ -33,7 +34,7 @@ class Meaning(Enum):
 
     GAP = "gaps between arrivals"
     ARRIVAL = "arrival times"
-    CREATION = "times of creation"
+    CREATION = "times of creation"  # or of arrival, under a name that is less plain
     START = "start times"
     END = "end times"
     TIME = "times"  # of nothing in particular
@@ -77,7 +78,7 @@ _STEMS = {
         (time | timestamp | date | datetime | at)?
     """,
     Meaning.CREATION: r"(created? | creation | queued | enqueued?) (time | timestamp | date | datetime | at | on)?",
-    Meaning.TIME: r"t | ts | date | epoch | (unix | epoch | event | date)? (times? | timestamp)",
+    Meaning.TIME: r"t | ts | date | epoch | msec | (unix | epoch | event | date)? (times? | timestamp)",
     Meaning.HOUR: r"hour | hr | hourofday",
     Meaning.SIZE: r"""
         (job)? (sizes? | work | durations? | (service | run | processing | execution | exec) (times? | demand)?)
@@ -91,23 +92,30 @@ _OF_A_MOMENT = r"(_? (times? | timestamp | stamp | ts | date | datetime | at | o
 _WORDS = (
     (Meaning.LABEL, r"(id | index | idx | no | nr | number | row | status | code | port | priority | class) $"),
     (Meaning.LABEL, r"(holding | weight | type | version | lat | lon | lng | latitude | longitude) $"),
-    (Meaning.LABEL, r"^ (job | task | user | group | server | host | node | year | month | day | weekday) $"),
+    (Meaning.LABEL, r"^ (job | task | user | group | server | host | node | year | month | day | weekday | age) $"),
     (Meaning.LABEL, r"(job | task | user | req | request | trace | span | u | uu | gu | p | t) id (raw)?"),
-    (Meaning.LABEL, r"^ unnamed"),  # what pandas calls a column without a name
-    (Meaning.WAIT, r"(wait | waiting | queue | queued | queue?ing | think | idle | hold) (time)?"),
-    (Meaning.WAIT, r"timeout | (time)?limit | deadline | requested | ttl"),
+    (Meaning.LABEL, r"^ (unnamed | index_level)"),  # what pandas calls a column without a name
+    (Meaning.SOME_TIME, r"^ (time | ms | secs | seconds | minutes | hours) _to"),
+    (Meaning.CREATION, rf"(vm)? (created | creation | enqueued? | submit | submitted | submission) {_OF_A_MOMENT} $"),
+    (Meaning.CREATION, rf"(arrival | arrived? | arr | entry | entered) {_OF_A_MOMENT} $"),
+    (Meaning.WAIT, r"(wait | waiting | queue | queued | queue?ing | think | idle) (time)?"),
+    (Meaning.WAIT, r"timeout | (time)?limit | deadline | requested | resource_list | ttl"),
     (Meaning.RESPONSE, r"latency | (response | resp | request | req)_?time | time_?taken | took | rtt? | delay"),
     (Meaning.RESPONSE, r"sojourn | turnaround | e2e | end_to_end | jct"),
     (Meaning.END, rf"(end | ended | finish | finished | completed? | completion | stop | stopped) {_OF_A_MOMENT} $"),
-    (Meaning.END, rf"(done | exit | closed | deleted | deletion | departure | departed | drop_?off) {_OF_A_MOMENT} $"),
-    (Meaning.START, rf"(start | started | begin | began | pick_?up) {_OF_A_MOMENT} $"),
+    (Meaning.END, rf"(done | exit | closed | (vm)?deleted | deletion | departure | departed) {_OF_A_MOMENT} $"),
+    (Meaning.END, rf"(drop_?off | return | returned | discharged? | check_?out | out_?time) {_OF_A_MOMENT} $"),
+    (Meaning.START, rf"(start | started | begin | began | answered | pick_?up) {_OF_A_MOMENT} $"),
     (Meaning.DURATION, r"durations? | dur | elapsed (raw)? | (run | wall | cpu)time | wallclock | talk"),
     (Meaning.DURATION, r"(service | ser | run | running | processing | execution | exec | wall | handle) (_time | $)"),
-    (Meaning.DURATION, r"(burst | busy | compute | cpu | gpu) _time"),
+    (Meaning.DURATION, r"burst | (busy | compute | cpu | gpu) _time | (service | call | session) _length"),
     (Meaning.SOME_TIME, r"times? $"),
     (Meaning.RESOURCE, r"(req | max | ave)? (mem | memory | ram | rss)"),
     (Meaning.WORK, r"(tokens? | bytes? | [kmg]i?b | sizes? | length | len | work | demand | cycles | flops? | ops)"),
-    (Meaning.RESOURCE, r"(n | v | alloc | req)? (cpus? | gpus? | cores | nodes | procs | processors | tasks)"),
+    (
+        Meaning.RESOURCE,
+        r"(n | v | alloc | req | min | max | avg)? (cpus? | gpus? | cores | nodes | procs | processors | tasks)",
+    ),
     (Meaning.RESOURCE, r"threads | workers | slots | disk | util | utili[sz]ation | usage"),
     (Meaning.COUNT, r"counts? | cnt | num | number | qty | quantity | freq | frequency | rate | [qrt]ps | ^n_[^_]+"),
     (Meaning.COUNT, r"calls | requests | reqs | jobs | hits | visits | users | events | customers | orders"),
@@ -122,7 +130,7 @@ _OVERRULED_BY_A_UNIT = (Meaning.RESOURCE, Meaning.WORK, Meaning.COUNT, Meaning.L
 def words(name: str) -> list[str]:
     """The words of a name in lower case, whether spaces, punctuation or capitals set them apart."""
     spaced = _CAMEL_CASE_BOUNDARY.sub(" ", unicodedata.normalize("NFKC", name))
-    return _WORD.findall(spaced.casefold())
+    return _WORD.findall(_BEFORE_A_JOINED_UNIT.sub(" ", spaced.casefold()))
 
 
 def stem(name: str) -> str:
@@ -132,13 +140,13 @@ def stem(name: str) -> str:
 
 def _words_before_unit(name: str) -> list[str]:
     parts = words(name)
-    if parts and (unit_in_name(name) or parts[-1] == "utc"):
+    if parts and ((unit_in_name(name) and not _starts_with_unit(parts)) or parts[-1] == "utc"):
         parts.pop()
     return parts
 
 
 def unit_in_name(name: str) -> Unit | None:
-    """The unit of time that ends a name like `duration_ms` or `Time (min)`. A rate like `bytes/s` has none."""
+    """The unit of time in a name like `duration_ms` or `Time (min)`. A rate like `bytes/s` has none."""
     parts = words(name)
     is_rate = "per" in parts or "/" in name
     is_initials = len(parts) == 1 and parts[0] in _UNITS_ONLY_AFTER_A_WORD
@@ -147,9 +155,15 @@ def unit_in_name(name: str) -> Unit | None:
     if _MIN_IN_BRACKETS.search(name.lower()):
         return "min"
     for unit, spellings in _UNIT_SPELLINGS.items():
-        if parts[-1] in spellings:
+        if parts[0 if _starts_with_unit(parts) else -1] in spellings:
             return unit
     return None
+
+
+def _starts_with_unit(parts: list[str]) -> bool:
+    """Whether a name is like `ms_elapsed` or `minutes_to_finish`."""
+    is_unit = any(parts[0] in spellings for spellings in _UNIT_SPELLINGS.values())
+    return is_unit and len(parts) > 1 and parts[1] in ("elapsed", "taken", "spent", "to")
 
 
 @lru_cache(maxsize=4096)
@@ -163,6 +177,11 @@ def meaning_of(name: str) -> Meaning:
     joined = "_".join(_words_before_unit(name))
     found = next((meaning for meaning, pattern in _WORD_PATTERNS if pattern.search(joined)), Meaning.UNKNOWN)
     return Meaning.SOME_TIME if found in _OVERRULED_BY_A_UNIT and unit_in_name(name) else found
+
+
+def says_departure(name: str) -> bool:
+    """Whether a name is of the end of a stay in a queue, and so also of the start of a trip."""
+    return any(word.startswith("depart") for word in words(name))
 
 
 def is_plain_time(name: str) -> bool:

@@ -3,14 +3,15 @@
 import re
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from .columns.lookup import first_present, join_names, place_of
-from .convention import Convention, NoJobs
+from .convention import NoJobs
 from .options import Condition, Options, spell_option
 from .table import PADDING, Batch, Table, as_mask
 
@@ -71,8 +72,8 @@ class _ValueFilter(_Filter):
 
     @property
     def description(self) -> str:
-        conditions = (" or " if self._equal else " and ").join(map(str, self._conditions.values()))
-        return f"that don't have {conditions}"
+        values = " or ".join(str(condition._replace(equal=True)) for condition in self._conditions.values())
+        return f"{'without' if self._equal else 'with'} {values}"
 
     def notes_on_unmet(self) -> list[str]:
         """A value that no row has is often misspelt."""
@@ -108,12 +109,8 @@ class RowSelection:
             conditions.setdefault((place, condition.equal), []).append(condition)
         self._add_metric(conditions)
 
-        rules = [rule for rule in self.convention.no_jobs if first_present(table, [rule.column])]
         self._value_filters = [_ValueFilter(place, alike) for (place, _), alike in conditions.items()]
-        self._filters: list[_Filter] = [
-            *(_FormatFilter(place_of(table, rule.column, key="format"), rule) for rule in rules),
-            *self._value_filters,
-        ]
+        self._filters: list[_Filter] = [*self._format_filters(), *self._value_filters]
 
     @property
     def places(self) -> list[int]:
@@ -125,7 +122,7 @@ class RowSelection:
         rows = self._table.sample
         kept = np.ones(len(rows), bool)
         for each in self._filters:
-            kept &= each.keeps(pa.array([row[each.place].strip(PADDING) for row in rows], pa.string()))
+            kept &= each.keeps(self._first_cells(each.place))
         return [row for row, is_kept in zip(rows, kept, strict=True) if is_kept] or rows
 
     def wanted(self, batch: Batch) -> np.ndarray:
@@ -143,15 +140,27 @@ class RowSelection:
 
     def notes(self) -> list[str]:
         """How many rows each test left out, and which values of `where` no row had."""
-        notes = [f"left out {_rows(each.left_out)} {each.description}" for each in self._filters if each.left_out]
+        counts: Counter[str] = Counter()
+        for each in self._filters:
+            counts[each.description] += each.left_out
+        notes = [f"left out {_rows(count)} {description}" for description, count in counts.items() if count]
         return notes + [note for each in self._value_filters for note in each.notes_on_unmet()]
 
     def why_none_is_left(self) -> str:
         reasons = "; ".join(self.notes())
-        format_left_some_out = any(each.left_out for each in self._filters if each not in self._value_filters)
-        if format_left_some_out and self.convention.marks:
+        if self.convention.marks:
             return f"{reasons}. To read the file as a plain table, set {spell_option('format', 'csv')}."
         return reasons
+
+    def _first_cells(self, place: int) -> pa.Array:
+        return pa.array([row[place].strip(PADDING) for row in self._table.sample], pa.string())
+
+    def _format_filters(self) -> Iterator[_Filter]:
+        for rule in self.convention.no_jobs:
+            if first_present(self._table, [rule.column]):
+                test = _FormatFilter(place_of(self._table, rule.column, key="format"), rule)
+                if not rule.need_others or test.keeps(self._first_cells(test.place)).any():
+                    yield test
 
     def _add_metric(self, conditions: dict[tuple[int, bool], list[Condition]]) -> None:
         """Add the condition on the format's metric, unless the user has chosen one."""
@@ -160,16 +169,8 @@ class RowSelection:
             return
         place = place_of(self._table, metric.column, key="format")
         chosen = conditions.setdefault((place, True), [Condition(metric.column, equal=True, value=metric.name)])
-        if not _all_match(metric.timed, (condition.value for condition in chosen)):
-            self.convention = _without_times(self.convention)
-
-
-def _all_match(pattern: str, values: Iterable[str]) -> bool:
-    return all(re.fullmatch(pattern, value) for value in values)
-
-
-def _without_times(convention: Convention) -> Convention:
-    return convention._replace(units={}, response_times=())
+        if not all(re.fullmatch(metric.timed, condition.value) for condition in chosen):
+            self.convention = self.convention._replace(units={}, response_times=())
 
 
 def _rows(count: int) -> str:

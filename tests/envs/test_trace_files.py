@@ -7,6 +7,7 @@ import re
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from logs import jobs
 
 from dispatchgym.envs.support import textfiles
 from dispatchgym.envs.support.errors import InputError
@@ -16,21 +17,6 @@ quick = settings(max_examples=40, derandomize=True, deadline=None, database=None
 CLEAN = "time,size\n10,1.5\n11.25,0\n14,1200\n"
 JOBS = ([0, 1.25, 4], [1.5, 0, 1200])
 SWF_TAIL = " 1" + " -1" * 13
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("traces")
-
-    def read(content, name="log.txt", **options):
-        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return Trace(path=folder / name, **options).whole
-
-    return read
-
-
-def jobs(data):
-    return data.times.tolist(), data.sizes.tolist()
 
 
 def timed(*times, header="time"):

@@ -42,7 +42,7 @@ def test_list_names_every_scenario_and_policy(run):
 
 
 def test_the_tables_fit_80_columns_with_whole_figures(run):
-    code, out, _ = run("bench park-10 --policies lwl:ties=fastest,rr --jobs 4000")
+    code, out, _ = run("bench park-10 --policies lwl:ties=fastest,rr --jobs 4000 --details")
     assert code == 0
     assert max(map(len, out.splitlines())) <= 80
     assert "…" not in out
@@ -57,10 +57,21 @@ def test_a_trace_is_described_before_the_results(run):
     assert "in this part" in out
 
 
-def test_policies_that_decide_alike_are_marked(run):
-    rows = [line.split() for line in run("bench fcfs-2 --policies lwl,lwl --jobs 2000")[1].splitlines()]
-    assert "best" in rows[3]
-    assert "same" in rows[4]
+def test_the_answer_leads_and_the_details_are_on_request(run):
+    _, out, err = run("bench fcfs-2 --policies rr,lwl+,lwl --jobs 2000")
+    assert out.splitlines()[1].startswith("Best: lwl (least work left)")
+    assert "\nlwl = lwl+ " in out
+    assert "utilisation" not in out
+    assert "--details" in err
+
+
+def test_the_flags_for_rows_and_ends(run):
+    Path("a.csv").write_text("a,b,c,kind,code\n0,1,3,x,1\n1,1,2,y,1\n2,4,8,x,1\n3,4,5,x,2\n")
+    flags = "--time a --start b --end c --where kind=x --where code!=2"
+    _, out, err = run(f"bench a.csv --servers 2 --policies lwl {flags} --json")
+    assert json.loads(out)["results"][0]["mean_sojourn"] == 3
+    assert "Left out 1 row without kind=x" in err
+    assert "Left out 1 row with code=2" in err
 
 
 def test_an_optimum_that_cannot_be_solved_is_explained(run):

@@ -17,7 +17,8 @@ from dispatchgym.experiments.speed import GROUPS
 
 SCENARIO_FLAGS = "--load --servers --discipline --information --objective --size-noise"
 TRACE_FLAGS = (
-    "--time --size --holding --class --format --unit --size-unit --gaps --date-order --decimal --encoding --timezone "
+    "--time --size --start --end --holding --class --where --format --unit "
+    "--size-unit --gaps --date-order --decimal --encoding --timezone "
     "--skip-bad-rows --part"
 )
 SWEEP_SECTIONS = {"Output options": "--out --recompute", "Worker options": "--scheduler --workers"}
@@ -29,7 +30,7 @@ SECTIONS = {
         "Benchmark options": "--policies --sample --jobs --seed --precision --optimum --workers",
         "Scenario options": SCENARIO_FLAGS,
         "Trace options": TRACE_FLAGS,
-        "Output options": "--json --csv --per-job --plot --report --overwrite",
+        "Output options": "--details --json --csv --per-job --plot --report --overwrite",
     },
     "train": {
         "Arguments": "SCENARIO",

@@ -89,6 +89,21 @@ def test_growth_is_net_of_start_up(monkeypatch):
     assert [row.measured for row in commands.measure_long_trace(0.002)] == pytest.approx([22, 1, 500, 7])
 
 
+def test_parquet_is_held_to_a_csv_of_the_same_jobs(monkeypatch):
+    digests = set()
+
+    def run_command(command):
+        trace = Trace(path=command[1])
+        digests.add((len(trace.whole.sizes), trace.digest))
+        return commands.Usage(3, 500) if command[1].endswith(".csv") else commands.Usage(2, 600)
+
+    monkeypatch.setattr(commands, "run_command", run_command)
+    monkeypatch.setattr(commands, "_seconds_to_read", lambda path: len(Trace(path=path).whole.sizes) / 2e6)
+    rows = list(commands.measure_trace_formats(0.0005))
+    assert [(row.measured, row.target) for row in rows] == [(2, 3), (600, 500), (pytest.approx(2), 1)]
+    assert sorted(count for count, _ in digests) == [1000, 5000]
+
+
 def test_peak_memory_is_the_commands_own():
     ballast = np.ones(25_000_000)
     assert 5 < commands.run_command(("--help",)).megabytes < ballast.nbytes / 1e6

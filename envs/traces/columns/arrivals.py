@@ -30,8 +30,12 @@ def find_arrivals(table: Table, unused: Sequence[Profile]) -> Profile | None:
     """
     columns = [profile for profile in unused if profile.meaning is not Meaning.END]
     candidates = _with_strongest_evidence(columns)
-    if with_meaning(candidates, Meaning.CREATION):
-        candidates = without(candidates, with_meaning(candidates, Meaning.START))
+    starts = with_meaning(candidates, Meaning.START)
+    creations = [
+        each for each in with_meaning(columns, Meaning.CREATION) if any(_precedes(each, start) for start in starts)
+    ]
+    if creations:
+        candidates = [*without(candidates, [*starts, *creations]), *creations]
     # A file that has both the times and their gaps is read by the times.
     candidates = without(candidates, with_meaning(candidates, Meaning.GAP)) or candidates
 
@@ -42,7 +46,13 @@ def find_arrivals(table: Table, unused: Sequence[Profile]) -> Profile | None:
         _refuse_hours_apart(table, date, columns)
     if len(candidates) > 1:
         raise undecided(table, names_of(sorted(candidates, key=_unlikeliness)), key="time", meaning="arrival times")
-    return next(iter(candidates), None)
+    if not candidates:
+        return None
+    (arrivals,) = candidates
+    for start in with_meaning(columns, Meaning.START):
+        if arrivals.is_on_the_clock_of(start):  # but no job starts before it arrives
+            raise undecided(table, [start.name, arrivals.name], key="time", meaning="arrival times")
+    return arrivals
 
 
 def no_arrivals(table: Table, unused: Sequence[Profile]) -> InputError:
@@ -72,7 +82,7 @@ def _with_strongest_evidence(columns: Sequence[Profile]) -> list[Profile]:
         called_arrivals
         or datetimes
         or [profile for profile in columns if is_plain_time(profile.name)]
-        or with_meaning(numbers, Meaning.CREATION, Meaning.START)
+        or with_meaning(of_kind(columns, Kind.NUMBER, Kind.DURATION), Meaning.CREATION, Meaning.START)
         or of_kind(columns, Kind.DATE, Kind.CLOCK)
         or [
             profile
@@ -80,6 +90,12 @@ def _with_strongest_evidence(columns: Sequence[Profile]) -> list[Profile]:
             if profile.holds_unix_times
         ]
     )
+
+
+def _precedes(profile: Profile, start: Profile) -> bool:
+    if profile.holds_unix_times and start.kind is Kind.DATETIME:
+        return True  # without a zone there is no telling, so the names decide
+    return start.mostly_follows(profile) and start.holds_unix_times == profile.holds_unix_times
 
 
 def _may_be_amounts(profile: Profile) -> bool:
@@ -90,6 +106,7 @@ def _may_be_amounts(profile: Profile) -> bool:
 def _refuse_hours_apart(table: Table, date: Profile, columns: Sequence[Profile]) -> None:
     """A date by itself would put all of a day's jobs at midnight."""
     hours = with_meaning(of_kind(columns, Kind.NUMBER), Meaning.HOUR) or of_kind(columns, Kind.CLOCK)
+    hours = hours or with_meaning(of_kind(columns, Kind.NUMBER, Kind.DURATION), Meaning.TIME)
     if hours:
         raise InputError(
             f"column {date.name!r} has dates without a time of day, which {hours[0].name!r} may hold. "

@@ -1,18 +1,21 @@
 """Choosing the columns: by the options, else by the format, else by the evidence of their names and cells."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from ...support.errors import InputError
 from ..convention import Convention
-from ..names import Meaning, words
+from ..names import Meaning, says_departure
 from ..options import Options
 from ..table import Table
+from ..units import Unit
 from .arrivals import find_arrivals, no_arrivals
 from .lookup import first_present, list_columns, moment_places_of, offer, place_of, undecided
 from .profiles import Kind, Profile, joined, names_of, profile_columns, with_dates_joined, with_meaning, without
 from .remarks import is_a_time, remarks_on_sizes, remarks_on_time
-from .sizes import Sizes, find_sizes, find_span
+from .sizes import Sizes, ends_after, find_sizes, find_span
+from .spans import unit_by_spans
 
 MOMENT_ROLES = ("time", "start", "end")  # in the order in which a job meets them
 
@@ -23,11 +26,13 @@ class Columns(NamedTuple):
     Attributes:
         by_role: Always two of "time", "size" and "end". "start" comes only with "time" and "end".
         size_is_guess: Whether the column of sizes was taken only because no other was left.
+        size_unit: The unit of the sizes, if columns of starts and ends beside them show it.
         notes: What the user should know about the choice.
     """
 
     by_role: dict[str, Profile]
     size_is_guess: bool
+    size_unit: Unit | None
     notes: list[str]
 
 
@@ -50,7 +55,7 @@ class _Chooser:
     def __init__(self, table: Table, sample: Sequence[Sequence[str]], convention: Convention, options: Options) -> None:
         self._table = table
         self._convention = convention
-        self._singles = profile_columns(table.names, sample)
+        self._singles = profile_columns(table.names, sample, has_unit=options.unit is not None)
 
         self._time = self._named_moments(options.time, "time")
         self._size = self._named(options.size, "size")
@@ -77,15 +82,24 @@ class _Chooser:
         by_role = {role: profile for role, profile in roles.items() if profile is not None}
         self._refuse_double_use(by_role)
 
-        notes = [] if time is None else list(remarks_on_time(time, is_found, self._convention))
+        unused = self._unused(*by_role.values())
+        notes = [] if time is None else list(remarks_on_time(time, unused, is_found, self._convention))
         is_named = any(named is not None for named in (self._size, self._start, self._end))
-        notes += remarks_on_sizes(sizes, time, self._unused(*by_role.values()), is_named, self._convention)
-        return Columns(by_role, size_is_guess=sizes.is_guess, notes=notes)
+        notes += remarks_on_sizes(sizes, time, unused, is_named, self._convention)
+        return Columns(by_role, sizes.is_guess, self._unit_by_spans(sizes.size, time, unused), notes)
+
+    def _unit_by_spans(self, size: Profile | None, time: Profile | None, unused: Sequence[Profile]) -> Unit | None:
+        if size is None or time is None or not is_a_time(size, self._convention):
+            return None
+        starts = [*with_meaning(unused, Meaning.START), time]
+        units = (unit_by_spans(size, start, end) for end in ends_after(unused, time) for start in starts)
+        return next((unit for unit in units if unit is not None), None)
 
     # Columns that are named
 
     def _named(self, name: str | None, key: str) -> Profile | None:
-        return None if name is None else self._singles[place_of(self._table, name, key)]
+        """A column that isn't one of moments, and whose numbers are therefore never dates."""
+        return None if name is None else replace(self._singles[place_of(self._table, name, key)], compact=None)
 
     def _named_moments(self, name: str | None, key: str) -> Profile | None:
         if name is None:
@@ -156,7 +170,7 @@ class _Chooser:
         assert sizes.size is not None
         both_are_named = self._end is not None and self._size is not None
         is_length = is_a_time(sizes.size, self._convention) or sizes.size.meaning is Meaning.SIZE
-        starts_a_trip = self._end is None and any(word.startswith("depart") for word in words(end.name))
+        starts_a_trip = self._end is None and says_departure(end.name)
         if not both_are_named and (starts_a_trip or not is_length):
             raise InputError(
                 f"the only times are in {end.name!r}, which seem to be when jobs ended. To take them for arrivals, set "
@@ -173,6 +187,6 @@ class _Chooser:
             raise undecided(self._table, names_of(ends), key="end", meaning="end times")
         (end,) = ends
         # A column whose name says nothing may yet be the arrivals, which would make more sense of the ends.
-        if any(end.looks_like_times_after(profile) for profile in with_meaning(self._unused(end), Meaning.UNKNOWN)):
+        if any(end.is_on_the_clock_of(profile) for profile in with_meaning(self._unused(end), Meaning.UNKNOWN)):
             raise no_arrivals(self._table, self._unused(end))
         return end

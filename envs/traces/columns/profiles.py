@@ -1,20 +1,23 @@
 """What a column's name and its first cells show."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 
-from ..names import Meaning, meaning_of, stem
+from ..names import Meaning, meaning_of, says_departure, stem, unit_in_name, words
 from ..options import DateOrder
+from ..preparation import MAX_VALUE
 from ..table import PADDING
-from ..units import HOUR, SECOND
+from ..units import HOUR, NANOSECONDS_IN, SECOND
+from ..values.date_parts import MIDNIGHT, Compact, compact_layout, join_dates_and_clocks
 from ..values.date_shapes import is_date_alone, is_datetime, is_time_of_day_alone
 from ..values.datetimes import read_timestamps
-from ..values.durations import is_duration
+from ..values.durations import is_duration, read_durations
 from ..values.numbers import NumberReader, is_number
 from ..values.time_column import unit_of_unix_time
 from .lookup import Places
@@ -51,12 +54,14 @@ class Profile:
         name: Its name, or the two with "+" between.
         meaning: What that says.
         cells: Its first cells.
+        compact: How its dates are written, if as bare digits. In `cells` they are spelled out.
     """
 
     places: Places
     name: str
     meaning: Meaning
     cells: Sequence[str]
+    compact: Compact | None = None
 
     @cached_property
     def kind(self) -> Kind:
@@ -69,7 +74,8 @@ class Profile:
         if self._mostly(is_date_alone):
             return Kind.DATE
         if self._mostly(is_datetime):
-            return Kind.DATETIME
+            all_at_midnight = all(re.search(MIDNIGHT, cell) for cell in self.cells if cell)
+            return Kind.DATE if all_at_midnight else Kind.DATETIME
         return Kind.DURATION if self._mostly(is_duration) else Kind.TEXT
 
     @property
@@ -89,6 +95,27 @@ class Profile:
             return False
         return unit_of_unix_time(float(values.min())) is not None
 
+    @cached_property
+    def numbers(self) -> np.ndarray:
+        """The cells as floats, with NaN for those that aren't numbers."""
+        if self.kind is not Kind.NUMBER:
+            return np.full(len(self.cells), np.nan)
+        by_mark = [NumberReader(mark, True, "").read(self.name, self._text).values for mark in (".", ",")]
+        best = max(by_mark, key=lambda values: np.count_nonzero(np.isfinite(values)))
+        return np.where(np.abs(best) <= MAX_VALUE, best, np.nan)
+
+    @cached_property
+    def seconds(self) -> np.ndarray | None:
+        """The cells in seconds, with NaN for the unreadable ones; or None if their unit isn't known."""
+        if self.kind is Kind.DURATION:
+            return read_durations(self._text, mark=".", bare_unit=None)
+        if self.kind is not Kind.NUMBER:
+            return max(self._as_datetimes(), key=lambda seconds: np.count_nonzero(np.isfinite(seconds)))
+        unit = unit_in_name(self.name)
+        if unit is None and self.holds_unix_times:
+            unit = unit_of_unix_time(float(np.nanmax(self.numbers)))
+        return None if unit is None else self.numbers * (NANOSECONDS_IN[unit] / SECOND)
+
     @property
     def counts_the_rows(self) -> bool:
         values = self._known_numbers()
@@ -101,19 +128,31 @@ class Profile:
 
     def mostly_follows(self, earlier: "Profile") -> bool:
         """Whether both are moments of one kind, and in at least half of the rows this one isn't before the other."""
-        if not self.holds_moments or (self.kind is Kind.NUMBER) != (earlier.kind is Kind.NUMBER):
-            return False
-        for own, other in zip(self._readings, earlier._readings, strict=True):
-            comparable = np.count_nonzero(np.isfinite(own - other))
-            if comparable and np.count_nonzero(own >= other) >= comparable / 2:
-                return True
-        return False
+        return any(len(lags) and (lags >= 0).mean() >= 1 / 2 for lags in self._lags_after(earlier))
 
-    def looks_like_times_after(self, earlier: "Profile") -> bool:
-        """Whether the numbers look like later moments on the clock of another column of numbers."""
-        if self.kind is not Kind.NUMBER or earlier.kind is not Kind.NUMBER:
-            return False
-        return are_later_times(self._readings[0], earlier._readings[0])
+    def always_follows(self, earlier: "Profile") -> bool:
+        """Whether both are moments of one kind, and this one is never before the other and at times after it."""
+        return any(len(lags) and lags.min() >= 0 and lags.max() > 0 for lags in self._lags_after(earlier))
+
+    def is_on_the_clock_of(self, earlier: "Profile") -> bool:
+        """Whether its values are moments after those of `earlier`, and not just larger numbers."""
+        if self.kind is Kind.NUMBER:
+            return are_later_times(self.numbers, earlier.numbers) and bool((self.numbers > earlier.numbers).any())
+        return self.kind is earlier.kind and self.always_follows(earlier)
+
+    def _lags_after(self, earlier: "Profile") -> list[np.ndarray]:
+        """This column less the other, where both are known: one way for numbers, and for dates one for each order."""
+        kinds = {self.kind, earlier.kind}
+        if kinds <= {Kind.DATETIME, Kind.DATE, Kind.CLOCK}:
+            lags = [own - other for own, other in zip(self._as_datetimes(), earlier._as_datetimes(), strict=True)]
+        elif kinds in ({Kind.NUMBER}, {Kind.DURATION}):
+            if self.seconds is None or earlier.seconds is None:
+                lags = [self.numbers - earlier.numbers]
+            else:
+                lags = [self.seconds - earlier.seconds]
+        else:
+            lags = []
+        return [each[np.isfinite(each)] for each in lags]
 
     def _mostly(self, test: Callable[[str], bool]) -> bool:
         filled = [cell for cell in self.cells if cell]
@@ -132,24 +171,16 @@ class Profile:
         steps = np.diff(seconds)
         return bool(min((steps > 0).mean(), (steps < 0).mean()) >= _LEAST_DISORDER)
 
-    @cached_property
-    def _readings(self) -> list[np.ndarray]:
-        """The cells as floats, with NaN for the unreadable: one way for numbers, and for dates one for each order."""
-        if self.kind is not Kind.NUMBER:
-            return self._as_datetimes()
-        cells = pa.array(self.cells, pa.string())
-        by_mark = [NumberReader(mark, True, "").read(self.name, cells).values for mark in (".", ",")]
-        return [max(by_mark, key=lambda values: np.count_nonzero(np.isfinite(values)))]
+    @property
+    def _text(self) -> pa.Array:
+        return pa.array(self.cells, pa.string())
 
     def _as_datetimes(self) -> list[np.ndarray]:
-        stamps = read_timestamps(pa.array(self.cells, pa.string()), _DATE_ORDERS)
+        stamps = read_timestamps(self._text, _DATE_ORDERS)
         return [np.where(each.valid, each.nanoseconds / SECOND, np.nan) for each in stamps.by_order.values()]
 
     def _known_numbers(self) -> np.ndarray:
-        if self.kind is not Kind.NUMBER:
-            return np.empty(0)
-        (values,) = self._readings
-        return values[np.isfinite(values)]
+        return self.numbers[np.isfinite(self.numbers)]
 
 
 def are_later_times(values: np.ndarray, arrivals: np.ndarray) -> bool:
@@ -166,23 +197,46 @@ def are_later_times(values: np.ndarray, arrivals: np.ndarray) -> bool:
     return bool(np.median(values - arrivals) <= scale)
 
 
-def profile_columns(names: Sequence[str], sample: Sequence[Sequence[str]]) -> list[Profile]:
-    """A profile of each column, by its place."""
+def profile_columns(names: Sequence[str], sample: Sequence[Sequence[str]], has_unit: bool) -> list[Profile]:
+    """A profile of each column, by its place. If the user has given numeric times a unit, no number is a date."""
     profiles = []
     for place, name in enumerate(names):
         # pandas and R save the row numbers first, without a name. Such a column is called by its number, as all are
         # in a file without a header.
         is_row_number = place == 0 and name == "1" and list(names[1:2]) != ["2"]
         meaning = Meaning.LABEL if is_row_number else meaning_of(name)
-        profiles.append(Profile((place,), name, meaning, [row[place].strip(PADDING) for row in sample]))
-    return profiles
+        profile = Profile((place,), name, meaning, [row[place].strip(PADDING) for row in sample])
+        profiles.append(profile if has_unit else _with_dates_spelled_out(profile))
+    return [_as_start_of_a_trip(profile, profiles) for profile in profiles]
+
+
+def _with_dates_spelled_out(profile: Profile) -> Profile:
+    if profile.meaning not in (*_ROLES_OF_MOMENTS, Meaning.TIME, Meaning.SOME_TIME, Meaning.UNKNOWN):
+        return profile
+    compact = compact_layout(profile.cells, is_called_date="date" in words(profile.name))
+    if compact is None:
+        return profile
+    return replace(profile, cells=compact.spell_out(profile._text).to_pylist(), compact=compact)
+
+
+def _as_start_of_a_trip(profile: Profile, profiles: Sequence[Profile]) -> Profile:
+    """A departure is a start if an arrival or an end follows it."""
+    if profile.meaning is not Meaning.END or not says_departure(profile.name):
+        return profile
+    later = with_meaning(profiles, Meaning.ARRIVAL, Meaning.CREATION, Meaning.END)
+    return replace(profile, meaning=Meaning.START) if any(each.always_follows(profile) for each in later) else profile
 
 
 def joined(date: Profile, clock: Profile) -> Profile:
     """A date with its time of day. Either name may tell which moment that is."""
     roles = [part.meaning for part in (clock, date) if part.meaning in _ROLES_OF_MOMENTS]
-    cells = [f"{day} {time}".strip() for day, time in zip(date.cells, clock.cells, strict=True)]
-    return Profile(date.places + clock.places, f"{date.name}+{clock.name}", next(iter(roles), Meaning.TIME), cells)
+    return Profile(
+        places=date.places + clock.places,
+        name=f"{date.name}+{clock.name}",
+        meaning=next(iter(roles), Meaning.TIME),
+        cells=[cell.strip() for cell in join_dates_and_clocks(date._text, clock._text).to_pylist()],
+        compact=date.compact,
+    )
 
 
 def with_dates_joined(profiles: Sequence[Profile]) -> list[Profile]:

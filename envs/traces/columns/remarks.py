@@ -6,17 +6,20 @@ from ..convention import Convention
 from ..data import IS_A_GUESS
 from ..names import NO_SIZES, Meaning, stem, unit_in_name
 from .lookup import offer
-from .profiles import Kind, Profile, with_meaning
-from .sizes import Sizes, ends_after, lengths_among
+from .profiles import Kind, Profile, with_meaning, without
+from .sizes import Sizes, ends_after, later_moments, lengths_among
 
 _INCLUDES_QUEUEING = "which includes the queueing of the old system, so it overstates the jobs' sizes"
 _UNTELLING = (Meaning.UNKNOWN, Meaning.SOME_TIME, Meaning.LABEL)
 
 
-def remarks_on_time(time: Profile, is_found: bool, convention: Convention) -> Iterator[str]:
+def remarks_on_time(time: Profile, unused: Sequence[Profile], is_found: bool, convention: Convention) -> Iterator[str]:
     """Notes on the column of arrival times, which was found, or else named by an option or by the format."""
     if is_found and time.kind is Kind.NUMBER and time.meaning in _UNTELLING:
         yield _guess(time, key="time")
+    if is_found and time.meaning is Meaning.START:
+        for earlier in [profile for profile in unused if _could_precede(profile, time)][:1]:
+            yield f"the times are starts; if {earlier.name!r} has the arrivals, set {offer('time', earlier.name)}"
     if time.meaning is Meaning.END:
         yield f"{time.name!r} is named like end times, but taken for arrivals; for ends, set {offer('end', time.name)}"
     if time.kind is Kind.DATE:
@@ -34,11 +37,15 @@ def remarks_on_sizes(
     size = sizes.size
     if size is None:
         assert sizes.end is not None and time is not None
+        later = later_moments(unused, time)
         if sizes.start is None and time.meaning is not Meaning.START:
             yield f"from {time.name!r} to {sizes.end.name!r} is a response time, {_INCLUDES_QUEUEING}"
-        for work in with_meaning(unused, Meaning.WORK)[:1]:
-            if not is_named and work.holds_amounts:
-                yield f"the sizes could also be in {work.name!r}: {offer('size', work.name)}"
+            for start in [profile for profile in later if sizes.end.mostly_follows(profile)][:1]:
+                yield f"if service began at the times in {start.name!r}, set {offer('start', start.name)}"
+        others = with_meaning(without(unused, later), Meaning.WORK, Meaning.SOME_TIME)
+        others = [profile for profile in others if profile.holds_amounts]
+        if others and not is_named:
+            yield f"the sizes could also be in {others[0].name!r}: {offer('size', others[0].name)}"
         return
 
     if sizes.is_guess:
@@ -60,6 +67,12 @@ def is_a_time(size: Profile, convention: Convention) -> bool:
     return size.meaning in (Meaning.DURATION, Meaning.RESPONSE, Meaning.SOME_TIME)
 
 
+def _could_precede(profile: Profile, start: Profile) -> bool:
+    """Whether a column may hold each job's moment before its start. Sizes are below the times too, but don't rise."""
+    is_like_times = profile.holds_unix_times or profile.never_falls or profile.kind is Kind.DATETIME
+    return is_like_times and profile.meaning is not Meaning.LABEL and start.is_on_the_clock_of(profile)
+
+
 def _guess(profile: Profile, key: str) -> str:
     return f"the {key} column {profile.name!r} {IS_A_GUESS}, since no other was left; {offer(key, None)} names another"
 
@@ -67,6 +80,6 @@ def _guess(profile: Profile, key: str) -> str:
 def _offer_a_duration(size: Profile, time: Profile | None, unused: Sequence[Profile]) -> Iterator[str]:
     offers = [("size", profile.name) for profile in lengths_among(unused)]
     if time is not None:
-        offers += [("end", profile.name) for profile in ends_after(unused, time)]
+        offers += [("end", profile.name) for profile in ends_after(unused, time) or later_moments(unused, time)]
     for option, name in offers[:1]:
-        yield f"the sizes are {size.name!r}, though {name!r} tells how long jobs took: {offer(option, name)} uses that"
+        yield f"the sizes are {size.name!r}, though {name!r} may tell how long jobs took: see {offer(option, name)}"

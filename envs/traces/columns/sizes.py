@@ -8,9 +8,10 @@ from ..names import NO_SIZES, Meaning, stem, unit_in_name, words
 from ..table import Table
 from .lookup import list_columns, offer, undecided
 from .profiles import Kind, Profile, names_of, of_kind, with_meaning, without
+from .spans import rivals_spans
 
 _NAMES_OF_LENGTHS = (Meaning.SIZE, Meaning.DURATION, Meaning.RESPONSE)
-_WORDS_OF_THE_LIKELIER = frozenset({"generated", "output", "completion", "service", "total", "response", "sent"})
+_WORDS_OF_THE_LIKELIER = frozenset({"generated", "output", "completion", "service", "execution", "total", "sent"})
 _MOST_REASONS = 4  # in a message
 
 
@@ -45,6 +46,7 @@ def find_sizes(table: Table, unused: Sequence[Profile], arrival: Profile | None)
         span = find_span(table, unused, arrival)
         excludes_waiting = span.start is not None or arrival.meaning is Meaning.START
         if excludes_waiting or not responses:
+            _refuse_rival(table, unused, span, arrival)
             return span
     if responses:
         return Sizes(size=_only(table, responses, arrival))
@@ -52,6 +54,7 @@ def find_sizes(table: Table, unused: Sequence[Profile], arrival: Profile | None)
     left = [profile for profile in unused if profile.holds_amounts and not _evidence_against(profile)]
     if not left:
         raise _no_sizes(table, unused, arrival)
+    left += with_meaning(of_kind(unused, Kind.CLOCK), Meaning.UNKNOWN)  # which could as well be durations
     return Sizes(size=_only(table, left, arrival), is_guess=True)
 
 
@@ -83,13 +86,30 @@ def lengths_among(profiles: Sequence[Profile]) -> list[Profile]:
 
 
 def ends_after(profiles: Sequence[Profile], earlier: Profile) -> list[Profile]:
-    """The columns whose names say end, and whose values agree. Gaps are no moments that an end could follow."""
-    if earlier.meaning is Meaning.GAP:
-        return []
+    """The columns whose names say end, and whose values follow `earlier` or a start. Gaps are no moments to follow."""
     ends = with_meaning(profiles, Meaning.END)
     if earlier.kind is not Kind.DATE:
         ends = without(ends, of_kind(ends, Kind.DATE))
-    return [profile for profile in ends if profile.mostly_follows(earlier)]
+    moments = with_meaning(profiles, Meaning.START) + ([] if earlier.meaning is Meaning.GAP else [earlier])
+    return [end for end in ends if any(end.mostly_follows(moment) for moment in moments)]
+
+
+def later_moments(profiles: Sequence[Profile], arrival: Profile) -> list[Profile]:
+    """The columns that look like moments after the arrivals, whatever they are called, from the latest down."""
+    possible = with_meaning(profiles, Meaning.END, Meaning.TIME, Meaning.SOME_TIME, Meaning.UNKNOWN)
+    later = [profile for profile in possible if profile.is_on_the_clock_of(arrival)]
+    return sorted(later, key=lambda profile: sum(other.always_follows(profile) for other in later))
+
+
+def _refuse_rival(table: Table, unused: Sequence[Profile], span: Sizes, arrival: Profile) -> None:
+    """Don't pass over a column like `activity_time` that could be the sizes just as well as the span."""
+    assert span.end is not None
+    for other in with_meaning(unused, Meaning.SOME_TIME):
+        if other.holds_amounts and rivals_spans(other, span.start or arrival, span.end):
+            raise InputError(
+                f"the job sizes could be in {other.name!r}, or be the times up to {span.end.name!r}. "
+                f"Set {offer('size', other.name)} or {offer('end', span.end.name)}. {list_columns(table)}"
+            )
 
 
 def _evidence_against(profile: Profile) -> str | None:
@@ -110,14 +130,23 @@ def _only(table: Table, candidates: Sequence[Profile], arrival: Profile | None) 
     if len(candidates) == 1:
         return candidates[0]
 
+    later = [] if arrival is None else later_moments(candidates, arrival)
+
     def unlikeliness(profile: Profile) -> tuple[bool, ...]:
-        are_later_times = arrival is not None and profile.looks_like_times_after(arrival)
-        is_a_time = profile.kind is Kind.DURATION or profile.meaning is Meaning.SOME_TIME or unit_in_name(profile.name)
+        is_constant = len(set(profile.cells)) == 1
+        is_a_time = (
+            profile.kind is not Kind.NUMBER or profile.meaning is Meaning.SOME_TIME or unit_in_name(profile.name)
+        )
         is_work = profile.meaning is Meaning.WORK
         is_favoured = not _WORDS_OF_THE_LIKELIER.isdisjoint(words(profile.name))
-        return are_later_times and not is_work, not is_a_time, not is_work, not is_favoured
+        return is_constant, profile in later, not is_a_time, not is_work, not is_favoured
 
-    raise undecided(table, names_of(sorted(candidates, key=unlikeliness)), key="size", meaning="job sizes")
+    error = undecided(table, names_of(sorted(candidates, key=unlikeliness)), key="size", meaning="job sizes")
+    raise InputError(f"{error} {_offer_an_end(later[0])}") if later else error
+
+
+def _offer_an_end(end: Profile) -> str:
+    return f"If jobs end at the times in {end.name!r}, set {offer('end', end.name)}."
 
 
 def _no_sizes(table: Table, unused: Sequence[Profile], arrival: Profile | None) -> InputError:
@@ -129,18 +158,8 @@ def _no_sizes(table: Table, unused: Sequence[Profile], arrival: Profile | None) 
         sentences.append("A trace needs a row for each job, and not the number of jobs in each period.")
 
     blank = of_kind(unused, Kind.BLANK)
-    later = [] if arrival is None else _possible_ends(unused, arrival)
-    ends = [*later, *with_meaning(blank, Meaning.END)]
-    if ends:
-        sentences.append(f"If jobs end at the times in {ends[0].name!r}, set {offer('end', ends[0].name)}.")
+    later = [] if arrival is None else [*with_meaning(unused, Meaning.END), *later_moments(unused, arrival)]
+    sentences += [_offer_an_end(end) for end in later if end.kind is not Kind.TEXT][:1]
     likeliest = next(iter(names_of(with_meaning(blank, *_NAMES_OF_LENGTHS) + of_kind(unused, Kind.CLOCK))), None)
     sentences.append(f"To take a column for the sizes, name it, like {offer('size', likeliest)}.")
     return InputError(" ".join([*sentences, list_columns(table)]))
-
-
-def _possible_ends(unused: Sequence[Profile], arrival: Profile) -> list[Profile]:
-    """The columns of moments after the arrivals, whatever they are called."""
-    moments = [profile for profile in unused if profile.kind is not Kind.NUMBER or profile.holds_unix_times]
-    return [
-        profile for profile in without(moments, with_meaning(moments, Meaning.START)) if profile.mostly_follows(arrival)
-    ]

@@ -132,7 +132,7 @@ class Delimited(Table):
             if spans_lines and stop == len(texts):
                 open_row = Block(line, "\n".join(texts[start:]).encode())
                 break
-            if spans_lines and not is_well_quoted(texts[start:stop], separator):
+            if spans_lines and not self._is_one_row(texts[start:stop]):
                 raise _unclosed_quote(line)
             if self._is_filler(cells):
                 continue
@@ -143,6 +143,12 @@ class Delimited(Table):
             else:
                 bad_rows.append(BadRow(line, fault))
         return Batch.from_rows(rows, places, lines=lines, bad_rows=bad_rows), open_row
+
+    def _is_one_row(self, texts: list[str]) -> bool:
+        """Whether lines are one row by design. Programs that write bars, as sacct does, leave quotes as they come."""
+        separator = self._layout.separator
+        are_whole_rows = separator == "|" and all(text.count("|") + 1 == self._layout.width for text in texts)
+        return is_well_quoted(texts, separator) and not are_whole_rows
 
     def _is_filler(self, cells: list[str]) -> bool:
         """Whether a row is empty, a comment, or the header again, as in files that were joined."""

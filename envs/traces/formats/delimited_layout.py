@@ -66,10 +66,15 @@ class _Row(NamedTuple):
 
     @property
     def value_count(self) -> int:
-        """How many cells are values. A single cell is no job, and durations alone may be names, as `5min` is."""
+        """How many cells are values. A single cell is no job, and beside a usual name `5min` is a name too."""
+        if len(self.cells) == 1:
+            return 0
         values = [cell for cell in self.cells if _is_value(cell)]
-        may_be_a_job = len(self.cells) > 1 and any(is_number(cell) or is_datetime(cell) for cell in values)
-        return len(values) if may_be_a_job else 0
+        return 0 if all(map(_has_a_unit, values)) and self.has_a_usual_name else len(values)
+
+    @property
+    def has_a_usual_name(self) -> bool:
+        return any(is_plain_time(cell) or meaning_of(cell) is Meaning.SIZE for cell in self.cells)
 
     @property
     def filled_count(self) -> int:
@@ -86,7 +91,7 @@ def find_layout(head: Block) -> Layout:
     header_index = _find_header(rows)
     if header_index is None:
         header = []
-        first_index = next(index for index, row in enumerate(rows) if row.value_count)
+        first_index = next((index for index, row in enumerate(rows) if row.value_count), 0)
         lines_above = rows[first_index].start
     else:
         header = rows[header_index].cells
@@ -198,7 +203,7 @@ def _find_header(rows: list[_Row]) -> int | None:
         merit = _HeaderMerit(
             has_no_values=value_count == 0,
             columns_covered=min(len(row.cells), usual_width),
-            has_a_usual_name=any(is_plain_time(cell) or meaning_of(cell) is Meaning.SIZE for cell in row.cells),
+            has_a_usual_name=row.has_a_usual_name,
             filled_cells=row.filled_count,
             is_plain_row=len(row.cells) == usual_width and not row.cells[0].startswith("#"),
             row_index=index,
@@ -209,6 +214,10 @@ def _find_header(rows: list[_Row]) -> int | None:
 
 def _is_value(cell: str) -> bool:
     return is_number(cell) or is_datetime(cell) or is_duration(cell)
+
+
+def _has_a_unit(value: str) -> bool:
+    return not is_number(value) and not is_datetime(value)
 
 
 def _commonest(numbers: Iterable[int]) -> int:

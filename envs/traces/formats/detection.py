@@ -47,9 +47,9 @@ def open_table(file: TextFile, options: Options) -> Table:
 def with_convention(table: Table, given: Format | None) -> Table:
     """The table with the convention of the tool that is `given` or, if no format is, that its names show."""
     if given in TOOLS:
-        table.convention = recognise_tool(table.names, among=[given]) or TOOLS[given][0]
+        table.convention = recognise_tool(table, among=[given]) or TOOLS[given][0]
     elif given is None and not table.convention.title:
-        table.convention = recognise_tool(table.names) or table.convention
+        table.convention = recognise_tool(table) or table.convention
     return table
 
 
@@ -80,9 +80,9 @@ def _format_by_content(head: Block, options: Options) -> Format | None:
         return "jsonl"
     if _at_least_half(first_lines, AccessLog.recognises):
         return "access-log"
-    # It starts with a message for each proxy. Columns that are given by number are the words of its lines.
+    # A column that is given by its number is a word of each line, as in any file with spaces between its cells.
     is_numbered = (options.size or "").isdecimal()
-    if any(map(HaproxyLog.recognises, lines)) and not is_numbered:
+    if HaproxyLog.recognises(lines) and not is_numbered:
         return "haproxy"
     return None
 

@@ -28,8 +28,9 @@ _ENTRY = re.compile(
 )
 _TCP_ENTRY = re.compile(_ACCEPTED + r"-?\d++ / -?\d++ / \+?\d++ [ ]", re.VERBOSE)
 _START_OF_AN_ENTRY = re.compile(r"\[\d\d/\w{3}/\d{4}:")
+_BETWEEN_CELLS = re.compile(r"[,;|\t]")
 _FAILED_CONNECTION = re.compile(r"\] [^\s/]++/\S+: ")  # as in "] web/1: SSL handshake failure"
-_MESSAGE = re.compile(r"\w\[\d+\]: |^\[[A-Z]+\] |^(?:Proxy|Server|Stopping|backend) ")
+_MESSAGE = re.compile(r"\w\[\d+\]: (?!\{)|^\[[A-Z]+\] |^(?:Proxy|Server|Stopping|backend) ")
 
 
 class HaproxyLog(LineTable):
@@ -40,6 +41,7 @@ class HaproxyLog(LineTable):
         time=("time",),
         size=("response_time",),
         units=dict.fromkeys(_TIMERS, "ms"),
+        response_times=("response_time", "total_time"),
         no_jobs=(
             NoJobs("time", "", "messages that aren't requests"),
             NoJobs("response_time", "-1", "requests that no server answered"),
@@ -53,9 +55,10 @@ class HaproxyLog(LineTable):
         self.names += ["frontend", "backend", "server", "client", "termination"]
 
     @staticmethod
-    def recognises(line: str) -> bool:
-        """Whether a line is an entry of the HTTP log, or of the TCP log, which can then be refused as that."""
-        return _START_OF_AN_ENTRY.search(line) is not None and bool(_ENTRY.search(line) or _TCP_ENTRY.search(line))
+    def recognises(lines: Sequence[str]) -> bool:
+        """Whether some lines are entries, and most are those or messages. A TCP log passes, to be refused as that."""
+        entries = sum(map(_is_entry, lines))
+        return entries > 0 and sum(_is_entry(line) or _is_message(line) for line in lines) >= len(lines) / 2
 
     def cells(self, line: str, places: Sequence[int]) -> list[str]:
         entry = _ENTRY.search(line)
@@ -63,10 +66,19 @@ class HaproxyLog(LineTable):
             return [_cell(entry, self.names[place]) for place in places]
         if _TCP_ENTRY.search(line):
             raise UnreadableLine("this is an entry of HAProxy's TCP log, which has no response time")
-        is_message = _FAILED_CONNECTION.search(line) if _START_OF_AN_ENTRY.search(line) else _MESSAGE.search(line)
-        if not is_message:
+        if not _is_message(line):
             raise UnreadableLine(f"{quoted(line)} isn't in the format of HAProxy's HTTP log")
         return [""] * len(places)
+
+
+def _is_entry(line: str) -> bool:
+    """Whether a line is an entry, and not a row of a table that has one in a cell."""
+    entry = (_ENTRY.search(line) or _TCP_ENTRY.search(line)) if _START_OF_AN_ENTRY.search(line) else None
+    return entry is not None and not _BETWEEN_CELLS.search(line, 0, entry.end("client"))
+
+
+def _is_message(line: str) -> bool:
+    return bool(_FAILED_CONNECTION.search(line) if _START_OF_AN_ENTRY.search(line) else _MESSAGE.search(line))
 
 
 def _cell(entry: re.Match[str], column: str) -> str:

@@ -31,7 +31,7 @@ def table_in_memory(source: Any) -> TypedTable:
         return _InMemory(_from_pandas(source))
     try:
         table = pa.table(source)
-    except (TypeError, ValueError, pa.ArrowException) as error:
+    except (TypeError, ValueError, OverflowError, pa.ArrowException) as error:
         raise InputError(
             f"give a pandas or Arrow table, or a dict of columns; this {type(source).__name__} isn't one ({error})"
         ) from None
@@ -39,14 +39,15 @@ def table_in_memory(source: Any) -> TypedTable:
 
 
 def _from_pandas(frame: Any) -> pa.Table:
-    """A data frame's columns, and after them any index that has a name or holds times."""
+    """A data frame's columns, and after them any index that has a name. One of times without a name is "time"."""
     check_column_count(len(frame.columns))
     columns = [(str(name), values) for name, values in frame.items()]
     for level, name in enumerate(frame.index.names):
         values = frame.index.get_level_values(level)
         holds_times = values.dtype.kind in ("M", "m")
-        if name not in frame.columns and (name is not None or holds_times):
-            columns.append(("index" if name is None else str(name), values))
+        name = "time" if name is None and holds_times else name
+        if name is not None and name not in frame.columns:
+            columns.append((str(name), values))
     return pa.Table.from_arrays([_as_arrow(values) for _, values in columns], names=[name for name, _ in columns])
 
 

@@ -1,5 +1,6 @@
 """Parquet files. Only the columns that are used are read."""
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -59,7 +60,7 @@ class Parquet(TypedTable):
 def _seekable(file: TextFile) -> pa.NativeFile:
     """The file itself or, if it is gzipped or a pipe, its bytes in memory: Parquet is read from the end."""
     if file.path.is_file():
-        stored = pa.PythonFile(file.path.open("rb"), mode="r")
+        stored = pa.OSFile(os.fsencode(file.path))
         if stored.read(len(_SIGNATURE)) == _SIGNATURE:
             return stored
         stored.close()

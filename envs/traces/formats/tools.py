@@ -5,26 +5,29 @@ from collections.abc import Sequence
 
 from ..convention import Convention, Metric, NoJobs
 from ..options import Format
+from ..table import Table
 
 _STEP_OF_A_JOB = r"[0-9]+(?:[_+][0-9]+)?\.\S+"  # 101.batch, 101.0, 101_7.extern
+_FRACTION = re.compile("[.,](?![0-9]{3}$|0*$)|^0[.,]0*[1-9]")  # and no mark between thousands
+_SUB_SAMPLES = "labels like {!r} seem to be parts of {!r}, so that work counts twice: leave one kind out with --where"
 _UNFINISHED = "jobs that haven't started or ended"
 
 _SACCT = Convention(
     title="Slurm's sacct",
-    marks=("(?i)jobid(raw)?", "Elapsed(Raw)?|Submit|ELAPSED|SUBMIT|End"),
+    marks=("(?i)jobid(raw)?", "(?i:elapsed(raw)?|submit)|Start|End|CPUTime(RAW)?"),
     time=("Submit",),
     size=("ElapsedRaw", "Elapsed"),
     units=dict.fromkeys(("Elapsed", "ElapsedRaw", "CPUTime", "CPUTimeRAW", "TotalCPU", "UserCPU", "Timelimit"), "s"),
     no_jobs=(
-        NoJobs("JobID", _STEP_OF_A_JOB, "steps, which are parts of jobs"),
-        NoJobs("JobIDRaw", _STEP_OF_A_JOB, "steps, which are parts of jobs"),
+        NoJobs("JobID", _STEP_OF_A_JOB, "steps, which are parts of jobs", need_others=True),
+        NoJobs("JobIDRaw", _STEP_OF_A_JOB, "steps, which are parts of jobs", need_others=True),
         NoJobs("State", "PENDING|RUNNING|SUSPENDED", _UNFINISHED),
         NoJobs("Start", "Unknown|None", _UNFINISHED),
         NoJobs("End", "Unknown", _UNFINISHED),
     ),
 )
 _SACCT_WITHOUT_IDS = _SACCT._replace(
-    marks=("Submit", "Elapsed(Raw)?", "JobName|NCPUS|AllocCPUS|NNodes|Partition|Timelimit"),
+    marks=("Submit", "Elapsed(Raw)?|End", "JobName|NCPUS|AllocCPUS|NNodes|Partition|Timelimit|State"),
     notes=("without JobID, steps can't be told from jobs: add that field, or run sacct with -X",),
 )
 
@@ -32,14 +35,27 @@ _JMETER_TIMES = ("elapsed", "Latency")
 _JMETER = Convention(
     title="JMeter's results",
     marks=("(?i)timestamp", "(?i)elapsed", "(?i)responsecode|threadname|allthreads"),
+    whole_numbers=("elapsed",),
     time=("timeStamp",),
     size=("elapsed",),
     units=dict.fromkeys((*_JMETER_TIMES, "Connect", "IdleTime"), "ms"),
     response_times=_JMETER_TIMES,
-    no_jobs=(NoJobs("responseMessage", "Number of samples in transaction.*", "transactions, which sum up others"),),
+    no_jobs=(
+        NoJobs(
+            "responseMessage",
+            "Number of samples in transaction.*",
+            "transactions, which sum up others",
+            need_others=True,
+        ),
+    ),
 )
 
-_K6_TIMES = r"\w+_(?:duration|waiting|receiving|sending|blocked|connecting|handshaking)"
+_K6_METRIC = Metric(
+    column="metric_name",
+    name="http_req_duration",
+    usual=r"(?:http|grpc|ws|browser)_\w+|vus|vus_max|iterations|iteration_duration|data_sent|data_received|checks",
+    timed=r"\w+_(?:duration|waiting|receiving|sending|blocked|connecting|handshaking)",
+)
 _K6 = Convention(
     title="k6's results",
     marks=("(?i)metric_name", "(?i)timestamp", "(?i)metric_value"),
@@ -48,7 +64,7 @@ _K6 = Convention(
     units={"metric_value": "ms"},
     response_times=("metric_value",),
     logs_ends=True,
-    metric=Metric("metric_name", "http_req_duration", timed=_K6_TIMES),
+    metric=_K6_METRIC,
 )
 _K6_AS_JSON = _K6._replace(
     marks=("metric", "type", r"data\.time", r"data\.value"),
@@ -57,7 +73,7 @@ _K6_AS_JSON = _K6._replace(
     units={"data.value": "ms"},
     response_times=("data.value",),
     no_jobs=(NoJobs("type", "Metric", "definitions of metrics"),),
-    metric=Metric("metric", "http_req_duration", timed=_K6_TIMES),
+    metric=_K6_METRIC._replace(column="metric"),
 )
 
 # The usual form of each stands first.
@@ -68,10 +84,31 @@ TOOLS: dict[Format, tuple[Convention, ...]] = {
 }
 
 
-def recognise_tool(names: Sequence[str], among: Sequence[Format] = tuple(TOOLS)) -> Convention | None:
-    """The convention whose marks are all among a table's names, if there is one."""
+def recognise_tool(table: Table, among: Sequence[Format] = tuple(TOOLS)) -> Convention | None:
+    """The convention whose marks a table has, if there is one."""
     for tool in among:
         for convention in TOOLS[tool]:
-            if all(any(re.fullmatch(mark, name) for name in names) for mark in convention.marks):
-                return convention
+            if _has_marks(table, convention):
+                return convention._replace(notes=_sub_sample_notes(table)) if convention is _JMETER else convention
     return None
+
+
+def _has_marks(table: Table, convention: Convention) -> bool:
+    if not all(any(re.fullmatch(mark, name) for name in table.names) for mark in convention.marks):
+        return False
+    metric = convention.metric
+    if metric is not None and not any(re.fullmatch(metric.usual, cell) for cell in _first_cells(table, metric.column)):
+        return False
+    return not any(_FRACTION.search(cell) for name in convention.whole_numbers for cell in _first_cells(table, name))
+
+
+def _sub_sample_notes(table: Table) -> tuple[str, ...]:
+    """JMeter logs the redirects and resources of `Home` again as `Home-0`, `Home-1` and so on."""
+    labels = _first_cells(table, "label")
+    parents = [label for label in labels if f"{label}-0" in labels]
+    return tuple(_SUB_SAMPLES.format(f"{parent}-0", parent) for parent in parents[:1])
+
+
+def _first_cells(table: Table, column: str) -> list[str]:
+    places = [place for place, name in enumerate(table.names) if name.casefold() == column]
+    return [row[place] for place in places for row in table.sample]

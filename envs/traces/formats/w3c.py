@@ -6,14 +6,19 @@ from collections.abc import Iterator, Sequence
 from ...support.errors import InputError
 from ...support.textfiles import Block
 from ..convention import Convention
+from ..options import spell_option
 from ..table import PADDING, Lines, check_column_count
 from ..units import Unit
 from .line_table import LineTable, UnreadableLine
 
 # With commas between the names, as Exchange writes it, the file is a CSV.
-_FIELDS_DIRECTIVE = re.compile(r"\#\s*fields (?: \s*: | (?=\t) ) (?P<names> [^,;|]+ )", re.VERBOSE | re.IGNORECASE)
+_FIELDS_DIRECTIVE = re.compile(r"\#fields (?: \s*: | (?=\t) ) (?P<names> [^,;|]+ )", re.VERBOSE | re.IGNORECASE)
 _WORD_OR_QUOTED = re.compile(r'"(?:[^"]|"")*+"(?!\S)|\S+')
 _TIME_TAKEN = "time-taken"
+_SOFTWARE_OF_MICROSOFT = re.compile(b"#Software: Microsoft")
+_WHOLE_TIMES_TAKEN = (
+    f"whole numbers in time-taken count as ms, as in IIS; if they aren't, set {spell_option('size_unit', 's')}"
+)
 _FIELD_OF_CLOUDFRONT = "x-edge-location"
 
 
@@ -69,12 +74,14 @@ class ExtendedLog(LineTable):
 
     def _convention(self) -> Convention:
         unit = self._unit_of_time_taken()
+        is_doubtful = unit == "ms" and not _SOFTWARE_OF_MICROSOFT.search(self._lines.head.data)
         return Convention(
             title="W3C extended log",
             time=("date+time", "time"),
             size=(_TIME_TAKEN, "sc-bytes"),
             units={_TIME_TAKEN: unit, "time-to-first-byte": "s"},
             logs_ends=True,
+            notes=(_WHOLE_TIMES_TAKEN,) if is_doubtful else (),
         )
 
     def _unit_of_time_taken(self) -> Unit:

@@ -90,6 +90,7 @@ class NumericTimeColumn(TimeColumn):
         self.holds_gaps = holds_gaps
         self._unit = context.options.unit or unit  # while nothing has told it, None stands for seconds
         self._ticks_are_nanoseconds: bool | None = None  # None until there is a valid cell
+        self._holds_unix_times = False
         self._ticks: list[np.ndarray] = []  # for each batch
         if holds_gaps:
             self.expected = "a gap (a number, 0 or more)"
@@ -111,6 +112,8 @@ class NumericTimeColumn(TimeColumn):
 
         if self._ticks_are_nanoseconds:
             valid &= np.abs(values) < _MAX_EXACT_SECONDS * SECOND / self._nanoseconds_per_unit
+            if self._holds_unix_times:
+                valid &= values > 0  # 0 and -1 stand for "never"
             ticks = whole_nanoseconds(numbers, valid, self._nanoseconds_per_unit)
         elif valid.any():
             ticks = np.where(valid, values, 0)
@@ -152,9 +155,15 @@ class NumericTimeColumn(TimeColumn):
         if self._unit is None:
             self._unit = unit_of_unix_time(typical)
         typical_seconds = typical * self._nanoseconds_per_unit / SECOND
+        self._holds_unix_times = unit_of_unix_time(typical_seconds) == "s" and _all_are_unix_times(values, self._unit)
         is_large = _MIN_EXACT_SECONDS < typical_seconds < _MAX_EXACT_SECONDS
         unit_is_decimal = self._nanoseconds_per_unit <= SECOND  # minutes, hours and days are no powers of ten
         self._ticks_are_nanoseconds = is_large and unit_is_decimal
+
+
+def _all_are_unix_times(values: np.ndarray, unit: Unit | None) -> bool:
+    """Whether all the positive values are. Times that count from 0 may reach that range too."""
+    return unit_of_unix_time(float(values[values > 0].min())) == unit
 
 
 def unit_of_unix_time(value: float) -> Unit | None:

@@ -1,0 +1,159 @@
+"""What leads a benchmark's output, and which policies share a row or get a curve."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from logs import LOGS
+
+from dispatchgym.baselines import BASELINES
+from dispatchgym.envs import Scenario, Server, Trace, load_scenario
+from dispatchgym.experiments import Benchmark, Result, benchmark, plot_loads, plot_ranking, save_report, to_json
+from dispatchgym.experiments.bench.comparison import compare
+from dispatchgym.experiments.bench.contenders import describe_policies
+from dispatchgym.experiments.outputs.answer import answer
+from dispatchgym.experiments.outputs.rows import merged_rows
+from dispatchgym.experiments.outputs.sheets import cost_sheet, servers_sheet
+from dispatchgym.experiments.outputs.trace_summary import describe_trace
+
+NOISE = np.resize([0.01, -0.01], 20)
+
+
+def result(policy, cost, noise=0, **figures):
+    figures = {"reliable": True, "p99_sojourn": 10, "p99_sojourn_ci95": 1, "utilisation": (0.5, 0.5)} | figures
+    return Result(policy, stable=True, mean_cost=cost, ci95=0.1, costs=tuple(cost + noise * NOISE), **figures)
+
+
+def invented(*results, scenario="fcfs-2", load=None):
+    scenario = load_scenario(scenario) if load is None else load_scenario(scenario).with_load(load)
+    own = {each.policy: print for each in results if each.policy not in BASELINES}
+    descriptions = describe_policies(scenario, own, [each.policy for each in results])
+    return Benchmark(scenario, 0, compare(results, None, None), "some jobs", descriptions=descriptions)
+
+
+def said(found):
+    return dict(answer(found))
+
+
+def test_the_answer_names_the_best_at_each_level_and_how_sure_that_is():
+    found = invented(
+        result("rr", 3, 1), result("jsq", 2.2, 1), result("sita-e", 2.01, 9), result("lwl", 2), result("rnd", 4)
+    )
+    assert said(found) == {
+        "Best": "lwl (least work left), with a mean sojourn time of 2.00. It uses the jobs' sizes.",
+        "Next": "sita-e (size intervals of equal load), with 2.01. That is 0.50% ± 2.16 more, which could be chance.",
+        "Without sizes": "jsq (join the shortest queue), with 2.20. That is 10.0% ± 0.2 more, which is certain at 95%.",
+        "Without sizes or state": "rr (round robin), with 3.00. That is 50.0% ± 0.2 more, which is certain at 95%.",
+        "p99": "under lwl, 1 job in 100 stays over 10.0. No other is clearly better.",
+    }
+
+
+def test_a_policy_counts_by_what_it_uses_in_the_scenario():
+    results = (result("lwl", 2), result("fpi-rnd", 2.1), result("mine", 2.2))
+    assert said(invented(*results))["Without sizes"].startswith("none")
+    blind = load_scenario("fcfs-2").replace(information="number")
+    assert said(invented(*results[1:], scenario=blind))["Best"].endswith("It uses the queues' lengths.")
+
+
+@pytest.mark.parametrize(
+    ("figures", "phrase"),
+    [
+        ({"p99_sojourn": 8}, "Clearly better is jsq"),
+        ({"p99_sojourn": 9}, "too few to be sure"),
+        ({"p99_sojourn": 5, "p99_sojourn_ci95": None}, "too few to be sure"),
+        ({"p99_sojourn": 9.9}, "No other is clearly better"),
+    ],
+)
+def test_another_policys_p99(figures, phrase):
+    assert phrase in said(invented(result("lwl", 2), result("jsq", 3, **figures)))["p99"]
+
+
+def test_a_marked_result_is_never_called_certain():
+    lines = said(invented(result("lwl", 2), result("jsq", 3, 1, reliable=False)))
+    assert lines["Without sizes"].endswith("likely but not certain.")
+    assert "Caution" in lines
+
+
+def test_unstable_policies_are_no_answer_and_no_twins():
+    found = invented(Result("rr", stable=False), Result("rnd", stable=False))
+    assert said(found)["Best"].startswith("none")
+    assert cost_sheet(found).labels == ["rr", "rnd"]
+
+
+def test_identical_results_are_one_row_under_the_simplest_name():
+    found = invented(
+        result("myopic", 2), result("lwl", 2 + 1e-13, utilisation=(0.6, 0.4)), result("sed", 2), result("gt", 2, 1)
+    )
+    assert sorted(cost_sheet(found).labels) == ["gt", "sed = lwl = myopic"]
+    assert sorted(servers_sheet(found).labels) == ["gt", "lwl", "sed = myopic"]
+    assert len(json.loads(to_json(found))["results"]) == 4
+
+
+def test_curves_are_one_only_if_they_agree_at_every_load():
+    low = invented(result("lwl", 1), result("lwl+", 1), result("jsq", 1), load=0.1)
+    high = invented(result("lwl", 2), result("lwl+", 2), result("jsq", 3), load=0.8)
+    assert [row.label for row in merged_rows([low, high])] == ["lwl = lwl+", "jsq"]
+
+
+def test_a_plot_shows_the_eight_that_matter():
+    names = ["dice", "card", "fpi-switch", "fpi-rr", "fpi-sita", "sita-e", "me", "lwl", "sed", "jiq", "rr", "mine"]
+    results = [result(name, 1 + rank) for rank, name in enumerate(names)]
+    found = invented(*results)
+    shown = ["dice", "card", "fpi-switch", "fpi-rr", "lwl", "sed", "rr", "mine"]
+    assert [label.get_text() for label in plot_ranking(found).axes[0].get_yticklabels()] == shown
+    figure = plot_loads([invented(*results, load=0.5), found])
+    assert [text.get_text() for text in figure.axes[0].get_legend().get_texts()] == shown
+    assert figure.get_supxlabel() == "The tables have 4 more"
+    assert len(plot_ranking(found, most=None).axes[0].get_yticks()) == len(names)
+
+
+def on_trace(trace, **fields):
+    return Scenario(servers=[Server(count=4)], trace=trace, **fields)
+
+
+def test_times_have_units_only_where_the_trace_has_them():
+    results = (result("lwl", 0.25), result("jsq", 600))
+    dated = invented(*results, scenario=on_trace(Trace(path=LOGS / "haproxy.log")))
+    assert "time of 250 ms" in said(dated)["Best"]
+    assert "with 10.0 minutes" in said(dated)["Without sizes"]
+    assert cost_sheet(dated).headers == ["policy", "mean cost (s)", "vs best", "p99 (s)"]
+    slowdown = replace(dated, scenario=dated.scenario.replace(objective="slowdown"))
+    assert cost_sheet(slowdown).headers == ["policy", "mean cost", "vs best", "p99 (s)"]
+    assert "time of 0.250." in said(invented(*results, scenario=on_trace(Trace(path=LOGS / "spans.json"))))["Best"]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "advice"),
+    [
+        ("relative_ms.jsonl", {}, 'with times in ms it is 0.25 (unit = "ms" / --unit ms)'),
+        ("jmeter_ms.jtl", {"format": "csv"}, 'with sizes in ms it is 0.0525 (size_unit = "ms" / --size-unit ms)'),
+        ("access_with_request_time.log", {}, "add servers"),
+        ("relative_ms.jsonl", {"unit": "s", "size_unit": "s"}, "nearly always idle"),
+    ],
+)
+def test_an_absurd_load_gets_the_unit_that_would_mend_it(name, options, advice):
+    assert advice in describe_trace(on_trace(Trace(path=LOGS / name, **options)))[-1]
+
+
+def test_the_unit_of_sizes_that_are_scaled_is_no_matter():
+    lines = describe_trace(on_trace(Trace(path=LOGS / "jmeter_ms.jtl", format="csv", load=0.5)))
+    assert not any("size_unit" in line for line in lines)
+
+
+def test_the_report_leads_with_its_doubts_and_the_answer(tmp_path):
+    found = invented(result("lwl", 2), result("jsq", 3), scenario=on_trace(Trace(path=LOGS / "relative_ms.jsonl")))
+    save_report(
+        replace(
+            found, results=tuple(replace(each, share=(0.25,) * 4, utilisation=(0.5,) * 4) for each in found.results)
+        ),
+        tmp_path / "page.html",
+    )
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    places = [page.index(text) for text in ("suggests a wrong unit", "Best:", "Without sizes:", "<img", "<table")]
+    assert places == sorted(places)
+
+
+def test_decimal_ties_in_a_file():
+    scenario = Scenario(servers=[Server(), Server(speed=0.1)], trace=Trace(path=LOGS / "decimal_ties.csv"))
+    assert benchmark(scenario, "jsq")["jsq"].mean_cost == pytest.approx(0.1)
