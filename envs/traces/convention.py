@@ -1,9 +1,10 @@
 """What a format fixes about its columns and rows, as data. The formats' own are in `formats/`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
+from .names import loose_spelling
 from .units import Unit
 
 
@@ -29,13 +30,11 @@ class Metric(NamedTuple):
     Attributes:
         column: The column that names each row's metric. A condition of the user's on it chooses another.
         name: The metric that is read otherwise.
-        usual: A pattern of the format's usual metrics. A table that starts with none of them only looks like it.
         timed: A pattern of the metrics whose values are times, and so have the format's unit.
     """
 
     column: str
     name: str
-    usual: str
     timed: str
 
 
@@ -44,7 +43,9 @@ class Convention(NamedTuple):
 
     Attributes:
         title: The format's name, for a note. Empty for a table of no format in particular.
-        marks: For a format that is told by its columns' names, patterns of which each fits one of them.
+        marks: For a format that is told by its columns' names, patterns of which each fits one of them, as it is or in
+            lower case and run together.
+        cell_marks: For some columns, a pattern that one of the first cells must fit too.
         whole_numbers: Columns in which such a format has no fractions, while a table that only looks like it may.
         time: The columns of arrival times, of which the first that the table has is taken.
         size: The same for the sizes.
@@ -59,6 +60,7 @@ class Convention(NamedTuple):
 
     title: str = ""
     marks: tuple[str, ...] = ()
+    cell_marks: Mapping[str, str] = MappingProxyType({})
     whole_numbers: tuple[str, ...] = ()
     time: tuple[str, ...] = ()
     size: tuple[str, ...] = ()
@@ -71,8 +73,15 @@ class Convention(NamedTuple):
     notes: tuple[str, ...] = ()
 
     def unit_of(self, column: str) -> Unit | None:
-        """The unit of a column, whatever the case of its name."""
-        return next((unit for name, unit in self.units.items() if name.casefold() == column.casefold()), None)
+        """The unit of a column, however its name is spelled."""
+        return next((unit for name, unit in self.units.items() if _is_among(column, [name])), None)
+
+    def is_logged_at_end(self, column: str) -> bool:
+        return self.logs_ends and _is_among(column, self.time)
 
     def is_response_time(self, column: str) -> bool:
-        return column.casefold() in map(str.casefold, self.response_times)
+        return _is_among(column, self.response_times)
+
+
+def _is_among(column: str, names: Iterable[str]) -> bool:
+    return loose_spelling(column) in map(loose_spelling, names)

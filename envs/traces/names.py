@@ -133,6 +133,11 @@ def words(name: str) -> list[str]:
     return _WORD.findall(_BEFORE_A_JOINED_UNIT.sub(" ", spaced.casefold()))
 
 
+def loose_spelling(name: str) -> str:
+    """A name without capitals, spaces and punctuation, unless that leaves nothing."""
+    return "".join(words(name)) or name
+
+
 def stem(name: str) -> str:
     """The words of a name run together, without a unit or "UTC" at the end."""
     return "".join(_words_before_unit(name))

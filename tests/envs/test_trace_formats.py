@@ -31,6 +31,20 @@ def test_a_format_is_known_by_its_content_however_it_is_saved(read, name):
         assert jobs(read(content, name="log.csv")) == expected
 
 
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("sacct_steps.txt", "JobID|Submit|ElapsedRaw", "Job ID|Submit|Elapsed Raw"),
+        ("jmeter_ms.jtl", "timeStamp,elapsed,label,responseCode", "Time Stamp,Elapsed,Label,Response Code"),
+        ("jmeter_ms.jtl", ",120,", ",1.2E+02,"),
+        ("k6_metrics.csv", "metric_name,timestamp,metric_value", "Metric Name,Timestamp,Metric Value"),
+        ("spans.json", "[", "// exported today\n["),
+    ],
+)
+def test_a_format_survives_being_tidied(read, name, old, new):
+    assert jobs(read((LOGS / name).read_text().replace(old, new))) == jobs(Trace(path=LOGS / name).whole)
+
+
 @settings(max_examples=200)
 @given(name=st.sampled_from(SAMPLES), place=st.integers(0, 600), damage=st.text('0.,|"\n -/:#{}[é', max_size=3))
 def test_damage_gives_usable_jobs_or_a_message(read, name, place, damage):
@@ -75,7 +89,7 @@ def test_w3c_fields_may_change(read, monkeypatch, block_bytes):
             "#close",
         ],
         ["# Fields: see the README", "time,size", "0,2", "1,3"],
-        ["timestamp,elapsed,responseCode,x", "0,2.0,200,a", "1,3,200,b", "1,0.5,500,c"],
+        ["timeStamp,elapsed,responseCode,x", "0,2.0,200,a", "1,3,200,b", "1,0.5,500,c"],
         ["timestamp,metric_name,metric_value", "0,latency,2", "1,latency,3"],
         ["JobID,Submit,Elapsed", "1.0,0,2", "2.0,1,3"],
         ["time,size,message", f"0,2,{ENTRY.format(0, 's', 5)}", f"1,3,{ENTRY.format(1, 's', 5)}"],

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from ...support.errors import InputError
-from ..names import words
+from ..names import loose_spelling
 from ..options import spell_option
 from ..table import MAX_QUOTED_CHARACTERS, Table, quoted
 
@@ -23,12 +23,8 @@ def moment_places_of(table: Table, name: str, key: str) -> Places:
 
 def first_present(table: Table, names: Sequence[str]) -> str | None:
     """The first of a format's `names` that the table has. A `date+clock` needs both."""
-    present = {name.casefold() for name in table.names}
-    return next((name for name in names if present.issuperset(name.casefold().split("+"))), None)
-
-
-def name_of(table: Table, places: Places) -> str:
-    return "+".join(table.names[place] for place in places)
+    present = set(map(loose_spelling, table.names))
+    return next((name for name in names if present.issuperset(map(loose_spelling, name.split("+")))), None)
 
 
 def place_of(table: Table, name: str, key: str) -> int:
@@ -50,17 +46,12 @@ def places_matching(table: Table, name: str) -> list[int]:
     exact = [place for place, own in enumerate(table.names) if own.strip() == name.strip()]
     if exact:
         return exact
-    loose = [place for place, own in enumerate(table.names) if _loose_spelling(own) == _loose_spelling(name)]
+    loose = [place for place, own in enumerate(table.names) if loose_spelling(own) == loose_spelling(name)]
     if loose:
         return loose
     if _COLUMN_NUMBER.fullmatch(name) and int(name) <= len(table.names):
         return [int(name) - 1]
     return []
-
-
-def _loose_spelling(name: str) -> str:
-    """A name without capitals, spaces and punctuation, unless that leaves nothing."""
-    return "".join(words(name)) or name
 
 
 def offer(key: str, name: str | None) -> str:

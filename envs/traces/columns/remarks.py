@@ -24,7 +24,7 @@ def remarks_on_time(time: Profile, unused: Sequence[Profile], is_found: bool, co
         yield f"{time.name!r} is named like end times, but taken for arrivals; for ends, set {offer('end', time.name)}"
     if time.kind is Kind.DATE:
         yield "the dates have no time of day, so all the jobs of a day arrive at once"
-    if convention.logs_ends and time.name.casefold() in map(str.casefold, convention.time):
+    if convention.is_logged_at_end(time.name):
         yield (
             f"times are as logged, which is when a request ended; {offer('end', time.name)} subtracts how long it took"
         )

@@ -10,8 +10,9 @@ from ...support.textfiles import MAX_LINE_BYTES, MIB, TextFile
 from ..table import SAMPLE_ROWS, BadRow, Batch, Table, quoted
 from .json_records import DECODER, Record, column_names, flatten, pick_cells
 
-_OPENING = re.compile(r"\s*+ (?: (?:\[\s*+)++ \{ | \{ [ \t]*+ [\r\n] )", re.VERBOSE)
-_BETWEEN_ITEMS = re.compile(r"[\s,\[\]]*+")
+_REMARK = r"(?: // | ``` | \# ) [^\n\[\]{}]*+ (?=\n)"  # no JSON, but people leave them in
+_OPENING = re.compile(rf"(?: \s | {_REMARK} )*+ (?: (?:\[\s*+)++ \{{ | \{{ [ \t]*+ [\r\n] )", re.VERBOSE)
+_BETWEEN_ITEMS = re.compile(rf"(?: [\s,\[\]]++ | {_REMARK} )*+", re.VERBOSE)
 _BATCH_ITEMS = 50_000
 
 _Item = tuple[int, Record | str]  # the line where an item starts, and its record or what is wrong with it

@@ -51,10 +51,14 @@ class Parquet(TypedTable):
 
     def pieces(self, places: Sequence[int], rows: int) -> Iterator[list[pa.Array]]:
         chosen = [self._leaves[place] for place in places]
+        delivered = 0
         with _as_input_errors():
             for piece in self._file.iter_batches(rows, columns=[".".join(leaf) for leaf in chosen], use_threads=False):
                 piece.validate(full=True)
                 yield [inner_cells(piece.column(outermost), inner) for outermost, *inner in chosen]
+                delivered += len(piece)
+            if delivered != self._file.metadata.num_rows:
+                raise pa.ArrowInvalid(f"it has {delivered:,} of its {self._file.metadata.num_rows:,} rows")
 
 
 def _seekable(file: TextFile) -> pa.NativeFile:

@@ -4,17 +4,18 @@ import re
 from collections.abc import Sequence
 
 from ..convention import Convention, Metric, NoJobs
+from ..names import loose_spelling
 from ..options import Format
 from ..table import Table
 
 _STEP_OF_A_JOB = r"[0-9]+(?:[_+][0-9]+)?\.\S+"  # 101.batch, 101.0, 101_7.extern
-_FRACTION = re.compile("[.,](?![0-9]{3}$|0*$)|^0[.,]0*[1-9]")  # and no mark between thousands
+_FRACTION = re.compile("[.,](?![0-9]{3}$|0*$|[0-9]*[eE])|^0[.,]0*[1-9]")  # unlike 1,200, 12.0 and 1.2e2
 _SUB_SAMPLES = "labels like {!r} seem to be parts of {!r}, so that work counts twice: leave one kind out with --where"
 _UNFINISHED = "jobs that haven't started or ended"
 
 _SACCT = Convention(
     title="Slurm's sacct",
-    marks=("(?i)jobid(raw)?", "(?i:elapsed(raw)?|submit)|Start|End|CPUTime(RAW)?"),
+    marks=("JobID(Raw)?", "Elapsed(Raw)?|Submit|Start|End|CPUTime(RAW)?"),
     time=("Submit",),
     size=("ElapsedRaw", "Elapsed"),
     units=dict.fromkeys(("Elapsed", "ElapsedRaw", "CPUTime", "CPUTimeRAW", "TotalCPU", "UserCPU", "Timelimit"), "s"),
@@ -26,6 +27,7 @@ _SACCT = Convention(
         NoJobs("End", "Unknown", _UNFINISHED),
     ),
 )
+_SACCT_RENAMED = _SACCT._replace(marks=("jobid",), cell_marks={"JobID": r".+\.(?:batch|extern)"})
 _SACCT_WITHOUT_IDS = _SACCT._replace(
     marks=("Submit", "Elapsed(Raw)?|End", "JobName|NCPUS|AllocCPUS|NNodes|Partition|Timelimit|State"),
     notes=("without JobID, steps can't be told from jobs: add that field, or run sacct with -X",),
@@ -34,7 +36,7 @@ _SACCT_WITHOUT_IDS = _SACCT._replace(
 _JMETER_TIMES = ("elapsed", "Latency")
 _JMETER = Convention(
     title="JMeter's results",
-    marks=("(?i)timestamp", "(?i)elapsed", "(?i)responsecode|threadname|allthreads"),
+    marks=("timeStamp", "elapsed", "responseCode|threadName|allThreads|success"),
     whole_numbers=("elapsed",),
     time=("timeStamp",),
     size=("elapsed",),
@@ -50,15 +52,20 @@ _JMETER = Convention(
     ),
 )
 
+_JMETER_RENAMED = _JMETER._replace(
+    marks=("timestamp", "elapsed", "responsecode|threadname|allthreads"), cell_marks={"timeStamp": "[0-9]{13}"}
+)
+
+_K6_USUAL_METRICS = r"(?:http|grpc|ws|browser)_\w+|vus|vus_max|iterations|iteration_duration|data_\w+|checks"
 _K6_METRIC = Metric(
     column="metric_name",
     name="http_req_duration",
-    usual=r"(?:http|grpc|ws|browser)_\w+|vus|vus_max|iterations|iteration_duration|data_sent|data_received|checks",
     timed=r"\w+_(?:duration|waiting|receiving|sending|blocked|connecting|handshaking)",
 )
 _K6 = Convention(
     title="k6's results",
-    marks=("(?i)metric_name", "(?i)timestamp", "(?i)metric_value"),
+    marks=("metricname", "timestamp", "metricvalue"),
+    cell_marks={"metric_name": _K6_USUAL_METRICS},
     time=("timestamp",),
     size=("metric_value",),
     units={"metric_value": "ms"},
@@ -68,6 +75,7 @@ _K6 = Convention(
 )
 _K6_AS_JSON = _K6._replace(
     marks=("metric", "type", r"data\.time", r"data\.value"),
+    cell_marks={"metric": _K6_USUAL_METRICS},
     time=("data.time",),
     size=("data.value",),
     units={"data.value": "ms"},
@@ -78,8 +86,8 @@ _K6_AS_JSON = _K6._replace(
 
 # The usual form of each stands first.
 TOOLS: dict[Format, tuple[Convention, ...]] = {
-    "sacct": (_SACCT, _SACCT_WITHOUT_IDS),
-    "jmeter": (_JMETER,),
+    "sacct": (_SACCT, _SACCT_RENAMED, _SACCT_WITHOUT_IDS),
+    "jmeter": (_JMETER, _JMETER_RENAMED),
     "k6": (_K6, _K6_AS_JSON),
 }
 
@@ -89,17 +97,21 @@ def recognise_tool(table: Table, among: Sequence[Format] = tuple(TOOLS)) -> Conv
     for tool in among:
         for convention in TOOLS[tool]:
             if _has_marks(table, convention):
-                return convention._replace(notes=_sub_sample_notes(table)) if convention is _JMETER else convention
+                return convention._replace(notes=_sub_sample_notes(table)) if tool == "jmeter" else convention
     return None
 
 
 def _has_marks(table: Table, convention: Convention) -> bool:
-    if not all(any(re.fullmatch(mark, name) for name in table.names) for mark in convention.marks):
+    spellings = [*table.names, *map(loose_spelling, table.names)]
+    if not all(_any_fits(mark, spellings) for mark in convention.marks):
         return False
-    metric = convention.metric
-    if metric is not None and not any(re.fullmatch(metric.usual, cell) for cell in _first_cells(table, metric.column)):
+    if not all(_any_fits(mark, _first_cells(table, column)) for column, mark in convention.cell_marks.items()):
         return False
     return not any(_FRACTION.search(cell) for name in convention.whole_numbers for cell in _first_cells(table, name))
+
+
+def _any_fits(pattern: str, texts: Sequence[str]) -> bool:
+    return any(re.fullmatch(pattern, text) for text in texts)
 
 
 def _sub_sample_notes(table: Table) -> tuple[str, ...]:
@@ -110,5 +122,5 @@ def _sub_sample_notes(table: Table) -> tuple[str, ...]:
 
 
 def _first_cells(table: Table, column: str) -> list[str]:
-    places = [place for place, name in enumerate(table.names) if name.casefold() == column]
+    places = [place for place, name in enumerate(table.names) if loose_spelling(name) == loose_spelling(column)]
     return [row[place] for place in places for row in table.sample]

@@ -51,8 +51,8 @@ class TypedTable(Table):
 
     def _first_cells(self, place: int) -> list[str]:
         """A column's part of the sample. One that can't be text is left blank."""
+        (cells,) = next(self.pieces([place], SAMPLE_ROWS))
         try:
-            (cells,) = next(self.pieces([place], SAMPLE_ROWS))
             text = self._converted(place, cells, as_text=True)
         except InputError:
             return []
