@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tomllib
 from pathlib import Path
+from typing import get_args
 
 import pytest
 
@@ -14,6 +15,7 @@ from dispatchgym.agents import Settings
 from dispatchgym.baselines import BASELINES
 from dispatchgym.envs import SCENARIOS, Arrivals, Distribution, Scenario, Trace, load_scenario
 from dispatchgym.envs.simulator.views import Columns
+from dispatchgym.envs.traces.options import Format, Options
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -95,6 +97,7 @@ def test_the_policy_table_is_complete_and_right():
         ("scenarios.md", [*SCENARIOS, *Distribution.kinds(), *Arrivals.kinds(), *Scenario.model_fields]),
         ("environments.md", Columns._field_defaults),
         ("training.md", Settings.model_fields),
+        ("traces.md", [*Options.model_fields, *get_args(Format)]),
     ],
 )
 def test_reference_tables_name_everything(page, names):

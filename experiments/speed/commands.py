@@ -120,9 +120,9 @@ def _replay(trace: Path) -> Command:
 
 
 def _seconds_to_read(path: Path) -> float:
-    began = time.perf_counter()
+    began = time.process_time()
     _ = Trace(path=path).whole
-    return time.perf_counter() - began
+    return time.process_time() - began
 
 
 def run_command(command: Command, **environment: str) -> Usage:
