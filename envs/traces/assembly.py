@@ -174,7 +174,7 @@ class Assembly:
 
     def _assumed_units(self) -> tuple[str, ...]:
         assumed = []
-        if not self._knows_time_unit:
+        if not self._knows_time_unit and "size" in self._names:  # otherwise it scales the sizes too
             assumed.append("unit")
         if not self._knows_size_unit and not self._sizes_are_no_times:
             assumed.append("size_unit")

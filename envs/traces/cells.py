@@ -8,7 +8,7 @@ from .columns.choice import MOMENT_ROLES, Columns
 from .columns.profiles import Profile
 from .convention import Convention
 from .names import Meaning, unit_in_name
-from .table import Batch, first_filled
+from .table import Batch, first_with_digits
 from .units import Unit
 from .values.amounts import AmountColumn, DurationColumn
 from .values.classes import ClassColumn
@@ -61,14 +61,15 @@ def make_readers(
     earlier = None
     for role in moment_roles:
         are_gaps = role == "time" and holds_gaps(columns, context.options.gaps)
-        unit = unit_of(role) or shared_unit
+        unit = unit_of(role) or (None if columns.by_role[role].holds_unix_times else shared_unit)
         earlier = readers[role] = _time_reader(
             columns.by_role[role].name, cells[role], context, unit, are_gaps, earlier
         )
 
     if "size" in cells:
-        unit = context.options.size_unit or unit_of("size") or columns.size_unit
-        readers["size"] = _size_reader(columns.by_role["size"].name, cells["size"], context, unit)
+        given = context.options.size_unit or convention.unit_of(columns.by_role["size"].name)
+        unit = given or unit_of("size") or columns.size_unit
+        readers["size"] = _size_reader(columns.by_role["size"].name, cells["size"], context, unit, given is not None)
     if "holding" in cells:
         readers["holding"] = AmountColumn(columns.by_role["holding"].name, context)
     if "class" in cells:
@@ -80,7 +81,7 @@ def _time_reader(
     name: str, cells: pa.Array, context: Context, unit: Unit | None, are_gaps: bool, earlier: TimeColumn | None
 ) -> TimeColumn:
     """A reader of numbers, date-times or durations, whichever most first cells are. The earlier kind wins a tie."""
-    sample = first_filled(cells)
+    sample = first_with_digits(cells)
     numbers = sum(map(is_number, sample))
     datetimes = sum(map(is_datetime, sample))
     durations = sum(map(is_duration, sample))
@@ -91,10 +92,10 @@ def _time_reader(
     return DateColumn(name, context, follows=earlier if isinstance(earlier, DateColumn) else None)
 
 
-def _size_reader(name: str, cells: pa.Array, context: Context, unit: Unit | None) -> AmountColumn:
+def _size_reader(name: str, cells: pa.Array, context: Context, unit: Unit | None, is_given: bool) -> AmountColumn:
     """A reader of durations if more of the first cells are those than are numbers. A bare 0 fits either."""
-    sample = first_filled(cells)
+    sample = first_with_digits(cells)
     numbers = sum(is_number(cell) and cell != "0" for cell in sample)
     if sum(map(is_duration, sample)) > numbers:
-        return DurationColumn(name, context, bare_unit=unit)
+        return DurationColumn(name, context, bare_unit=unit, is_given=is_given)
     return AmountColumn(name, context, unit)

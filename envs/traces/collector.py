@@ -12,7 +12,7 @@ from .cells import cells_of, holds_gaps, make_readers, places_of_text
 from .columns.choice import Columns
 from .options import Options, spell_option
 from .selection import RowSelection
-from .table import BadRow, Batch, Table, as_mask, check_row_count, first_filled, join_batches, quoted, text_of
+from .table import BadRow, Batch, Table, as_mask, check_row_count, first_with_digits, join_batches, quoted, text_of
 from .values.column import ColumnReader, Context
 from .values.numbers import NumberReader
 
@@ -87,7 +87,7 @@ class Collector:
         # The gap before a row that is left out still passes, so a column of gaps is read in every row.
         self._role_of_gaps = "time" if holds_gaps(columns, options.gaps) else None
 
-        self._readers: dict[str, ColumnReader] = {}  # the first filled cells decide their kinds
+        self._readers: dict[str, ColumnReader] = {}  # the first values decide their kinds
         self._bad_rows = BadRows(table, options.skip_bad_rows)
         self._row_count = 0
         self._has_good_row = False
@@ -130,7 +130,7 @@ class Collector:
         batch = whole_batch.only(wanted)
         batches = {role: whole_batch if role == self._role_of_gaps else batch for role in self._columns.by_role}
         cells = {role: cells_of(batches[role], profile) for role, profile in self._columns.by_role.items()}
-        if not self._readers and not self._start_reading(cells, batch.lines):
+        if not self._readers and not self._start_reading(cells, wanted, batch.lines):
             return
 
         is_good = np.ones(len(batch.lines), bool)
@@ -150,13 +150,15 @@ class Collector:
         self._bad_rows.add(int(np.count_nonzero(~is_good)), examples)
         self._keep(is_good, wanted, batch.lines)
 
-    def _start_reading(self, cells: dict[str, pa.Array], lines: np.ndarray) -> bool:
-        """Make the readers, unless a column has no filled cell to tell its kind by. Then no row here is a job."""
+    def _start_reading(self, cells: dict[str, pa.Array], wanted: np.ndarray, lines: np.ndarray) -> bool:
+        """Make the readers, unless a column has no value to tell its kind by. Then no row here is a job."""
         if not len(lines):
             return False
         for role, profile in self._columns.by_role.items():
-            if not first_filled(cells[role]):
-                self._bad_rows.add(len(lines), [BadRow(int(lines[0]), "the value is missing", profile.name)])
+            if role != "class" and not first_with_digits(cells[role]):
+                row = int(wanted.argmax()) if role == self._role_of_gaps else 0
+                reason = _fault(cells[role], row, is_unknown=False, expected="a number or a time")
+                self._bad_rows.add(len(lines), [BadRow(int(lines[0]), reason, profile.name)])
                 return False
         self._readers = make_readers(self._columns, cells, self._context, self._selection.convention, self._is_garbled)
         return True

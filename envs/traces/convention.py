@@ -45,6 +45,7 @@ class Convention(NamedTuple):
         title: The format's name, for a note. Empty for a table of no format in particular.
         marks: For a format that is told by its columns' names, patterns of which each fits one of them, as it is or in
             lower case and run together.
+        foreign: Names that the format never has, and that show a table to be of another kind.
         cell_marks: For some columns, a pattern that one of the first cells must fit too.
         whole_numbers: Columns in which such a format has no fractions, while a table that only looks like it may.
         time: The columns of arrival times, of which the first that the table has is taken.
@@ -60,6 +61,7 @@ class Convention(NamedTuple):
 
     title: str = ""
     marks: tuple[str, ...] = ()
+    foreign: tuple[str, ...] = ()
     cell_marks: Mapping[str, str] = MappingProxyType({})
     whole_numbers: tuple[str, ...] = ()
     time: tuple[str, ...] = ()

@@ -39,7 +39,7 @@ class TraceData:
         notes: What reading chose or changed, in phrases to show to the user.
         time_spacing: How many seconds apart floats were at the first time, before it became 0. It is 0 for integers.
         in_seconds: Whether the times are known to be seconds, as those of date-times are, and aren't just taken so.
-        assumed_units: Which of the options `unit` and `size_unit` nothing told, so that seconds were assumed.
+        assumed_units: Those of the options `unit` and `size_unit` that the load depends on, and that nothing told.
 
     Example:
         >>> from dispatchgym.envs.traces import Trace

@@ -153,7 +153,7 @@ class RowSelection:
         return reasons
 
     def _first_cells(self, place: int) -> pa.Array:
-        return pa.array([row[place].strip(PADDING) for row in self._table.sample], pa.string())
+        return pa.array(self._table.first_cells(place), pa.string())
 
     def _format_filters(self) -> Iterator[_Filter]:
         for rule in self.convention.no_jobs:

@@ -120,6 +120,10 @@ class Table(ABC):
     def batches(self, places: Sequence[int], as_text: Collection[int]) -> Iterator[Batch]:
         """Yield the columns at `places`, for the whole file. Those that are `as_text` have no other type."""
 
+    def first_cells(self, place: int) -> list[str]:
+        """A column of the sample, trimmed."""
+        return [row[place].strip(PADDING) for row in self.sample]
+
     def describe(self, row: BadRow) -> str:
         """Where a bad row is, and what is wrong with it."""
         column = "" if row.column is None else f", column {row.column!r}"
@@ -158,10 +162,10 @@ def text_of(cells: pa.Array) -> pa.Array:
     return text.fill_null("") if text.null_count else text
 
 
-def first_filled(cells: pa.Array) -> list[str]:
-    """The first cells that aren't empty, as text: enough to judge a column by."""
-    filled = cells.filter(pc.not_equal(cells, "")) if is_text(cells) else cells.drop_null()
-    return text_of(filled[:SAMPLE_ROWS]).to_pylist()
+def first_with_digits(cells: pa.Array) -> list[str]:
+    """The first cells that could be values, unlike blanks and words like "NA", as text: enough to judge a column by."""
+    telling = cells.filter(pc.match_substring_regex(cells, "[0-9]")) if is_text(cells) else cells.drop_null()
+    return text_of(telling[:SAMPLE_ROWS]).to_pylist()
 
 
 def as_mask(flags: pa.Array) -> np.ndarray:

@@ -13,7 +13,15 @@ from ...envs.scenario import Scenario
 from ...envs.support.errors import InputError
 from ...envs.support.spec import Count, Index, Number, Spec
 from .comparison import compare, find_yardstick
-from .contenders import Policies, Ready, describe_policies, label_policies, set_up_policies, without_training_jobs
+from .contenders import (
+    Policies,
+    Ready,
+    describe_policy,
+    label_policies,
+    set_up_policies,
+    spell_out,
+    without_training_jobs,
+)
 from .measurement import Measurement
 from .notes import caveats, describe_measured_jobs
 from .planning import Plan, plan_first_round, plan_next_round, widest_interval
@@ -109,6 +117,7 @@ def benchmark(
     scenario = without_training_jobs(scenario, contenders)
     _check_measurable(scenario, request)
 
+    contenders = spell_out(scenario, contenders)
     ready = set_up_policies(scenario, contenders, sample)
     plan = plan_first_round(scenario, request.jobs)
     if per_job and (request.precision is not None or plan.jobs * len(ready) > MOST_RECORDS):
@@ -141,7 +150,7 @@ def benchmark(
         yardstick=yardstick,
         reference=reference,
         notes=caveats(scenario, plan, wants_optimum=optimum),
-        descriptions=describe_policies(scenario, contenders, ready),
+        descriptions={label: describe_policy(policy, scenario) for label, policy in contenders.items()},
         progress=progress,
     )
     try:

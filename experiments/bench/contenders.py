@@ -156,22 +156,30 @@ def _trace_of_attached_env(model: Any) -> Trace | None:
 
 def set_up_policies(scenario: Scenario, contenders: Contenders, sample: bool = False) -> dict[str, Ready]:
     """Every policy set up for the scenario, so that a bad one is refused before any is run."""
-    ready: dict[str, Ready] = {}
+    return {
+        label: _set_up(label, policy, scenario, sample) for label, policy in spell_out(scenario, contenders).items()
+    }
+
+
+def spell_out(scenario: Scenario, contenders: Contenders) -> Contenders:
+    """The contenders, with the baselines in place of `EVERY`. One whose name labels another policy gets a number."""
+    spelled: dict[str, Any] = {}
     for label, policy in contenders.items():
-        if isinstance(policy, str) and policy == EVERY:
-            for name in applicable(scenario):
-                ready[name] = Ready(make_policy(name, scenario))
-        else:
-            ready[label] = _set_up(label, policy, scenario, sample)
-    return ready
+        if not _is_named(policy, EVERY):
+            spelled[label] = policy
+            continue
+        for name in applicable(scenario):
+            is_free = _is_named(contenders.get(name, name), name, EVERY)
+            spelled[name if is_free else _unused_label(name, contenders)] = name
+    return spelled
 
 
-def describe_policies(scenario: Scenario, contenders: Contenders, labels: Iterable[str]) -> dict[str, Description]:
-    """What each policy that was set up is. A label that no contender has is that of a baseline among `EVERY`."""
-    return {label: _describe(contenders.get(label, label), scenario) for label in labels}
+def _is_named(policy: Any, *names: str) -> bool:
+    return isinstance(policy, str) and policy in names
 
 
-def _describe(policy: Any, scenario: Scenario) -> Description:
+def describe_policy(policy: Any, scenario: Scenario) -> Description:
+    """What a contender is, once it has been set up and so is known to be a policy."""
     if isinstance(policy, str):
         name, _, _parameters = policy.partition(":")
         baseline = BASELINES[name]

@@ -145,6 +145,9 @@ class Benchmark:
     notes: tuple[str, ...] = ()
     descriptions: Mapping[str, Description] = field(default_factory=dict, repr=False, compare=False)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"descriptions": {}} | state)  # the pickle may be older than that field
+
     def __getitem__(self, policy: str) -> Result:
         for result in self.results:
             if result.policy == policy:
@@ -192,6 +195,10 @@ def as_list(benchmarks: Benchmarks) -> list[Benchmark]:
     if not found:
         raise InputError("the list of benchmarks is empty: give at least one")
     return found
+
+
+def at_highest_load(benchmarks: Sequence[Benchmark]) -> Benchmark:
+    return max(benchmarks, key=lambda benchmark: benchmark.load)
 
 
 def ranked_results(benchmark: Benchmark) -> list[Result]:

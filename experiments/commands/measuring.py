@@ -64,12 +64,16 @@ class ResultPrinter:
 
     def finish_early(self, interrupt: KeyboardInterrupt) -> None:
         """After Ctrl-C, print the policies that were finished."""
+        unfinished = []
         if isinstance(interrupt, Interrupted) and interrupt.benchmark.results:
-            self.add(interrupt.benchmark)
+            unfinished.append(interrupt.benchmark)
+        if self.benchmarks and not self.as_json:
+            self._print_tables()
+        self.benchmarks += unfinished
         if self.as_json:
             self._print_json(interrupted=True)
-        elif self.benchmarks:
-            self._print_tables()
+        elif unfinished:
+            show(ranking(unfinished[0], self.details, is_whole=False), gap=True)
         if self.benchmarks:
             say("Stopped; the results shown were finished. No file was written.")
         else:

@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 from ..bench.results import Benchmark, Description, Result
 from .rows import FAMILIAR, Row, ranked_rows
-from .tables import DOUBTFUL, percent
+from .tables import DOUBTFUL, MISSING, percent, with_interval
 from .units import cost_name, show_cost, show_time
 
 MOST_CURVES = 8  # in a plot
 
+BEST = "best"  # the best policy's cell under "vs best"
 WITHOUT_SIZES = "Without sizes"
 WITHOUT_STATE = "Without sizes or state"
 
-_NO_SUCH_POLICY = "none among those with a result."
+_NO_SUCH_POLICY = "no such baseline has a result here."
 _LEAST_P99_TO_MENTION = 0.05  # the share by which an uncertain p99 must be lower
 _USES = {
     "none": "neither sizes nor state",
@@ -23,7 +24,7 @@ _USES = {
     "time": "the queues' lengths and the jobs' ages",
     "size": "the jobs' sizes",
 }
-_FIRST_POLICY_ITERATION = re.compile(r"FPI from (?P<base>[\w-]+).*")
+_FIRST_POLICY_ITERATION = re.compile(r"FPI from (?P<base>[^:,]+).*")
 
 
 class Choices(NamedTuple):
@@ -31,12 +32,14 @@ class Choices(NamedTuple):
 
     Attributes:
         best: The one with the lowest mean cost.
+        second: The one with the next lowest, if there is another.
         without_sizes: The best of those that don't use the jobs' sizes, if there is one.
         without_state: The best of those that use neither sizes nor the state of the queues.
         lowest_p99: The one with the lowest p99 among those clearly below the best's, or else among those well below.
     """
 
     best: Row
+    second: Row | None
     without_sizes: Row | None
     without_state: Row | None
     lowest_p99: Row | None
@@ -60,6 +63,7 @@ def choices(benchmark: Benchmark) -> Choices | None:
     well_lower = [row for row in lower if _p99_saving(row.result, best.result) >= _LEAST_P99_TO_MENTION]
     return Choices(
         best=best,
+        second=next(iter(others), None),
         without_sizes=next((row for row in rows if row.uses_at_most("time")), None),
         without_state=next((row for row in rows if row.uses_at_most("none")), None),
         lowest_p99=max(clearly_lower or well_lower, key=lambda row: _p99_saving(row.result, best.result), default=None),
@@ -74,9 +78,8 @@ def answer(benchmark: Benchmark) -> list[Line]:
     if chosen is None:
         return [Line("Best", "none, since no policy has a finite cost here.")]
     lines = [Line("Best", _describe_best(benchmark, chosen.best))]
-    others = ranked_rows(benchmark)[1:]
-    if others and others[0] not in (chosen.without_sizes, chosen.without_state):
-        lines.append(Line("Next", _describe_other(benchmark, others[0], chosen.best)))
+    if chosen.second is not None and chosen.second not in (chosen.without_sizes, chosen.without_state):
+        lines.append(Line("Next", _describe_other(benchmark, chosen.second, chosen.best)))
     if chosen.without_sizes is None:
         lines.append(Line(WITHOUT_SIZES, _NO_SUCH_POLICY))
     elif chosen.without_sizes not in (chosen.best, chosen.without_state):
@@ -85,11 +88,10 @@ def answer(benchmark: Benchmark) -> list[Line]:
         lines.append(Line(WITHOUT_STATE, _NO_SUCH_POLICY))
     elif chosen.without_state is not None and chosen.without_state != chosen.best:
         lines.append(Line(WITHOUT_STATE, _describe_other(benchmark, chosen.without_state, chosen.best)))
-    if others and chosen.best.result.p99_sojourn is not None:
+    if chosen.second is not None and chosen.best.result.p99_sojourn is not None:
         lines.append(Line("p99", _describe_p99(benchmark, chosen)))
 
-    named = [row for row in (*chosen, *others[:1]) if row is not None]
-    if any(row.result.is_doubtful for row in named):
+    if any(row is not None and row.result.is_doubtful for row in chosen):
         lines.append(Line("Caution", _caution(benchmark)))
     return lines
 
@@ -135,7 +137,8 @@ def _introduce(row: Row) -> str:
 
 def _describe_best(benchmark: Benchmark, best: Row) -> str:
     cost = f"{cost_name(benchmark.scenario)} of {show_cost(benchmark.scenario, best.result.mean_cost)}"
-    text = f"{_introduce(best)}, with a {cost}. It uses {what_it_uses(best.description)}."
+    verb = "may use" if best.description.is_own and best.description.uses != "none" else "uses"
+    text = f"{_introduce(best)}, with a {cost}. It {verb} {what_it_uses(best.description)}."
     twins = best.names[1:]
     if len(twins) > 2:
         return f"{text} {len(twins)} others give the same results."
@@ -144,19 +147,25 @@ def _describe_best(benchmark: Benchmark, best: Row) -> str:
 
 def _describe_other(benchmark: Benchmark, row: Row, best: Row) -> str:
     cost = show_cost(benchmark.scenario, row.result.mean_cost)
-    excess = _excess(benchmark, row.result, best.result)
+    excess = _excess(row.result, best.result)
     return f"{_introduce(row)}, with {cost}. That is {excess} more, {_verdict(benchmark, row.result, best.result)}."
 
 
-def _excess(benchmark: Benchmark, result: Result, best: Result) -> str:
-    """By how much the cost is above the best's: as a share of that, unless it is 0."""
-    assert result.mean_cost is not None and best.mean_cost is not None
-    excess = result.mean_cost - best.mean_cost
+def against_best(result: Result, best: Result) -> str:
+    """The paired difference from the best policy, as a share of its cost unless that is 0."""
+    if result.mean_cost is None:
+        return MISSING
+    if result is best or result.vs_best is None:
+        return BEST
     if not best.mean_cost:
-        return show_cost(benchmark.scenario, excess)
+        return with_interval(result.vs_best, result.vs_best_ci95)
     scale = abs(best.mean_cost)
     width = None if result.vs_best_ci95 is None else result.vs_best_ci95 / scale
-    return percent(excess / scale, width).removeprefix("+")
+    return percent(result.vs_best / scale, width)
+
+
+def _excess(result: Result, best: Result) -> str:
+    return against_best(result, best).removeprefix("+")
 
 
 def _verdict(benchmark: Benchmark, result: Result, best: Result) -> str:
@@ -193,7 +202,7 @@ def _describe_p99(benchmark: Benchmark, chosen: Choices) -> str:
     if rival is None:
         return f"{text} No other is clearly better."
     p99 = show_time(benchmark.scenario, rival.result.p99_sojourn)
-    price = f"for a mean {_excess(benchmark, rival.result, best.result)} higher"
+    price = f"for a mean {_excess(rival.result, best.result)} higher"
     if _has_clearly_lower_p99(rival.result, best.result):
         return f"{text} Clearly better is {_introduce(rival)}, with {p99}, {price}."
     return f"{text} Under {rival.names[0]} it was {p99}, {price}; but such long stays are too few to be sure of that."

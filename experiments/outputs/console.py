@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from rich.console import Group, RenderableType
 from rich.table import Table
 
-from ..bench.results import Benchmark, ranked_results
-from .answer import answer
+from ..bench.results import Benchmark, at_highest_load, ranked_results
+from .answer import BEST, answer
 from .captions import footnotes, footnotes_of_loads, title
-from .sheets import BEST, Sheet, choices_sheet, cost_sheet, load_sheet, servers_sheet, times_sheet
+from .sheets import Sheet, choices_sheet, cost_sheet, load_sheet, servers_sheet, times_sheet
 from .tables import grid, plain
 from .units import cost_heading
 
@@ -17,9 +17,13 @@ _WIDEST_NAMES = 44  # characters, after which a row's names go on in the next li
 _EMPTY_LINE = ""
 
 
-def ranking(benchmark: Benchmark, details: bool = False) -> RenderableType:
-    """The answer, and the ranked table with its notes. `details` adds tables of times and of each server's use."""
-    pieces = [plain(title(benchmark), "bold"), *_answer(benchmark), _table(cost_sheet(benchmark)), _EMPTY_LINE]
+def ranking(benchmark: Benchmark, details: bool = False, is_whole: bool = True) -> RenderableType:
+    """The answer, and the ranked table with its notes.
+
+    `details` adds tables of times and of each server's use. A benchmark that was cut short has no answer.
+    """
+    lead = _answer(benchmark) if is_whole else []
+    pieces = [plain(title(benchmark), "bold"), *lead, _table(cost_sheet(benchmark)), _EMPTY_LINE]
     if details and ranked_results(benchmark):
         pieces += [_table(times_sheet(benchmark)), _EMPTY_LINE, _table(servers_sheet(benchmark)), _EMPTY_LINE]
     pieces.append(plain("\n".join(footnotes(benchmark, details)), "dim"))
@@ -28,7 +32,7 @@ def ranking(benchmark: Benchmark, details: bool = False) -> RenderableType:
 
 def cost_by_load(benchmarks: Sequence[Benchmark]) -> RenderableType:
     """The answer at the highest load, the choices at each, and each policy's mean cost in as many tables as needed."""
-    highest = max(benchmarks, key=lambda benchmark: benchmark.load)
+    highest = at_highest_load(benchmarks)
     pieces: list[RenderableType] = []
     if answer(highest):
         pieces += [plain(title(highest), "bold"), *_answer(highest), _table(choices_sheet(benchmarks)), _EMPTY_LINE]

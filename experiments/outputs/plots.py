@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from ...envs.support.errors import unknown
 from ...envs.support.storage import write_atomic
 from ..bench.results import FORMAT, Benchmark, Benchmarks, Result, Yardstick, as_list
-from .answer import MOST_CURVES, rows_that_matter
+from .answer import MOST_CURVES, against_best, rows_that_matter
 from .axes import (
     BLUE,
     COMPACT_LINE,
@@ -41,7 +41,7 @@ from .axes import (
 from .captions import title
 from .destinations import Destination, writable_file
 from .rows import Row, merged_rows, ranked_rows
-from .sheets import MOST_SERVERS_SHOWN, against_best, shown_yardstick
+from .sheets import MOST_SERVERS_SHOWN, shown_yardstick
 from .tables import MISSING
 from .units import cost_heading, time_heading
 

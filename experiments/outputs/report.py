@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ...envs.support.labels import printable
 from ...envs.support.storage import write_atomic
-from ..bench.results import FORMAT, Benchmark, Benchmarks, as_list, ranked_results
+from ..bench.results import FORMAT, Benchmark, Benchmarks, as_list, at_highest_load, ranked_results
 from .answer import Line, answer, explain, what_it_uses
 from .captions import describe_system, footnotes, footnotes_of_loads
 from .destinations import Destination, writable_file
@@ -109,7 +109,7 @@ def _page(benchmarks: list[Benchmark], command: str) -> Iterator[str]:
 
 def _answer_section(benchmarks: list[Benchmark]) -> Iterator[str]:
     """The answer at the highest load, where the choice matters most, and the one plot that shows it."""
-    highest = max(benchmarks, key=lambda benchmark: benchmark.load)
+    highest = at_highest_load(benchmarks)
     has_several_loads = len(benchmarks) > 1
     lines = answer(highest)
     if lines:
@@ -172,7 +172,7 @@ def _glossary_section(benchmarks: list[Benchmark]) -> Iterator[str]:
         return
     ranked = [label for row in merged_rows(benchmarks) for label in row.names if label in descriptions]
     rules = Column("rule", [explain(descriptions[label]) or "your own" for label in ranked])
-    uses = Column("uses", [what_it_uses(descriptions[label]) for label in ranked])
+    uses = Column("may use", [what_it_uses(descriptions[label]) for label in ranked])
     yield _tag("h2", "The policies")
     yield _table(Sheet(ranked, [rules, uses], has_figures=False))
 
@@ -211,16 +211,17 @@ def _notes(lines: Iterable[str]) -> str:
 
 def _table(sheet: Sheet) -> str:
     head = "".join(_tag("th", header) for header in sheet.headers)
-    body = "\n".join(_table_row(policy, cells) for policy, cells in sheet.rows())
+    body = "\n".join(_table_row(label, cells, may_wrap=not sheet.has_figures) for label, cells in sheet.rows())
     kind = "wide" if sheet.has_figures else "wide words"
     return f'<div class="{kind}"><table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table></div>'
 
 
-def _table_row(policy: str, cells: list[str]) -> str:
-    """A row whose cells are each on one line, without the breaks and padding that fit them to a terminal."""
-    one_line_cells = [_unbroken(" ".join(cell.split())) for cell in cells]
-    figures = "".join(_tag("td", cell) for cell in one_line_cells)
-    return f"<tr>{_tag('th', policy)}{figures}</tr>"
+def _table_row(label: str, cells: list[str], may_wrap: bool) -> str:
+    """A row without the breaks and padding that fit its cells to a terminal."""
+    texts = [" ".join(cell.split()) for cell in cells]
+    if may_wrap:
+        texts = [_unbroken(text) for text in texts]
+    return f"<tr>{_tag('th', label)}{''.join(_tag('td', text) for text in texts)}</tr>"
 
 
 def _figure(plot: Callable[..., Figure], results: Benchmarks, caption: str) -> str:

@@ -7,12 +7,10 @@ from typing import NamedTuple
 
 from ..bench.notes import ENDLESS_SLOWDOWN
 from ..bench.results import Benchmark, Result, Yardstick
-from .answer import WITHOUT_SIZES, WITHOUT_STATE, choices
+from .answer import WITHOUT_SIZES, WITHOUT_STATE, against_best, choices
 from .rows import Row, merged_rows, ranked_rows
 from .tables import MISSING, marked, number, percent, with_interval
 from .units import cost_heading, show_cost, time_heading
-
-BEST = "best"  # the best policy's cell under "vs best"
 
 MOST_SERVERS_SHOWN = 12  # with more, tables and plots no longer give a number for each
 _SERVERS_ON_A_LINE = 8  # at most, so that two such columns fit a terminal 80 wide
@@ -137,24 +135,11 @@ def _choice_cell(row: Row | None, best: Row) -> str:
         return MISSING
     if row == best:
         return row.names[0]
-    return f"{row.names[0]}, {against_best(row.result, best.result)}"
+    return marked(f"{row.names[0]}, {against_best(row.result, best.result)}", row.result.reliable)
 
 
 def _sheet(rows: Sequence[Row], columns: list[Column]) -> Sheet:
     return Sheet([row.label for row in rows], columns)
-
-
-def against_best(result: Result, best: Result) -> str:
-    """The paired difference from the best policy, as a share of its cost unless that is 0."""
-    if result.mean_cost is None:
-        return MISSING
-    if result is best or result.vs_best is None:
-        return BEST
-    if not best.mean_cost:
-        return with_interval(result.vs_best, result.vs_best_ci95)
-    scale = abs(best.mean_cost)
-    width = None if result.vs_best_ci95 is None else result.vs_best_ci95 / scale
-    return percent(result.vs_best / scale, width)
 
 
 def _cost_cell(result: Result | None) -> str:

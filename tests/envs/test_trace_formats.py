@@ -38,6 +38,7 @@ def test_a_format_is_known_by_its_content_however_it_is_saved(read, name):
         ("jmeter_ms.jtl", "timeStamp,elapsed,label,responseCode", "Time Stamp,Elapsed,Label,Response Code"),
         ("jmeter_ms.jtl", ",120,", ",1.2E+02,"),
         ("k6_metrics.csv", "metric_name,timestamp,metric_value", "Metric Name,Timestamp,Metric Value"),
+        ("k6_metrics.csv", "method", "service"),
         ("spans.json", "[", "// exported today\n["),
     ],
 )
@@ -91,6 +92,8 @@ def test_w3c_fields_may_change(read, monkeypatch, block_bytes):
         ["# Fields: see the README", "time,size", "0,2", "1,3"],
         ["timeStamp,elapsed,responseCode,x", "0,2.0,200,a", "1,3,200,b", "1,0.5,500,c"],
         ["timestamp,metric_name,metric_value", "0,latency,2", "1,latency,3"],
+        ["JobID,Submit,Runtime,Elapsed", "1,0,2,9", "1.1,1,3,9"],
+        ["timeStamp,elapsed,success", "1710752400,2,true", "1710752401,3,true"],
         ["JobID,Submit,Elapsed", "1.0,0,2", "2.0,1,3"],
         ["time,size,message", f"0,2,{ENTRY.format(0, 's', 5)}", f"1,3,{ENTRY.format(1, 's', 5)}"],
     ],
@@ -221,8 +224,10 @@ def test_a_broken_end_of_an_array_is_a_bad_row(read, ending, message):
 def test_a_broken_object_is_skipped_only_if_the_next_can_be_found(read):
     items = ['{"time": 0, "size": 2}', '{"time": 1 "size": 3}', '{"time": 2, "size": 4}']
     assert read("[\n" + ",\n".join(items) + "\n]", skip_bad_rows=True).sizes.tolist() == [2, 4]
-    with pytest.raises(InputError, match="hides where the next"):
-        read("[" + ",".join(items) + "]", skip_bad_rows=True)
+    assert read("[\n  {},\n {},\n   {}]".format(*items), skip_bad_rows=True).sizes.tolist() == [2, 4]
+    for layout in ("[{0},{1},{2}]", "[\n{0},\n{1},{2},\n{2}]"):
+        with pytest.raises(InputError, match="hides where the next"):
+            read(layout.format(*items), skip_bad_rows=True)
 
 
 ODD_LINES = [
@@ -317,6 +322,16 @@ def test_parquet_in_many_pieces_and_gzipped(read, monkeypatch):
     data = read(gzip.compress(parquet(columns, row_group_size=10)), where="kind=a", skip_bad_rows=True)
     assert data.sizes.tolist() == [row for row in range(0, 30, 2) if row != 22]
     assert "row 23, column 'size': the value is missing" in notes(data)
+
+
+def test_nested_text_in_several_row_groups(read):
+    columns = {"time": range(9), "size": range(9), "http": [{"method": "GET"}] * 9, "tags": [["a"]] * 9}
+    assert len(read(parquet(columns, row_group_size=2), where="http.method=GET").sizes) == 9
+
+
+def test_the_unit_of_a_w3c_field_that_starts_late(read):
+    early = ["#Fields: time sc-bytes", *["09:00:00 5"] * 300]
+    assert read(csv(*early, "#Fields: time time-taken", "09:00:01 0.250"), skip_bad_rows=True).sizes.tolist() == [0.25]
 
 
 def test_the_limits_hold_for_parquet(read, monkeypatch):

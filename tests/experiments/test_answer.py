@@ -1,6 +1,7 @@
 """What leads a benchmark's output, and which policies share a row or get a curve."""
 
 import json
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from dispatchgym.baselines import BASELINES
 from dispatchgym.envs import Scenario, Server, Trace, load_scenario
 from dispatchgym.experiments import Benchmark, Result, benchmark, plot_loads, plot_ranking, save_report, to_json
 from dispatchgym.experiments.bench.comparison import compare
-from dispatchgym.experiments.bench.contenders import describe_policies
+from dispatchgym.experiments.bench.contenders import describe_policy, spell_out
 from dispatchgym.experiments.outputs.answer import answer
 from dispatchgym.experiments.outputs.rows import merged_rows
 from dispatchgym.experiments.outputs.sheets import cost_sheet, servers_sheet
@@ -27,8 +28,8 @@ def result(policy, cost, noise=0, **figures):
 
 def invented(*results, scenario="fcfs-2", load=None):
     scenario = load_scenario(scenario) if load is None else load_scenario(scenario).with_load(load)
-    own = {each.policy: print for each in results if each.policy not in BASELINES}
-    descriptions = describe_policies(scenario, own, [each.policy for each in results])
+    policies = {each.policy: each.policy if each.policy in BASELINES else print for each in results}
+    descriptions = {label: describe_policy(policy, scenario) for label, policy in policies.items()}
     return Benchmark(scenario, 0, compare(results, None, None), "some jobs", descriptions=descriptions)
 
 
@@ -51,7 +52,7 @@ def test_the_answer_names_the_best_at_each_level_and_how_sure_that_is():
 
 def test_a_policy_counts_by_what_it_uses_in_the_scenario():
     results = (result("lwl", 2), result("fpi-rnd", 2.1), result("mine", 2.2))
-    assert said(invented(*results))["Without sizes"].startswith("none")
+    assert said(invented(*results))["Without sizes"].startswith("no such")
     blind = load_scenario("fcfs-2").replace(information="number")
     assert said(invented(*results[1:], scenario=blind))["Best"].endswith("It uses the queues' lengths.")
 
@@ -134,6 +135,28 @@ def test_times_have_units_only_where_the_trace_has_them():
 )
 def test_an_absurd_load_gets_the_unit_that_would_mend_it(name, options, advice):
     assert advice in describe_trace(on_trace(Trace(path=LOGS / name, **options)))[-1]
+
+
+def test_no_unit_is_offered_that_would_scale_times_and_sizes_alike():
+    trace = Trace.from_table({"start": [0, 1, 2], "end": [100, 101, 102]})
+    assert "add servers" in describe_trace(on_trace(trace))[-1]
+
+
+def test_what_is_said_of_policies_that_the_registry_words_otherwise_or_lacks():
+    lines = said(invented(result("mine", 2), result("krishnan", 3)))
+    assert lines["Best"] == "mine, with a mean sojourn time of 2.00. It may use the jobs' sizes."
+    assert lines["Without sizes"].startswith("krishnan (the best split of M/M/1 queues, improved by")
+
+
+def test_a_baseline_does_not_displace_a_policy_that_has_its_name():
+    spelled = spell_out(load_scenario("central-7"), {"sed": "nq", "gt": "gt", "all": "baselines"})
+    assert spelled == {"sed": "nq", "gt": "gt", "sed (2)": "sed", "nq": "nq", "d": "d", "a": "a"}
+
+
+def test_a_benchmark_from_before_descriptions_still_has_an_answer():
+    found = invented(result("lwl", 2), result("jsq", 3))
+    del vars(found)["descriptions"]
+    assert said(pickle.loads(pickle.dumps(found)))["Best"].startswith("lwl")
 
 
 def test_the_unit_of_sizes_that_are_scaled_is_no_matter():

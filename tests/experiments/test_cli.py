@@ -177,7 +177,9 @@ def test_ctrl_c_shows_what_is_finished(run, monkeypatch, as_json):
         assert json.loads(out)["interrupted"]
         assert [result["policy"] for result in json.loads(out)["results"]] == ["lwl", "rr", "lwl"]
     else:
-        assert "lwl" in out.partition("load 0.6")[2].split()
+        finished, _, cut_short = out.partition("load 0.6")
+        assert "lwl" in cut_short.split()
+        assert ("Best:" in finished, "Best:" in cut_short) == (True, False)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

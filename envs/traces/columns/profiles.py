@@ -108,7 +108,7 @@ class Profile:
     def seconds(self) -> np.ndarray | None:
         """The cells in seconds, with NaN for the unreadable ones; or None if their unit isn't known."""
         if self.kind is Kind.DURATION:
-            return read_durations(self._text, mark=".", bare_unit=None)
+            return read_durations(self._text, mark=".")
         if self.kind is not Kind.NUMBER:
             return max(self._as_datetimes(), key=lambda seconds: np.count_nonzero(np.isfinite(seconds)))
         unit = unit_in_name(self.name)

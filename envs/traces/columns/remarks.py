@@ -40,7 +40,8 @@ def remarks_on_sizes(
         later = later_moments(unused, time)
         if sizes.start is None and time.meaning is not Meaning.START:
             yield f"from {time.name!r} to {sizes.end.name!r} is a response time, {_INCLUDES_QUEUEING}"
-            for start in [profile for profile in later if sizes.end.mostly_follows(profile)][:1]:
+            starts = [profile for profile in later if sizes.end.mostly_follows(profile)]
+            for start in [*with_meaning(unused, Meaning.START), *starts][:1]:
                 yield f"if service began at the times in {start.name!r}, set {offer('start', start.name)}"
         others = with_meaning(without(unused, later), Meaning.WORK, Meaning.SOME_TIME)
         others = [profile for profile in others if profile.holds_amounts]

@@ -13,6 +13,7 @@ from .json_records import DECODER, Record, column_names, flatten, pick_cells
 _REMARK = r"(?: // | ``` | \# ) [^\n\[\]{}]*+ (?=\n)"  # no JSON, but people leave them in
 _OPENING = re.compile(rf"(?: \s | {_REMARK} )*+ (?: (?:\[\s*+)++ \{{ | \{{ [ \t]*+ [\r\n] )", re.VERBOSE)
 _BETWEEN_ITEMS = re.compile(rf"(?: [\s,\[\]]++ | {_REMARK} )*+", re.VERBOSE)
+_NEXT_OBJECT = re.compile(r"(?: \} | (?=\n) ) (?P<between> [\s,]*+ ) \{", re.VERBOSE)
 _BATCH_ITEMS = 50_000
 
 _Item = tuple[int, Record | str]  # the line where an item starts, and its record or what is wrong with it
@@ -107,15 +108,23 @@ class _Scanner:
         return f"{quoted(self._text[start:stop])} isn't a JSON object" if item is None else item
 
     def _pass_over(self, reason: str) -> str:
-        """Move past a broken item: to the next object that starts a line as it did, or to the end if it is the last."""
-        following = -1 if self._indent is None else self._text.find(f"\n{self._indent}{{", self._place)
+        """Move past a broken item: to the next object that starts a line, or to the end if it is the last."""
+        following = _NEXT_OBJECT.search(self._text, self._place)
         is_last = "{" not in self._text[self._place + 1 :] or "}" not in self._text[self._place :]
-        if following < 0 and not is_last:
-            raise InputError(f"line {self._line}: {reason}. Mend it: it hides where the next object starts.")
-        if following < 0:
+        if following is not None and self._is_next_item(following):
+            self._move_to(following.start("between"))
+        elif is_last:
             self._open_arrays = 0
-        self._move_to(len(self._text) if following < 0 else following)
+            self._move_to(len(self._text))
+        else:
+            raise InputError(f"line {self._line}: {reason}. Mend it: it hides where the next object starts.")
         return reason
+
+    def _is_next_item(self, following: re.Match[str]) -> bool:
+        """Whether an object is no part of the broken one: it starts a line, as that did or right below it."""
+        _, newline, indent = following["between"].rpartition("\n")
+        is_on_one_line = "\n" not in self._text[self._place : following.start("between")]
+        return bool(newline) and self._indent is not None and (is_on_one_line or indent == self._indent)
 
     def _check_length(self, stop: int) -> None:
         if stop - self._place > MAX_LINE_BYTES:

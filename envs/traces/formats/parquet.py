@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 
 import pyarrow as pa
 
@@ -35,7 +36,8 @@ class Parquet(TypedTable):
                 buffer_size=_BUFFER_BYTES,
                 pre_buffer=False,
             )
-            self._leaves = list(leaves(list(self._file.schema_arrow)))
+            self._schema = self._file.schema_arrow
+            self._leaves = list(leaves(list(self._schema)))
             groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
         if sum(group.total_byte_size for group in groups) > MAX_BYTES:
             raise InputError(f"the file holds more than the limit of {MAX_BYTES // MIB:,} MiB: use a part of it")
@@ -51,9 +53,15 @@ class Parquet(TypedTable):
 
     def pieces(self, places: Sequence[int], rows: int) -> Iterator[list[pa.Array]]:
         chosen = [self._leaves[place] for place in places]
+        paths = [".".join(leaf) for leaf in chosen]
+        # Arrow can't join the coded text of nested columns across row groups.
+        is_nested = any(pa.types.is_nested(self._schema.field(leaf[0]).type) for leaf in chosen)
+        groups = range(self._file.num_row_groups)
+        stretches = [[group] for group in groups] if is_nested else [list(groups)]
+        pieces = (self._file.iter_batches(rows, stretch, paths, use_threads=False) for stretch in stretches)
         delivered = 0
         with _as_input_errors():
-            for piece in self._file.iter_batches(rows, columns=[".".join(leaf) for leaf in chosen], use_threads=False):
+            for piece in chain.from_iterable(pieces):
                 piece.validate(full=True)
                 yield [inner_cells(piece.column(outermost), inner) for outermost, *inner in chosen]
                 delivered += len(piece)

@@ -6,7 +6,7 @@ from itertools import islice, pairwise
 from typing import NamedTuple
 
 from ...support.textfiles import Block
-from ..table import Lines, check_column_count
+from ..table import SAMPLE_ROWS, Lines, check_column_count
 from .line_table import LineTable, UnreadableLine
 
 _RULE = re.compile(r" *+-++(?: ++-++)++ *+")
@@ -21,7 +21,10 @@ class _Heading(NamedTuple):
 
 
 class Ruled(LineTable):
-    """Each run of dashes marks a column. So a cell may be empty, or have spaces in it."""
+    """Each run of dashes marks a column. So a cell may be empty, or have spaces in it.
+
+    Where the first rows have a word for each column, such rows needn't line up.
+    """
 
     def __init__(self, lines: Lines) -> None:
         super().__init__(lines)
@@ -29,11 +32,14 @@ class Ruled(LineTable):
         assert heading is not None
         self._heading = heading
         self._spans = [slice(*dashes.span()) for dashes in _DASHES.finditer(heading.rule)]
+        self._spans[0] = slice(0, self._spans[0].stop)
         self._spans[-1] = slice(self._spans[-1].start, None)
         check_column_count(len(self._spans))
         self.names = [heading.header[span].strip() or str(number) for number, span in enumerate(self._spans, 1)]
         self._gaps = [slice(left.stop, right.start) for left, right in pairwise(self._spans)]
-        self._job_ids = [span for name, span in zip(self.names, self._spans, strict=True) if name.startswith("JobID")]
+        self._job_ids = [place for place, name in enumerate(self.names) if name.startswith("JobID")]
+        first_lines = islice(self.lines_of(lines.head), SAMPLE_ROWS)
+        self._cells_are_words = all(len(line.split()) == len(self.names) for _, line in first_lines)
 
     @staticmethod
     def recognises_head(head: Block) -> bool:
@@ -46,13 +52,15 @@ class Ruled(LineTable):
                 yield number, line
 
     def cells(self, line: str, places: Sequence[int]) -> list[str]:
-        if any(line[gap].strip() for gap in self._gaps):
-            raise UnreadableLine("the row doesn't line up with the dashes below the header")
-        for span in self._job_ids:
-            job_id = line[span].strip()
+        cells = line.split()
+        if not self._cells_are_words or len(cells) != len(self.names):
+            if any(line[gap].strip() for gap in self._gaps):
+                raise UnreadableLine("the row doesn't line up with the dashes below the header")
+            cells = [line[span].strip() for span in self._spans]
+        for job_id in (cells[place] for place in self._job_ids):
             if job_id.endswith("+") and "." not in job_id and "[" not in job_id:
                 raise UnreadableLine(f"the id {job_id!r} is cut short, and may be a step's: run sacct with --parsable2")
-        return [line[self._spans[place]].strip() for place in places]
+        return [cells[place] for place in places]
 
 
 def _untrimmed_lines(block: Block) -> Iterator[tuple[int, str]]:

@@ -16,6 +16,7 @@ _UNFINISHED = "jobs that haven't started or ended"
 _SACCT = Convention(
     title="Slurm's sacct",
     marks=("JobID(Raw)?", "Elapsed(Raw)?|Submit|Start|End|CPUTime(RAW)?"),
+    foreign=("size", "duration", "runtime", "servicetime"),
     time=("Submit",),
     size=("ElapsedRaw", "Elapsed"),
     units=dict.fromkeys(("Elapsed", "ElapsedRaw", "CPUTime", "CPUTimeRAW", "TotalCPU", "UserCPU", "Timelimit"), "s"),
@@ -37,6 +38,7 @@ _JMETER_TIMES = ("elapsed", "Latency")
 _JMETER = Convention(
     title="JMeter's results",
     marks=("timeStamp", "elapsed", "responseCode|threadName|allThreads|success"),
+    cell_marks={"timeStamp": r"(?![0-9]{1,10}(?:\.[0-9]*)?$).+"},  # not in seconds
     whole_numbers=("elapsed",),
     time=("timeStamp",),
     size=("elapsed",),
@@ -105,6 +107,8 @@ def _has_marks(table: Table, convention: Convention) -> bool:
     spellings = [*table.names, *map(loose_spelling, table.names)]
     if not all(_any_fits(mark, spellings) for mark in convention.marks):
         return False
+    if any(_any_fits(name, spellings) for name in convention.foreign):
+        return False
     if not all(_any_fits(mark, _first_cells(table, column)) for column, mark in convention.cell_marks.items()):
         return False
     return not any(_FRACTION.search(cell) for name in convention.whole_numbers for cell in _first_cells(table, name))
@@ -123,4 +127,4 @@ def _sub_sample_notes(table: Table) -> tuple[str, ...]:
 
 def _first_cells(table: Table, column: str) -> list[str]:
     places = [place for place, name in enumerate(table.names) if loose_spelling(name) == loose_spelling(column)]
-    return [row[place] for place in places for row in table.sample]
+    return [cell for place in places for cell in table.first_cells(place)]

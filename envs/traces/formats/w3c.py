@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 from ...support.errors import InputError
 from ...support.textfiles import Block
 from ..convention import Convention
 from ..options import spell_option
-from ..table import PADDING, Lines, check_column_count
+from ..table import SAMPLE_ROWS, BadRow, Lines, check_column_count
 from ..units import Unit
 from .line_table import LineTable, UnreadableLine
 
@@ -89,6 +90,7 @@ class ExtendedLog(LineTable):
         names = [name.casefold() for name in self.names]
         if _TIME_TAKEN not in names or _FIELD_OF_CLOUDFRONT in names:
             return "s"
-        place = names.index(_TIME_TAKEN)
-        has_fraction = any(re.fullmatch("[0-9]*[.,][0-9]+", row[place].strip(PADDING)) for row in self.sample)
+        rows = self._rows(self._lines.head, [names.index(_TIME_TAKEN)])  # the field may start below the sample
+        filled = (cells[0] for _, cells in rows if not isinstance(cells, BadRow) and cells[0])
+        has_fraction = any(re.search("[.,][0-9]", cell) for cell in islice(filled, SAMPLE_ROWS))
         return "s" if has_fraction else "ms"

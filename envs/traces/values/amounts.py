@@ -45,14 +45,18 @@ class AmountColumn(ColumnReader):
 class DurationColumn(AmountColumn):
     """Durations that show their own units.
 
-    `bare_unit` is that of the cells that don't, like 90 and 12:58, and `option` is the option that sets it.
+    `bare_unit` is that of the cells that don't, like 90, and `option` is the option that sets it. It is also that of
+    the last part of 12:58, unless it is minutes and only a name tells so: under `Duration (min)`, 2:30 may be 2.5.
     """
 
     expected = "a duration with its unit, like 1.5s or 00:12:58"
 
-    def __init__(self, name: str, context: Context, bare_unit: Unit | None, option: str = "size_unit") -> None:
+    def __init__(
+        self, name: str, context: Context, bare_unit: Unit | None, is_given: bool, option: str = "size_unit"
+    ) -> None:
         super().__init__(name, context, unit="s")
         self._bare_unit = bare_unit
+        self._last_part = bare_unit if is_given or bare_unit != "min" else None
         self._option = option
 
     def numbers_in(self, cells: pa.Array) -> pa.Array | None:
@@ -69,8 +73,8 @@ class DurationColumn(AmountColumn):
             InputError: If a cell is like 12:58, and neither a unit nor another cell tells what its parts are.
         """
         mark = self.context.numbers.mark_of(self.name)
-        seconds = read_durations(cells, mark, self._bare_unit)
-        if self._bare_unit is not None or not np.isnan(seconds).any():
+        seconds = read_durations(cells, mark, self._bare_unit, self._last_part)
+        if self._last_part is not None or not np.isnan(seconds).any():
             return seconds
         row = first_with_two_parts(cells)
         if row is None:
@@ -81,5 +85,5 @@ class DurationColumn(AmountColumn):
                 "minutes and seconds, or hours and minutes. Set the unit of the last part: "
                 f"{spell_option(self._option, 's')} or {spell_option(self._option, 'min')}."
             )
-        self._bare_unit = "s"
-        return read_durations(cells, mark, self._bare_unit)
+        self._last_part = "s"
+        return read_durations(cells, mark, self._bare_unit, self._last_part)

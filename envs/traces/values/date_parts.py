@@ -61,7 +61,7 @@ def join_dates_and_clocks(dates: pa.Array, clocks: pa.Array) -> pa.Array:
 def _durations_as_clocks(cells: pa.Array) -> pa.Array:
     if not pc.any(pc.match_substring_regex(cells, _TYPED_DURATION)).as_py():
         return cells
-    nanoseconds = read_durations(cells, mark=".", bare_unit=None) * SECOND
+    nanoseconds = read_durations(cells, mark=".") * SECOND
     is_clock = nanoseconds < DAY
     clocks = pa.array(np.rint(np.where(is_clock, nanoseconds, 0)).astype(np.int64), pa.time64("ns"))
     return pc.if_else(is_clock, clocks.cast(pa.string()), cells)

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from ..table import as_mask, is_text, text_of
 from ..units import DAY, HOUR, MINUTE, NANOSECONDS_IN, SECOND, Unit
-from .numbers import is_number, is_number_with
+from .numbers import is_number_with
 from .shapes import MAX_SHAPE_BYTES, group_by_shape
 
 _DIGITS_TO_ONES = bytes.maketrans(b"0123456789", b"1111111111")
@@ -91,10 +91,8 @@ class _Term(NamedTuple):
 
 def is_duration(cell: str) -> bool:
     """Whether a cell is a duration that shows its own units, or two parts of a clock."""
-    if is_number(cell):
-        return False
     shape = _shape_text(cell.encode())
-    return any(_terms_of(shape, mark=mark, bare_unit="s") is not None for mark in (".", ","))
+    return any(_terms_of(shape, mark=mark, bare_unit=None, last_part="s") is not None for mark in (".", ","))
 
 
 def without_units(cells: pa.Array) -> pa.Array:
@@ -115,22 +113,24 @@ def shows_seconds(cells: pa.Array) -> bool:
     return bool(pc.any(pc.match_substring_regex(cells, _CELL_WITH_SECONDS)).as_py())
 
 
-def read_durations(cells: pa.Array, mark: str, bare_unit: Unit | None) -> np.ndarray:
+def read_durations(
+    cells: pa.Array, mark: str, bare_unit: Unit | None = None, last_part: Unit | None = None
+) -> np.ndarray:
     """The cells in seconds, with NaN where one is no duration.
 
     Args:
         cells: Text, or Arrow's durations.
         mark: The decimal mark in cells like `1,250 ms`.
-        bare_unit: The unit of a bare number, and of the last part of 12:58. Without it, only a bare 0 is read.
+        bare_unit: The unit of a bare number. Without it, only a bare 0 is read.
+        last_part: The unit of the last part of 12:58. Without it, such a cell isn't read.
     """
     if pa.types.is_duration(cells.type):
         counts = cells.cast(pa.int64()).cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
         return counts / (SECOND // NANOSECONDS_IN[cells.type.unit])
     cells = text_of(cells)
     nanoseconds = np.full(len(cells), np.nan)
-    for terms, rows, characters in group_by_shape(
-        cells, _shape_text, partial(_terms_of, mark=mark, bare_unit=bare_unit)
-    ):
+    parse = partial(_terms_of, mark=mark, bare_unit=bare_unit, last_part=last_part)
+    for terms, rows, characters in group_by_shape(cells, _shape_text, parse):
         nanoseconds[rows] = sum(term.nanoseconds_in(characters) for term in terms)
     nanoseconds[as_mask(pc.equal(cells, "0"))] = 0
     return nanoseconds / SECOND
@@ -141,13 +141,13 @@ def _shape_text(text: bytes) -> bytes:
 
 
 @lru_cache(maxsize=1024)
-def _terms_of(shape: bytes, mark: str, bare_unit: Unit | None) -> list[_Term] | None:
+def _terms_of(shape: bytes, mark: str, bare_unit: Unit | None, last_part: Unit | None) -> list[_Term] | None:
     """The terms of a shape, or None if it is no duration."""
     if len(shape) > MAX_SHAPE_BYTES:
         return None
     if bare_unit is not None and _is_unsigned_decimal(shape, mark):
         return [_term(shape, (0, len(shape)), NANOSECONDS_IN[bare_unit], marks=mark)]
-    return _clock_terms(shape, bare_unit) or _iso_terms(shape) or _single_term(shape, mark) or _several_terms(shape)
+    return _clock_terms(shape, last_part) or _iso_terms(shape) or _single_term(shape, mark) or _several_terms(shape)
 
 
 def _is_unsigned_decimal(shape: bytes, mark: str) -> bool:
@@ -162,19 +162,15 @@ def _term(shape: bytes, span: tuple[int, int], nanoseconds: int, marks: str = ".
 
 
 def _terms_by_group(shape: bytes, match: re.Match[bytes] | None) -> list[_Term]:
+    """The terms of a layout whose groups are named for units, from the longest unit down."""
     if match is None:
         return []
-    return [_term(shape, match.span(unit), length) for unit, length in _units_found(match)]
+    units = [unit for unit in reversed(NANOSECONDS_IN) if match.groupdict().get(unit)]
+    return [_term(shape, match.span(unit), NANOSECONDS_IN[unit]) for unit in units]
 
 
-def _units_found(match: re.Match[bytes]) -> list[tuple[str, int]]:
-    """The groups that matched, from the longest unit down, with their lengths."""
-    found = match.groupdict()
-    return [(unit, length) for unit, length in reversed(NANOSECONDS_IN.items()) if found.get(unit)]
-
-
-def _clock_terms(shape: bytes, bare_unit: Unit | None) -> list[_Term] | None:
-    layouts = [*_CLOCKS, _TWO_PARTS[bare_unit]] if bare_unit in _TWO_PARTS else _CLOCKS
+def _clock_terms(shape: bytes, last_part: Unit | None) -> list[_Term] | None:
+    layouts = [*_CLOCKS, _TWO_PARTS[last_part]] if last_part in _TWO_PARTS else _CLOCKS
     for layout in layouts:
         terms = _terms_by_group(shape, layout.fullmatch(shape))
         if terms:

@@ -62,7 +62,8 @@ class DurationTimeColumn(TimeColumn):
     def __init__(self, name: str, context: Context, unit: Unit | None, holds_gaps: bool) -> None:
         super().__init__(name, context)
         self.holds_gaps = holds_gaps
-        self._durations = DurationColumn(name, context, context.options.unit or unit, option="unit")
+        given = context.options.unit
+        self._durations = DurationColumn(name, context, given or unit, is_given=given is not None, option="unit")
         self._seconds: list[np.ndarray] = []  # for each batch
 
     def numbers_in(self, cells: pa.Array) -> pa.Array | None:
