@@ -110,7 +110,7 @@ class Profile:
         if self.kind is Kind.DURATION:
             return read_durations(self._text, mark=".")
         if self.kind is not Kind.NUMBER:
-            return max(self._as_datetimes(), key=lambda seconds: np.count_nonzero(np.isfinite(seconds)))
+            return max(self._as_datetimes, key=lambda seconds: np.count_nonzero(np.isfinite(seconds)))
         unit = unit_in_name(self.name)
         if unit is None and self.holds_unix_times:
             unit = unit_of_unix_time(float(np.nanmax(self.numbers)))
@@ -144,7 +144,7 @@ class Profile:
         """This column less the other, where both are known: one way for numbers, and for dates one for each order."""
         kinds = {self.kind, earlier.kind}
         if kinds <= {Kind.DATETIME, Kind.DATE, Kind.CLOCK}:
-            lags = [own - other for own, other in zip(self._as_datetimes(), earlier._as_datetimes(), strict=True)]
+            lags = [own - other for own, other in zip(self._as_datetimes, earlier._as_datetimes, strict=True)]
         elif kinds in ({Kind.NUMBER}, {Kind.DURATION}):
             if self.seconds is None or earlier.seconds is None:
                 lags = [self.numbers - earlier.numbers]
@@ -164,7 +164,7 @@ class Profile:
             return True
         if self.meaning in (*_ROLES_OF_MOMENTS, Meaning.TIME, Meaning.HOUR):
             return False
-        seconds = self._as_datetimes()[0]
+        seconds = self._as_datetimes[0]
         seconds = seconds[np.isfinite(seconds)]
         if len(seconds) < _FEWEST_TO_COMPARE or np.median(seconds) >= HOUR / SECOND:
             return False
@@ -175,6 +175,7 @@ class Profile:
     def _text(self) -> pa.Array:
         return pa.array(self.cells, pa.string())
 
+    @cached_property
     def _as_datetimes(self) -> list[np.ndarray]:
         stamps = read_timestamps(self._text, _DATE_ORDERS)
         return [np.where(each.valid, each.nanoseconds / SECOND, np.nan) for each in stamps.by_order.values()]

@@ -13,6 +13,7 @@ from .spans import rivals_spans
 _NAMES_OF_LENGTHS = (Meaning.SIZE, Meaning.DURATION, Meaning.RESPONSE)
 _WORDS_OF_THE_LIKELIER = frozenset({"generated", "output", "completion", "service", "execution", "total", "sent"})
 _MOST_REASONS = 4  # in a message
+_MOST_COMPARED = 20  # columns, each with each
 
 
 class Sizes(NamedTuple):
@@ -97,7 +98,7 @@ def ends_after(profiles: Sequence[Profile], earlier: Profile) -> list[Profile]:
 def later_moments(profiles: Sequence[Profile], arrival: Profile) -> list[Profile]:
     """The columns that look like moments after the arrivals, whatever they are called, from the latest down."""
     possible = with_meaning(profiles, Meaning.END, Meaning.TIME, Meaning.SOME_TIME, Meaning.UNKNOWN)
-    later = [profile for profile in possible if profile.is_on_the_clock_of(arrival)]
+    later = [profile for profile in possible if profile.is_on_the_clock_of(arrival)][:_MOST_COMPARED]
     return sorted(later, key=lambda profile: sum(other.always_follows(profile) for other in later))
 
 

@@ -13,7 +13,7 @@ from .json_records import DECODER, Record, column_names, flatten, pick_cells
 _REMARK = r"(?: // | ``` | \# ) [^\n\[\]{}]*+ (?=\n)"  # no JSON, but people leave them in
 _OPENING = re.compile(rf"(?: \s | {_REMARK} )*+ (?: (?:\[\s*+)++ \{{ | \{{ [ \t]*+ [\r\n] )", re.VERBOSE)
 _BETWEEN_ITEMS = re.compile(rf"(?: [\s,\[\]]++ | {_REMARK} )*+", re.VERBOSE)
-_NEXT_OBJECT = re.compile(r"(?: \} | (?=\n) ) (?P<between> [\s,]*+ ) \{", re.VERBOSE)
+_NEXT_OBJECT = re.compile(r"(?: \} | (?<=[^\s,]) (?=[ \t,]*+\n) ) (?P<between> [\s,]*+ ) \{", re.VERBOSE)
 _BATCH_ITEMS = 50_000
 
 _Item = tuple[int, Record | str]  # the line where an item starts, and its record or what is wrong with it
