@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ...baselines.registry import BASELINES
 from ..bench.results import Benchmark, Description, Result
 from .rows import FAMILIAR, Row, ranked_rows
 from .tables import DOUBTFUL, MISSING, percent, with_interval
@@ -24,7 +25,7 @@ _USES = {
     "time": "the queues' lengths and the jobs' ages",
     "size": "the jobs' sizes",
 }
-_FIRST_POLICY_ITERATION = re.compile(r"FPI from (?P<base>[^:,]+).*")
+_FIRST_POLICY_ITERATION = re.compile(r"FPI from (?P<base>[^:,]+)(?::.*)?(?P<twist>,.*)?")
 
 
 class Choices(NamedTuple):
@@ -100,8 +101,14 @@ def explain(description: Description) -> str:
     """A policy's rule in a few words, to stand inside a sentence. It is empty for a user's own."""
     improved = _FIRST_POLICY_ITERATION.fullmatch(description.about)
     if improved:
-        return f"{improved['base']}, improved by pricing each choice's cost to later jobs"
-    first, space, rest = description.about.partition(" ")
+        base = improved["base"]
+        rule = _inside_a_sentence(BASELINES[base].about) if base in BASELINES else base
+        return f"{rule}{improved['twist'] or ''}, improved by pricing each choice's cost to later jobs"
+    return _inside_a_sentence(description.about)
+
+
+def _inside_a_sentence(phrase: str) -> str:
+    first, space, rest = phrase.partition(" ")
     return (first.lower() if first.istitle() else first) + space + rest
 
 

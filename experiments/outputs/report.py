@@ -56,10 +56,11 @@ pre { padding: 0.8rem; white-space: pre-wrap; font-size: 0.85rem }
 @media (max-width: 30rem) {
   body { margin: 1rem auto; padding: 0 0.6rem }
   h1, h2 { font-size: 1.2rem }
-  table { font-size: 0.75rem }
+  table { font-size: 0.7rem }
   th, td { padding: 0.2rem 0.25rem }
   thead th { white-space: normal }
-  th:first-child { min-width: 5rem }
+  th:first-child { min-width: 4.5rem; position: sticky; left: 0; background: white }
+  tbody tr:nth-child(even) th { background: #f3f5f8 }
 }
 </style>"""
 

@@ -1,6 +1,6 @@
 """What was read from a trace, and what to do about a load that makes no sense."""
 
-import math
+from itertools import product
 
 from ...envs.scenario import Scenario
 from ...envs.traces.data import IS_A_GUESS, SIZES_ASSUMED, TraceData
@@ -14,8 +14,7 @@ _ABSURD_BELOW = 0.005
 _ABSURD_ABOVE = 5
 _SENSIBLE_FROM = 0.02
 _SENSIBLE_UP_TO = 1.5
-_USUAL_LOAD = 0.5
-_OTHER_UNITS: tuple[Unit, ...] = ("ms", "us", "ns", "min", "h")
+_OTHER_UNITS: tuple[Unit, ...] = ("ms", "us", "ns", "min", "h")  # from the commonest in logs down
 _MOST_SUGGESTIONS = 2
 
 
@@ -75,16 +74,15 @@ def _advice_on_load(scenario: Scenario) -> list[str]:
 
 
 def _units_that_make_sense(data: TraceData, load: float) -> list[str]:
-    """Phrases that offer another unit where seconds were assumed, from the one that gives the most usual load."""
-    offers = []
-    for option in data.assumed_units:
-        for unit in _OTHER_UNITS:
-            length = NANOSECONDS_IN[unit] / SECOND
-            what, new_load = ("sizes", load * length) if option == "size_unit" else ("times", load / length)
-            if _SENSIBLE_FROM <= new_load <= _SENSIBLE_UP_TO:
-                phrase = f"with {what} in {unit} it is {new_load:.3g} ({spell_option(option, unit)})"
-                offers.append((abs(math.log(new_load / _USUAL_LOAD)), phrase))
-    return [phrase for _, phrase in sorted(offers)[:_MOST_SUGGESTIONS]]
+    """Phrases that offer another unit where seconds were assumed."""
+    phrases = []
+    for unit, option in product(_OTHER_UNITS, data.assumed_units):
+        length = NANOSECONDS_IN[unit] / SECOND
+        what = "sizes" if option == "size_unit" else "times"
+        new_load = load * length if option == "size_unit" else load / length
+        if _SENSIBLE_FROM <= new_load <= _SENSIBLE_UP_TO:
+            phrases.append(f"with {what} in {unit} it is {new_load:.3g} ({spell_option(option, unit)})")
+    return phrases[:_MOST_SUGGESTIONS]
 
 
 def _count_jobs(data: TraceData) -> str:

@@ -13,7 +13,7 @@ from dispatchgym.envs import Scenario, Server, Trace, load_scenario
 from dispatchgym.experiments import Benchmark, Result, benchmark, plot_loads, plot_ranking, save_report, to_json
 from dispatchgym.experiments.bench.comparison import compare
 from dispatchgym.experiments.bench.contenders import describe_policy, spell_out
-from dispatchgym.experiments.outputs.answer import answer
+from dispatchgym.experiments.outputs.answer import answer, explain
 from dispatchgym.experiments.outputs.rows import merged_rows
 from dispatchgym.experiments.outputs.sheets import cost_sheet, servers_sheet
 from dispatchgym.experiments.outputs.trace_summary import describe_trace
@@ -145,6 +145,9 @@ def test_no_unit_is_offered_that_would_scale_times_and_sizes_alike():
 def test_what_is_said_of_policies_that_the_registry_words_otherwise_or_lacks():
     lines = said(invented(result("mine", 2), result("krishnan", 3)))
     assert lines["Best"] == "mine, with a mean sojourn time of 2.00. It may use the jobs' sizes."
+    assert explain(describe_policy("fpi-switch", load_scenario("fcfs-2"))).startswith(
+        "size intervals of equal load, with"
+    )
     assert lines["Without sizes"].startswith("krishnan (the best split of M/M/1 queues, improved by")
 
 
