@@ -189,9 +189,10 @@ class Collector:
             self._good_lines.append(lines[is_good])
 
     def _no_jobs(self) -> InputError:
-        if self._selection.left_out and self._selection.left_out >= self._bad_rows.count and not self._readers:
-            return InputError(f"there are no jobs: {self._selection.why_none_is_left()}")
-        return self._bad_rows.nothing_else() if self._bad_rows.count else InputError("there are no jobs")
+        if not self._bad_rows.count:
+            reason = f": {self._selection.why_none_is_left()}" if self._selection.left_out else ""
+            return InputError(f"there are no jobs{reason}")
+        return InputError("; ".join([str(self._bad_rows.nothing_else()), *self._selection.notes()]))
 
 
 def _fault(cells: pa.Array, row: int, is_unknown: bool, expected: str) -> str:

@@ -293,6 +293,7 @@ def test_where_keeps_some_rows_and_counts_the_rest(read, where, sizes, note):
         ("status>=500", "COLUMN=VALUE"),
         ("status", "COLUMN=VALUE"),
         ("code=1", "no column"),
+        ("status=500", "line 3, column 'size'.*left out 3 rows"),
         ("status=404", "'200', '500'"),
     ],
 )

@@ -29,13 +29,7 @@ def find_arrivals(table: Table, unused: Sequence[Profile]) -> Profile | None:
         InputError: If several fit, or a date has its hours in another column.
     """
     columns = [profile for profile in unused if profile.meaning is not Meaning.END]
-    candidates = _with_strongest_evidence(columns)
-    starts = with_meaning(candidates, Meaning.START)
-    creations = [
-        each for each in with_meaning(columns, Meaning.CREATION) if any(_precedes(each, start) for start in starts)
-    ]
-    if creations:
-        candidates = [*without(candidates, [*starts, *creations]), *creations]
+    candidates = _creations_for_starts(_with_strongest_evidence(columns), columns)
     # A file that has both the times and their gaps is read by the times.
     candidates = without(candidates, with_meaning(candidates, Meaning.GAP)) or candidates
 
@@ -71,12 +65,12 @@ def no_arrivals(table: Table, unused: Sequence[Profile]) -> InputError:
 def _with_strongest_evidence(columns: Sequence[Profile]) -> list[Profile]:
     """The columns that have the strongest kind of evidence that any has."""
     datetimes = of_kind(columns, Kind.DATETIME)
-    numbers = of_kind(columns, Kind.NUMBER)
+    unix_times = [profile for profile in columns if profile.holds_unix_times]
     called_arrivals = [
         *of_kind(with_meaning(columns, Meaning.ARRIVAL), Kind.DATETIME, Kind.CLOCK, Kind.NUMBER),
         *of_kind(with_meaning(columns, Meaning.GAP), Kind.NUMBER, Kind.DURATION),
     ]
-    if datetimes or any(profile.holds_unix_times for profile in numbers):
+    if datetimes or unix_times:
         called_arrivals = [profile for profile in called_arrivals if not _may_be_amounts(profile)]
     return (
         called_arrivals
@@ -84,12 +78,16 @@ def _with_strongest_evidence(columns: Sequence[Profile]) -> list[Profile]:
         or [profile for profile in columns if is_plain_time(profile.name)]
         or with_meaning(of_kind(columns, Kind.NUMBER, Kind.DURATION), Meaning.CREATION, Meaning.START)
         or of_kind(columns, Kind.DATE, Kind.CLOCK)
-        or [
-            profile
-            for profile in with_meaning(numbers, *_LIKELY_MEANINGS, Meaning.RESPONSE)
-            if profile.holds_unix_times
-        ]
+        or with_meaning(unix_times, *_LIKELY_MEANINGS, Meaning.RESPONSE)
     )
+
+
+def _creations_for_starts(candidates: list[Profile], columns: Sequence[Profile]) -> list[Profile]:
+    """The candidates, with any column like `created_at` in place of the starts that it precedes."""
+    starts = with_meaning(candidates, Meaning.START)
+    creations = with_meaning(columns, Meaning.CREATION)
+    earlier = [creation for creation in creations if any(_precedes(creation, start) for start in starts)]
+    return [*without(candidates, [*starts, *earlier]), *earlier] if earlier else candidates
 
 
 def _precedes(profile: Profile, start: Profile) -> bool:

@@ -18,6 +18,7 @@ from .sizes import Sizes, ends_after, find_sizes, find_span
 from .spans import unit_by_spans
 
 MOMENT_ROLES = ("time", "start", "end")  # in the order in which a job meets them
+_ROLES_APART = (("time", "size"), ("time", "end"), ("start", "end"), ("end", "size"))
 
 
 class Columns(NamedTuple):
@@ -126,16 +127,13 @@ class _Chooser:
             )
 
     def _refuse_double_use(self, by_role: dict[str, Profile]) -> None:
-        role_by_place: dict[int, str] = {}
-        for role in (*MOMENT_ROLES, "size"):
-            if role not in by_role:
+        for first, second in _ROLES_APART:
+            if first not in by_role or second not in by_role:
                 continue
-            places = by_role[role].places
-            for place in places if role == "time" and "size" in by_role else places[-1:]:
-                other = role_by_place.setdefault(place, role)
-                if other != role and (other, role) != ("time", "start"):
-                    name = self._table.names[place]
-                    raise InputError(f"{other} and {role} are both the column {name!r}. {list_columns(self._table)}")
+            place = by_role[second].places[-1]  # two moments may share their date
+            if place in by_role[first].places:
+                name = self._table.names[place]
+                raise InputError(f"{first} and {second} are both the column {name!r}. {list_columns(self._table)}")
 
     # Columns that are found
 
