@@ -36,6 +36,7 @@ def test_a_format_is_known_by_its_content_however_it_is_saved(read, name):
     [
         ("sacct_steps.txt", "JobID|Submit|ElapsedRaw", "Job ID|Submit|Elapsed Raw"),
         ("jmeter_ms.jtl", "timeStamp,elapsed,label,responseCode", "Time Stamp,Elapsed,Label,Response Code"),
+        ("jmeter_ms.jtl", "000,", ","),
         ("jmeter_ms.jtl", ",120,", ",1.2E+02,"),
         ("k6_metrics.csv", "metric_name,timestamp,metric_value", "Metric Name,Timestamp,Metric Value"),
         ("k6_metrics.csv", "method", "service"),

@@ -37,8 +37,7 @@ _SACCT_WITHOUT_IDS = _SACCT._replace(
 _JMETER_TIMES = ("elapsed", "Latency")
 _JMETER = Convention(
     title="JMeter's results",
-    marks=("timeStamp", "elapsed", "responseCode|threadName|allThreads|success"),
-    cell_marks={"timeStamp": r"(?![0-9]{1,10}(?:\.[0-9]*)?$).+"},  # not in seconds
+    marks=("timeStamp", "elapsed", "responseCode|threadName|allThreads"),
     whole_numbers=("elapsed",),
     time=("timeStamp",),
     size=("elapsed",),
@@ -55,7 +54,7 @@ _JMETER = Convention(
 )
 
 _JMETER_RENAMED = _JMETER._replace(
-    marks=("timestamp", "elapsed", "responsecode|threadname|allthreads"), cell_marks={"timeStamp": "[0-9]{13}"}
+    marks=("timestamp", "elapsed", "responsecode|threadname|allthreads|success"), cell_marks={"timeStamp": "[0-9]{13}"}
 )
 
 _K6_USUAL_METRICS = r"(?:http|grpc|ws|browser)_\w+|vus|vus_max|iterations|iteration_duration|data_\w+|checks"
