@@ -50,8 +50,12 @@ class Block(NamedTuple):
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """The numbers and the trimmed text of the lines that aren't blank."""
-        trimmed = map(str.strip, io.TextIOWrapper(io.BytesIO(self.data), "utf-8", newline="\n"))
-        return ((number, text) for number, text in enumerate(trimmed, self.first_line) if text)
+        trimmed = ((number, text.strip()) for number, text in self.raw_lines())
+        return ((number, text) for number, text in trimmed if text)
+
+    def raw_lines(self) -> Iterator[tuple[int, str]]:
+        """The numbers and the text of all the lines, with their ends. Only those that are asked for are decoded."""
+        return enumerate(io.TextIOWrapper(io.BytesIO(self.data), "utf-8", newline="\n"), self.first_line)
 
 
 class TextFile:

@@ -6,21 +6,21 @@ import numpy as np
 
 from ..support.errors import InputError
 from .collector import Collected
-from .columns.choice import MOMENT_ROLES, Columns
+from .columns.choice import Columns
 from .columns.lookup import offer
 from .columns.profiles import are_later_times
 from .data import SIZES_ASSUMED, TraceData
 from .names import Meaning
 from .options import Options, spell_option
 from .table import BadRow
-from .units import DAY, SECOND
+from .units import SECONDS_IN
 from .values.amounts import AmountColumn
 from .values.classes import ClassColumn
 from .values.date_column import DateColumn
 from .values.ticks import Ticks
 from .values.time_column import NumericTimeColumn, TimeColumn
 
-_SECONDS_IN_A_DAY = DAY / SECOND
+_NANOSECOND_DIGITS = 9
 _SECONDS_FROM_1970_TO_2000 = 946_684_800
 _FEWEST_EVEN_ROWS = 4  # to take them for periods
 
@@ -48,10 +48,7 @@ class Assembly:
         kept = self._collected.kept
         moments = self._finish_moments()
         amounts = {role: reader.finish(kept[role]) for role, reader in self._amount_readers.items()}
-        class_reader = self._collected.readers.get("class")
-        classes, class_names = (
-            class_reader.finish(kept["class"]) if isinstance(class_reader, ClassColumn) else (None, ())
-        )
+        classes, class_names = self._finish_classes()
 
         sizes = amounts["size"] if "size" in amounts else self._spans(moments)
         arrivals = moments["time"] if "time" in moments else moments["end"].earlier_by(sizes)
@@ -80,14 +77,17 @@ class Assembly:
 
     def _finish_moments(self) -> dict[str, Ticks]:
         kept = self._collected.kept
-        comparable = {role: reader for role, reader in self._time_readers.items() if not reader.holds_gaps}
-        dated = {role: reader for role, reader in comparable.items() if isinstance(reader, DateColumn)}
+        dated = {role: reader for role, reader in self._time_readers.items() if isinstance(reader, DateColumn)}
         moments = {}
         if dated:
             finished = DateColumn.finish_together(list(dated.values()), kept[next(iter(dated))])
             moments = dict(zip(dated, finished, strict=True))
         others = {role: reader.finish(kept[role]) for role, reader in self._time_readers.items() if role not in dated}
         return moments | others
+
+    def _finish_classes(self) -> tuple[np.ndarray | None, tuple[str, ...]]:
+        reader = self._collected.readers.get("class")
+        return reader.finish(self._collected.kept["class"]) if isinstance(reader, ClassColumn) else (None, ())
 
     # Sizes from ends
 
@@ -107,21 +107,28 @@ class Assembly:
         spans = moments["end"].seconds_after(starts)
         if isinstance(start, DateColumn):
             spans[(starts.counts == 0) & (spans > _SECONDS_FROM_1970_TO_2000)] = np.nan  # a start that was never set
+        self._carry_past_midnight(spans)
+        self._note_early_starts(moments, is_good=spans >= 0)
+        return spans
 
+    def _carry_past_midnight(self, spans: np.ndarray) -> None:
+        """Where start and end are clocks beside one date, add a day to the spans that are far below zero."""
         start_places = self._columns.by_role[self._start_role].places
         end_places = self._columns.by_role["end"].places
         share_a_date = len(end_places) > 1 and start_places[0] == end_places[0]
-        pass_midnight = spans < -_SECONDS_IN_A_DAY / 2
+        pass_midnight = spans < -SECONDS_IN["d"] / 2
         if share_a_date and pass_midnight.any():
-            spans[pass_midnight] = (spans[pass_midnight] + _SECONDS_IN_A_DAY).round(9)
+            spans[pass_midnight] = (spans[pass_midnight] + SECONDS_IN["d"]).round(_NANOSECOND_DIGITS)
             self._notes.append(f"ends taken to be on the day after their start: {np.count_nonzero(pass_midnight):,}")
 
-        arrival = self._time_readers["time"]
-        if start is not arrival and _are_comparable(start, arrival):
-            early = np.count_nonzero((moments["start"].seconds_after(moments["time"]) < 0) & (spans >= 0))
-            if early:
-                self._notes.append(f"jobs that start before they arrive: {early:,}; check {start.name!r}")
-        return spans
+    def _note_early_starts(self, moments: dict[str, Ticks], is_good: np.ndarray) -> None:
+        start = self._time_readers.get("start")
+        if start is None or not _are_comparable(start, self._time_readers["time"]):
+            return
+        waits = moments["start"].seconds_after(moments["time"])
+        early = np.count_nonzero((waits < 0) & is_good)
+        if early:
+            self._notes.append(f"jobs that start before they arrive: {early:,}; check {start.name!r}")
 
     def _without_bad_spans(self, jobs: TraceData) -> TraceData:
         is_good = jobs.sizes >= 0
@@ -131,10 +138,9 @@ class Assembly:
         row = int(is_good.argmin())
         start = repr(self._names[self._start_role])
         reason = f"the end is before {start}" if jobs.sizes[row] < 0 else f"{start} is 1970-01-01, and so unset"
+        first = BadRow(int(self._collected.lines[row]), reason, self._names["end"])
         bad_rows = self._collected.bad_rows
-        bad_rows.add(
-            int(np.count_nonzero(~is_good)), [BadRow(int(self._collected.lines[row]), reason, self._names["end"])]
-        )
+        bad_rows.add(int(np.count_nonzero(~is_good)), [first])
         if not is_good.any():
             raise bad_rows.nothing_else()
         bad_rows.check()
@@ -195,11 +201,10 @@ class Assembly:
 
     def _note_on_columns(self) -> str:
         shown = {role: repr(name) for role, name in self._names.items()}
-        sources = {role: text for role, text in shown.items() if role not in MOMENT_ROLES}
         time = shown.get("time") or f"{shown['end']} minus the size"
-        size = sources.pop("size", None) or f"{shown['end']} minus {shown[self._start_role]}"
-        sources = {"time": time, "size": size} | sources
-        return "columns: " + ", ".join(f"{role} = {text}" for role, text in sources.items())
+        size = shown.get("size") or f"{shown['end']} minus {shown[self._start_role]}"
+        others = [f"{role} = {shown[role]}" for role in ("holding", "class") if role in shown]
+        return "columns: " + ", ".join([f"time = {time}", f"size = {size}", *others])
 
 
 def _are_comparable(first: TimeColumn, second: TimeColumn) -> bool:

@@ -31,8 +31,12 @@ def cells_of(batch: Batch, column: Profile) -> pa.Array:
 
 def places_of_text(columns: Columns) -> set[int]:
     """The places whose cells are needed as text: labels, and dates that `cells_of` puts together."""
-    needy = [each for role, each in columns.by_role.items() if role == "class" or len(each.places) > 1 or each.compact]
-    return {place for each in needy for place in each.places}
+    places: set[int] = set()
+    for role, column in columns.by_role.items():
+        is_put_together = len(column.places) > 1 or column.compact is not None
+        if role == "class" or is_put_together:
+            places.update(column.places)
+    return places
 
 
 def holds_gaps(columns: Columns, gaps_option: bool | None) -> bool:
@@ -60,16 +64,18 @@ def make_readers(
     readers: dict[str, ColumnReader] = {}
     earlier = None
     for role in moment_roles:
+        column = columns.by_role[role]
         are_gaps = role == "time" and holds_gaps(columns, context.options.gaps)
-        unit = unit_of(role) or (None if columns.by_role[role].holds_unix_times else shared_unit)
-        earlier = readers[role] = _time_reader(
-            columns.by_role[role].name, cells[role], context, unit, are_gaps, earlier
-        )
+        unit = unit_of(role) or (None if column.holds_unix_times else shared_unit)
+        reader = _time_reader(column.name, cells[role], context, unit, are_gaps, earlier)
+        readers[role] = reader
+        earlier = reader
 
     if "size" in cells:
-        given = context.options.size_unit or convention.unit_of(columns.by_role["size"].name)
-        unit = given or unit_of("size") or columns.size_unit
-        readers["size"] = _size_reader(columns.by_role["size"].name, cells["size"], context, unit, given is not None)
+        name = columns.by_role["size"].name
+        given = context.options.size_unit or convention.unit_of(name)
+        unit = given or unit_in_name(name) or columns.size_unit
+        readers["size"] = _size_reader(name, cells["size"], context, unit, is_given=given is not None)
     if "holding" in cells:
         readers["holding"] = AmountColumn(columns.by_role["holding"].name, context)
     if "class" in cells:

@@ -13,7 +13,7 @@ class NoJobs(NamedTuple):
 
     Attributes:
         column: The column that tells them. A table that lacks it has no such rows.
-        pattern: What the whole of their cell there matches, in the syntax that Arrow and `re` share.
+        pattern: What the whole of their cell there matches, in the syntax of Arrow's patterns.
         what: What they are, to end the phrase "left out 3 rows of ...".
         need_others: Whether they only repeat other rows. A table that starts with nothing else has none.
     """

@@ -30,7 +30,7 @@ _MIN_IN_BRACKETS = re.compile(r"[(\[]min[)\]]")
 
 
 class Meaning(Enum):
-    """What a name says that its column holds. The value ends the phrase "the name says ..."."""
+    """What a name says that its column holds. The value ends the phrase "... is named like ..."."""
 
     GAP = "gaps between arrivals"
     ARRIVAL = "arrival times"
@@ -159,8 +159,9 @@ def unit_in_name(name: str) -> Unit | None:
         return None
     if _MIN_IN_BRACKETS.search(name.lower()):
         return "min"
+    word = parts[0] if _starts_with_unit(parts) else parts[-1]
     for unit, spellings in _UNIT_SPELLINGS.items():
-        if parts[0 if _starts_with_unit(parts) else -1] in spellings:
+        if word in spellings:
             return unit
     return None
 

@@ -98,11 +98,6 @@ class Options(Spec):
     timezone: Annotated[str, AfterValidator(_known_timezone)] | None = None
     skip_bad_rows: bool = False
 
-    @property
-    def conditions(self) -> list[Condition]:
-        """The entries of `where`, each with its `column`, whether it must be `equal`, and its `value`."""
-        return [Condition.parse(text) for text in self.where or ()]
-
 
 def spell_option(key: str, value: str | None = None) -> str:
     """An option as a scenario file and as the command line spell it. One without a value is a switch.

@@ -104,7 +104,7 @@ class RowSelection:
         self._table = table
         self.convention = table.convention
         conditions: dict[tuple[int, bool], list[Condition]] = {}
-        for condition in options.conditions:
+        for condition in map(Condition.parse, options.where or ()):
             place = place_of(table, condition.column, key="where")
             conditions.setdefault((place, condition.equal), []).append(condition)
         self._add_metric(conditions)

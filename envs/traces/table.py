@@ -126,8 +126,12 @@ class Table(ABC):
 
     def describe(self, row: BadRow) -> str:
         """Where a bad row is, and what is wrong with it."""
-        column = "" if row.column is None else f", column {row.column!r}"
-        return f"{self.row_word} {row.line}{column}: {row.reason}"
+        return f"{locate(self.row_word, row.line, row.column)}: {row.reason}"
+
+
+def locate(row_word: str, line: int, column: str | None) -> str:
+    """Where a row or a cell is, for a message: "line 3, column 'size'"."""
+    return f"{row_word} {line}" if column is None else f"{row_word} {line}, column {column!r}"
 
 
 def check_column_count(count: int) -> None:
@@ -171,6 +175,11 @@ def first_with_digits(cells: pa.Array) -> list[str]:
 def as_mask(flags: pa.Array) -> np.ndarray:
     """Arrow's booleans, without nulls, as NumPy's."""
     return flags.to_numpy(zero_copy_only=False)
+
+
+def encodable(text: str) -> str:
+    """The text with "?" for half of a surrogate pair, which Python and JSON can hold and UTF-8 can't."""
+    return text if text.isascii() else text.encode(errors="replace").decode()
 
 
 def quoted(text: str) -> str:

@@ -10,3 +10,4 @@ HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 
 NANOSECONDS_IN: dict[Unit, int] = {"ns": 1, "us": 10**3, "ms": 10**6, "s": SECOND, "min": MINUTE, "h": HOUR, "d": DAY}
+SECONDS_IN: dict[Unit, float] = {unit: length / SECOND for unit, length in NANOSECONDS_IN.items()}

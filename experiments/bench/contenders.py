@@ -155,10 +155,8 @@ def _trace_of_attached_env(model: Any) -> Trace | None:
 
 
 def set_up_policies(scenario: Scenario, contenders: Contenders, sample: bool = False) -> dict[str, Ready]:
-    """Every policy set up for the scenario, so that a bad one is refused before any is run."""
-    return {
-        label: _set_up(label, policy, scenario, sample) for label, policy in spell_out(scenario, contenders).items()
-    }
+    """Every policy set up for the scenario, so that a bad one is refused before any is run. None may be `EVERY`."""
+    return {label: _set_up(label, policy, scenario, sample) for label, policy in contenders.items()}
 
 
 def spell_out(scenario: Scenario, contenders: Contenders) -> Contenders:

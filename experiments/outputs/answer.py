@@ -59,9 +59,8 @@ def choices(benchmark: Benchmark) -> Choices | None:
     if not rows:
         return None
     best, *others = rows
-    lower = [row for row in others if _p99_saving(row.result, best.result) > 0]
-    clearly_lower = [row for row in lower if _has_clearly_lower_p99(row.result, best.result)]
-    well_lower = [row for row in lower if _p99_saving(row.result, best.result) >= _LEAST_P99_TO_MENTION]
+    clearly_lower = [row for row in others if _has_clearly_lower_p99(row.result, best.result)]
+    well_lower = [row for row in others if _p99_saving(row.result, best.result) >= _LEAST_P99_TO_MENTION]
     return Choices(
         best=best,
         second=next(iter(others), None),

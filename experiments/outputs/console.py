@@ -8,6 +8,7 @@ from rich.table import Table
 from ..bench.results import Benchmark, at_highest_load, ranked_results
 from .answer import BEST, answer
 from .captions import footnotes, footnotes_of_loads, title
+from .rows import BETWEEN_TWINS
 from .sheets import Sheet, choices_sheet, cost_sheet, load_sheet, servers_sheet, times_sheet
 from .tables import grid, plain
 from .units import cost_heading
@@ -34,8 +35,9 @@ def cost_by_load(benchmarks: Sequence[Benchmark]) -> RenderableType:
     """The answer at the highest load, the choices at each, and each policy's mean cost in as many tables as needed."""
     highest = at_highest_load(benchmarks)
     pieces: list[RenderableType] = []
-    if answer(highest):
-        pieces += [plain(title(highest), "bold"), *_answer(highest), _table(choices_sheet(benchmarks)), _EMPTY_LINE]
+    lead = _answer(highest)
+    if lead:
+        pieces += [plain(title(highest), "bold"), *lead, _table(choices_sheet(benchmarks)), _EMPTY_LINE]
     pieces.append(plain(cost_heading(highest.scenario, "Mean cost by load"), "bold"))
     sheet = load_sheet(benchmarks)
     for start in range(0, len(sheet.columns), _LOADS_IN_A_TABLE):
@@ -53,7 +55,7 @@ def _table(sheet: Sheet) -> Table:
     """The sheet with the best policy in bold. Where room is short, names fold and figures stay whole."""
     table = grid(*sheet.headers)
     names, *figure_columns = table.columns
-    longest_name = max((len(name) for label in sheet.labels for name in label.split(" = ")), default=0)
+    longest_name = max((len(name) for label in sheet.labels for name in label.split(BETWEEN_TWINS)), default=0)
     names.max_width = max(_WIDEST_NAMES, longest_name)
     for column in figure_columns:
         column.no_wrap = sheet.has_figures

@@ -11,6 +11,8 @@ from ..bench.results import Benchmark, Description, Result, results_by_policy
 # The rules that everyone knows. One of them lends its name to a row before the others, and has a place in plots.
 FAMILIAR = ("lwl", "jsq", "rr", "rnd")
 
+BETWEEN_TWINS = " = "  # in the label of a row
+
 _ROUNDING = 1e-9  # the same jobs on other servers are added up in another order
 _FIGURES = ("mean_cost", "mean_sojourn", "mean_waiting", "median_sojourn", "p95_sojourn", "p99_sojourn")
 
@@ -30,7 +32,7 @@ class Row(NamedTuple):
 
     @property
     def label(self) -> str:
-        return " = ".join(self.names)
+        return BETWEEN_TWINS.join(self.names)
 
     @property
     def result(self) -> Result:

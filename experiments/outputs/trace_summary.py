@@ -5,7 +5,7 @@ from itertools import product
 from ...envs.scenario import Scenario
 from ...envs.traces.data import IS_A_GUESS, SIZES_ASSUMED, TraceData
 from ...envs.traces.options import spell_option
-from ...envs.traces.units import NANOSECONDS_IN, SECOND, Unit
+from ...envs.traces.units import SECONDS_IN, Unit
 from .tables import number
 from .units import duration
 
@@ -77,7 +77,7 @@ def _units_that_make_sense(data: TraceData, load: float) -> list[str]:
     """Phrases that offer another unit where seconds were assumed."""
     phrases = []
     for unit, option in product(_OTHER_UNITS, data.assumed_units):
-        length = NANOSECONDS_IN[unit] / SECOND
+        length = SECONDS_IN[unit]
         what = "sizes" if option == "size_unit" else "times"
         new_load = load * length if option == "size_unit" else load / length
         if _SENSIBLE_FROM <= new_load <= _SENSIBLE_UP_TO:

@@ -8,17 +8,8 @@ from ..table import Table
 from .lookup import list_columns, offer, undecided
 from .profiles import Kind, Profile, names_of, of_kind, with_meaning, without
 
-# From the likeliest down. Those that are missing here are never offered as arrival times for their names.
-_LIKELY_MEANINGS = (
-    Meaning.ARRIVAL,
-    Meaning.CREATION,
-    Meaning.START,
-    Meaning.TIME,
-    Meaning.GAP,
-    Meaning.SOME_TIME,
-    Meaning.UNKNOWN,
-)
-_NAMES_OF_MOMENTS = (Meaning.ARRIVAL, Meaning.CREATION, Meaning.START, Meaning.TIME)
+_NAMES_OF_MOMENTS = (Meaning.ARRIVAL, Meaning.CREATION, Meaning.START, Meaning.TIME)  # from the likeliest down
+_LIKELY_MEANINGS = (*_NAMES_OF_MOMENTS, Meaning.GAP, Meaning.SOME_TIME, Meaning.UNKNOWN)  # no other is ever offered
 _ALSO_NAMES_OF_AMOUNTS = ("arrivals", "received", "submitted")  # of calls or bytes
 
 

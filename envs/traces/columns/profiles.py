@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
+from typing import get_args
 
 import numpy as np
 import pyarrow as pa
@@ -13,16 +14,15 @@ from ..names import Meaning, meaning_of, says_departure, stem, unit_in_name, wor
 from ..options import DateOrder
 from ..preparation import MAX_VALUE
 from ..table import PADDING
-from ..units import HOUR, NANOSECONDS_IN, SECOND
+from ..units import SECOND, SECONDS_IN
 from ..values.date_parts import MIDNIGHT, Compact, compact_layout, join_dates_and_clocks
 from ..values.date_shapes import is_date_alone, is_datetime, is_time_of_day_alone
 from ..values.datetimes import read_timestamps
 from ..values.durations import is_duration, read_durations
-from ..values.numbers import NumberReader, is_number
+from ..values.numbers import is_number, read_numbers
 from ..values.time_column import unit_of_unix_time
 from .lookup import Places
 
-_DATE_ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 _FEWEST_TO_COMPARE = 3  # rows; two values are too often in order by chance
 _FEWEST_ROW_NUMBERS = 10  # that count up by one, to be more than a coincidence
 _UNIX_SPREAD = 1.05  # the most that the ratio of two Unix times is, within two years
@@ -100,8 +100,8 @@ class Profile:
         """The cells as floats, with NaN for those that aren't numbers."""
         if self.kind is not Kind.NUMBER:
             return np.full(len(self.cells), np.nan)
-        by_mark = [NumberReader(mark, True, "").read(self.name, self._text).values for mark in (".", ",")]
-        best = max(by_mark, key=lambda values: np.count_nonzero(np.isfinite(values)))
+        by_mark = [read_numbers(self._text, mark).values for mark in (".", ",")]
+        best = _fullest(by_mark)
         return np.where(np.abs(best) <= MAX_VALUE, best, np.nan)
 
     @cached_property
@@ -110,11 +110,11 @@ class Profile:
         if self.kind is Kind.DURATION:
             return read_durations(self._text, mark=".")
         if self.kind is not Kind.NUMBER:
-            return max(self._as_datetimes, key=lambda seconds: np.count_nonzero(np.isfinite(seconds)))
+            return _fullest(self._as_datetimes)
         unit = unit_in_name(self.name)
         if unit is None and self.holds_unix_times:
             unit = unit_of_unix_time(float(np.nanmax(self.numbers)))
-        return None if unit is None else self.numbers * (NANOSECONDS_IN[unit] / SECOND)
+        return None if unit is None else self.numbers * SECONDS_IN[unit]
 
     @property
     def counts_the_rows(self) -> bool:
@@ -166,7 +166,7 @@ class Profile:
             return False
         seconds = self._as_datetimes[0]
         seconds = seconds[np.isfinite(seconds)]
-        if len(seconds) < _FEWEST_TO_COMPARE or np.median(seconds) >= HOUR / SECOND:
+        if len(seconds) < _FEWEST_TO_COMPARE or np.median(seconds) >= SECONDS_IN["h"]:
             return False
         steps = np.diff(seconds)
         return bool(min((steps > 0).mean(), (steps < 0).mean()) >= _LEAST_DISORDER)
@@ -177,11 +177,16 @@ class Profile:
 
     @cached_property
     def _as_datetimes(self) -> list[np.ndarray]:
-        stamps = read_timestamps(self._text, _DATE_ORDERS)
+        stamps = read_timestamps(self._text, get_args(DateOrder))
         return [np.where(each.valid, each.nanoseconds / SECOND, np.nan) for each in stamps.by_order.values()]
 
     def _known_numbers(self) -> np.ndarray:
         return self.numbers[np.isfinite(self.numbers)]
+
+
+def _fullest(readings: list[np.ndarray]) -> np.ndarray:
+    """Of several ways to read some cells, the one that reads the most."""
+    return max(readings, key=lambda values: np.count_nonzero(np.isfinite(values)))
 
 
 def are_later_times(values: np.ndarray, arrivals: np.ndarray) -> bool:
@@ -248,13 +253,8 @@ def with_dates_joined(profiles: Sequence[Profile]) -> list[Profile]:
         partners = dates if len(dates) == 1 else with_meaning(dates, clock.meaning)
         if len(partners) == 1:
             pairs[clock] = joined(partners[0], clock)
-    return [
-        pairs.get(profile, profile) for profile in profiles if profile in pairs or not _is_in(profile, pairs.values())
-    ]
-
-
-def _is_in(profile: Profile, pairs: Iterable[Profile]) -> bool:
-    return any(profile.places[0] in pair.places for pair in pairs)
+    joined_dates = {pair.places[0] for pair in pairs.values()}
+    return [pairs.get(profile, profile) for profile in profiles if profile.places[0] not in joined_dates]
 
 
 def of_kind(profiles: Iterable[Profile], *kinds: Kind) -> list[Profile]:

@@ -18,7 +18,8 @@ def remarks_on_time(time: Profile, unused: Sequence[Profile], is_found: bool, co
     if is_found and time.kind is Kind.NUMBER and time.meaning in _UNTELLING:
         yield _guess(time, key="time")
     if is_found and time.meaning is Meaning.START:
-        for earlier in [profile for profile in unused if _could_precede(profile, time)][:1]:
+        earlier = next((profile for profile in unused if _could_precede(profile, time)), None)
+        if earlier is not None:
             yield f"the times are starts; if {earlier.name!r} has the arrivals, set {offer('time', earlier.name)}"
     if time.meaning is Meaning.END:
         yield f"{time.name!r} is named like end times, but taken for arrivals; for ends, set {offer('end', time.name)}"
@@ -37,16 +38,7 @@ def remarks_on_sizes(
     size = sizes.size
     if size is None:
         assert sizes.end is not None and time is not None
-        later = later_moments(unused, time)
-        if sizes.start is None and time.meaning is not Meaning.START:
-            yield f"from {time.name!r} to {sizes.end.name!r} is a response time, {_INCLUDES_QUEUEING}"
-            starts = [profile for profile in later if sizes.end.mostly_follows(profile)]
-            for start in [*with_meaning(unused, Meaning.START), *starts][:1]:
-                yield f"if service began at the times in {start.name!r}, set {offer('start', start.name)}"
-        others = with_meaning(without(unused, later), Meaning.WORK, Meaning.SOME_TIME)
-        others = [profile for profile in others if profile.holds_amounts]
-        if others and not is_named:
-            yield f"the sizes could also be in {others[0].name!r}: {offer('size', others[0].name)}"
+        yield from _remarks_on_span(time, sizes.start, sizes.end, unused, is_named)
         return
 
     if sizes.is_guess:
@@ -57,6 +49,21 @@ def remarks_on_sizes(
         yield f"{size.name!r} is a response time, {_INCLUDES_QUEUEING}"
     if not is_named and not is_a_time(size, convention):
         yield from _offer_a_duration(size, time, unused)
+
+
+def _remarks_on_span(
+    time: Profile, start: Profile | None, end: Profile, unused: Sequence[Profile], is_named: bool
+) -> Iterator[str]:
+    later = later_moments(unused, time)
+    if start is None and time.meaning is not Meaning.START:
+        yield f"from {time.name!r} to {end.name!r} is a response time, {_INCLUDES_QUEUEING}"
+        starts = with_meaning(unused, Meaning.START) or [profile for profile in later if end.mostly_follows(profile)]
+        if starts:
+            yield f"if service began at the times in {starts[0].name!r}, set {offer('start', starts[0].name)}"
+    others = with_meaning(without(unused, later), Meaning.WORK, Meaning.SOME_TIME)
+    others = [profile for profile in others if profile.holds_amounts]
+    if others and not is_named:
+        yield f"the sizes could also be in {others[0].name!r}: {offer('size', others[0].name)}"
 
 
 def is_a_time(size: Profile, convention: Convention) -> bool:
@@ -82,5 +89,6 @@ def _offer_a_duration(size: Profile, time: Profile | None, unused: Sequence[Prof
     offers = [("size", profile.name) for profile in lengths_among(unused)]
     if time is not None:
         offers += [("end", profile.name) for profile in ends_after(unused, time) or later_moments(unused, time)]
-    for option, name in offers[:1]:
+    if offers:
+        option, name = offers[0]
         yield f"the sizes are {size.name!r}, though {name!r} may tell how long jobs took: see {offer(option, name)}"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..units import NANOSECONDS_IN, SECOND, Unit
+from ..units import SECONDS_IN, Unit
 from .profiles import Profile
 
 _UNITS: tuple[Unit, ...] = ("s", "ms", "us", "ns", "min", "h")
@@ -18,7 +18,7 @@ def unit_by_spans(size: Profile, start: Profile, end: Profile) -> Unit | None:
         return None
     spans, sizes = _both_known(end.seconds - start.seconds, size.numbers)
     for unit in _UNITS:
-        length = NANOSECONDS_IN[unit] / SECOND
+        length = SECONDS_IN[unit]
         if not _sums_are_within(_LOOSEST_RATIO, spans, sizes * length):
             continue
         rounding = max(length, 1)  # of the sizes to their unit, or of the times to a second

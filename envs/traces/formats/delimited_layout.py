@@ -101,7 +101,7 @@ def find_layout(head: Block) -> Layout:
     body = [row.cells for row in rows[first_index:] if not row.cells[0].startswith(COMMENT_START)]
     usual_width = _commonest(map(len, body))
     widest = max(map(len, body), default=0)
-    names = _without_prefix(header, body, separator)
+    names = _without_prefix(header, body, separator, widest)
     width = max(len(names), usual_width)
     check_column_count(width)
     return Layout(
@@ -114,9 +114,8 @@ def find_layout(head: Block) -> Layout:
     )
 
 
-def _without_prefix(header: list[str], body: list[list[str]], separator: str) -> list[str]:
+def _without_prefix(header: list[str], body: list[list[str]], separator: str, widest_row: int) -> list[str]:
     """The header without what only introduces its names, as in "# time size". That would shift them all by one."""
-    widest_row = max(map(len, body), default=0)
     first_cells = [cells[0] for cells in body]
     counts_the_rows = any(first_cells == [str(first + row) for row in range(len(body))] for first in (0, 1))
     names_row_numbers = counts_the_rows and len(header) == widest_row

@@ -57,8 +57,11 @@ class HaproxyLog(LineTable):
     @staticmethod
     def recognises(lines: Sequence[str]) -> bool:
         """Whether some lines are entries, and most are those or messages. A TCP log passes, to be refused as that."""
-        entries = sum(map(_is_entry, lines))
-        return entries > 0 and sum(_is_entry(line) or _is_message(line) for line in lines) >= len(lines) / 2
+        others = [line for line in lines if not _is_entry(line)]
+        if len(others) == len(lines):
+            return False
+        strangers = [line for line in others if not _is_message(line)]
+        return len(strangers) <= len(lines) / 2
 
     def cells(self, line: str, places: Sequence[int]) -> list[str]:
         entry = _ENTRY.search(line)

@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 from ...support.errors import InputError
-from ..table import check_column_count
+from ..table import check_column_count, encodable
 from .typed import TypedTable
 
 
@@ -61,4 +61,4 @@ def _as_arrow(values: Any) -> pa.Array:
     if cells is not None and not isinstance(cells.type, pa.BaseExtensionType) and not mixes_zones:
         return cells
     texts = ["" if is_missing else str(value) for value, is_missing in zip(values, values.isna(), strict=True)]
-    return pa.array([text.encode(errors="replace").decode() for text in texts], pa.string())
+    return pa.array([encodable(text) for text in texts], pa.string())

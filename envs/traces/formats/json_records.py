@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...support.errors import InputError
-from ..table import check_column_count
+from ..table import check_column_count, encodable
 
 # Numbers stay text, which keeps every digit. Not being strict allows control characters in strings.
 DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
@@ -44,9 +44,9 @@ def flatten(json_object: dict[str, Any], prefix: str = "") -> Record:
     """The values of an object from `DECODER` as text, under names that start with `prefix`."""
     record = {}
     for key, value in json_object.items():
-        name = prefix + _encodable(key)
+        name = prefix + encodable(key)
         if isinstance(value, str):
-            record[name] = _encodable(value)
+            record[name] = encodable(value)
         elif isinstance(value, dict):
             record.update(flatten(value, prefix=f"{name}."))
         elif value is None:
@@ -64,8 +64,3 @@ def _refuse_wrapper(record: Record) -> None:
 
 def _loose_key(name: str) -> str:
     return name.strip().casefold()
-
-
-def _encodable(text: str) -> str:
-    """The text with "?" for half of a surrogate pair, which JSON can spell and UTF-8 can't."""
-    return text if text.isascii() else text.encode(errors="replace").decode()

@@ -27,8 +27,8 @@ class LineTable(Table):
         self._lines = lines
 
     @abstractmethod
-    def cells(self, line: str, places: Sequence[int]) -> list[str] | None:
-        """The cells that a line has at `places`, or None if it is to be passed over.
+    def cells(self, line: str, places: Sequence[int]) -> list[str]:
+        """The cells that a line has at `places`.
 
         Raises:
             UnreadableLine: If the line is a bad row.
@@ -66,5 +66,4 @@ class LineTable(Table):
             except UnreadableLine as error:
                 yield number, BadRow(number, str(error))
             else:
-                if cells is not None:
-                    yield number, cells
+                yield number, cells

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ...support.textfiles import Block
 from ..table import SAMPLE_ROWS, Lines, check_column_count
+from .delimited_rows import COMMENT_START
 from .line_table import LineTable, UnreadableLine
 
 _RULE = re.compile(r" *+-++(?: ++-++)++ *+")
@@ -48,7 +49,7 @@ class Ruled(LineTable):
     def lines_of(self, block: Block) -> Iterator[tuple[int, str]]:
         repeats = ("", self._heading.header, self._heading.rule)
         for number, line in _untrimmed_lines(block):
-            if number > self._heading.rule_line and line not in repeats and not line.startswith("# "):
+            if number > self._heading.rule_line and line not in repeats and not line.startswith(COMMENT_START):
                 yield number, line
 
     def cells(self, line: str, places: Sequence[int]) -> list[str]:
@@ -64,7 +65,8 @@ class Ruled(LineTable):
 
 
 def _untrimmed_lines(block: Block) -> Iterator[tuple[int, str]]:
-    return enumerate(map(str.rstrip, block.data.decode().split("\n")), block.first_line)
+    """The lines with the spaces at their starts, which place their cells."""
+    return ((number, line.rstrip()) for number, line in block.raw_lines())
 
 
 def _find_heading(head: Block) -> _Heading | None:

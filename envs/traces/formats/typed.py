@@ -30,7 +30,7 @@ class TypedTable(Table):
             raise InputError("there are no jobs")
         self.names = [name.strip() or str(number) for number, name in enumerate(names, 1)]
         self._text_bytes = 0
-        columns = [self._first_cells(place) for place in range(len(names))]
+        columns = [self._sample_column(place) for place in range(len(names))]
         rows = min(row_count, SAMPLE_ROWS)
         self.sample = list(zip(*(cells + [""] * (rows - len(cells)) for cells in columns), strict=True))
 
@@ -49,7 +49,7 @@ class TypedTable(Table):
                 yield Batch(columns, np.arange(first_row, first_row + count), bad_rows=[])
                 first_row += count
 
-    def _first_cells(self, place: int) -> list[str]:
+    def _sample_column(self, place: int) -> list[str]:
         """A column's part of the sample. One that can't be text is left blank."""
         (cells,) = next(self.pieces([place], SAMPLE_ROWS))
         try:

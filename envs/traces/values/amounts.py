@@ -6,7 +6,7 @@ import pyarrow as pa
 from ...support.errors import InputError
 from ..options import spell_option
 from ..preparation import is_amount
-from ..table import join_batches, quoted
+from ..table import join_batches
 from ..units import NANOSECONDS_IN, SECOND, Unit
 from .column import ColumnReader, Context
 from .durations import first_with_two_parts, read_durations, shows_seconds, without_units
@@ -81,7 +81,7 @@ class DurationColumn(AmountColumn):
             return seconds
         if not shows_seconds(cells):
             raise InputError(
-                f"{self.context.row_word} {lines[row]}, column {self.name!r}: {quoted(cells[row].as_py())} could be "
+                f"{self.quote_cell(cells, lines, row)} could be "
                 "minutes and seconds, or hours and minutes. Set the unit of the last part: "
                 f"{spell_option(self._option, 's')} or {spell_option(self._option, 'min')}."
             )

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..options import Options
+from ..table import locate, quoted
 from .numbers import NumberReader
 
 
@@ -44,6 +45,10 @@ class ColumnReader(ABC):
     def numbers_in(self, cells: pa.Array) -> pa.Array | None:
         """The part of each cell that may show a decimal mark, or None if the column needs no mark."""
         return None
+
+    def quote_cell(self, cells: pa.Array, lines: np.ndarray, row: int) -> str:
+        """Where a cell of text is and what it holds, to start a message."""
+        return f"{locate(self.context.row_word, lines[row], self.name)}: {quoted(cells[row].as_py())}"
 
     @abstractmethod
     def read(self, cells: pa.Array, lines: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from ...support.errors import InputError
 from ..options import DateOrder, spell_option
-from ..table import join_batches, quoted, text_of
+from ..table import join_batches, text_of
 from ..units import DAY, MINUTE, SECOND
 from .column import Context
 from .date_shapes import is_datetime, possible_date_orders
@@ -33,11 +33,11 @@ class DateColumn(TimeColumn):
 
     def __init__(self, name: str, context: Context, follows: "DateColumn | None" = None) -> None:
         super().__init__(name, context)
-        self.options = options = context.options
+        self.options = context.options
         self._follows = follows
-        if options.gaps:
+        if self.options.gaps:
             raise _only_for_numbers(name, key="gaps")
-        if options.unit not in (None, "s"):
+        if self.options.unit not in (None, "s"):
             raise _only_for_numbers(name, key="unit")
         self._ticks: dict[DateOrder, list[np.ndarray]] = {}  # for each order that is still possible, and each batch
         self._has_dates = True  # or else only times of day; cells of the other kind are bad
@@ -58,9 +58,7 @@ class DateColumn(TimeColumn):
         valid = self._keep_best_orders(stamps)
         ambiguous = valid & self._where_orders_differ(stamps)
         if ambiguous.any() and not self._first_ambiguous_cell:
-            row = int(ambiguous.argmax())
-            place = f"{self.context.row_word} {lines[row]}, column {self.name!r}"
-            self._first_ambiguous_cell = f"{place}: {quoted(cells[row].as_py())}"
+            self._first_ambiguous_cell = self.quote_cell(cells, lines, row=int(ambiguous.argmax()))
         self._check_zones(stamps.has_zone[valid], lines[valid])
 
         ticks = None

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from ..table import as_mask, is_text, text_of
 from ..units import DAY, HOUR, MINUTE, NANOSECONDS_IN, SECOND, Unit
-from .numbers import is_number_with
+from .numbers import Numbers, is_number_with
 from .shapes import MAX_SHAPE_BYTES, group_by_shape
 
 _DIGITS_TO_ONES = bytes.maketrans(b"0123456789", b"1111111111")
@@ -62,7 +62,7 @@ _TWO_PARTS = {
 }
 _TWO_PARTS_CELL = "^[0-9]+:[0-9]{2}$"
 _CELL_WITH_SECONDS = ":[0-9]{2}[:.,][0-9]"
-_PARTS_IN_THE_NEXT = 60  # of a clock's minutes and seconds
+_CLOCK_BASE = 60  # every part of a clock but its first is below this
 
 
 class _Term(NamedTuple):
@@ -125,7 +125,7 @@ def read_durations(
         last_part: The unit of the last part of 12:58. Without it, such a cell isn't read.
     """
     if pa.types.is_duration(cells.type):
-        counts = cells.cast(pa.int64()).cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        counts = Numbers.of(cells.cast(pa.int64())).values
         return counts / (SECOND // NANOSECONDS_IN[cells.type.unit])
     cells = text_of(cells)
     nanoseconds = np.full(len(cells), np.nan)
@@ -175,7 +175,7 @@ def _clock_terms(shape: bytes, last_part: Unit | None) -> list[_Term] | None:
         terms = _terms_by_group(shape, layout.fullmatch(shape))
         if terms:
             first, *later = terms
-            return [first, *(term._replace(below=_PARTS_IN_THE_NEXT) for term in later)]
+            return [first, *(term._replace(below=_CLOCK_BASE) for term in later)]
     return None
 
 

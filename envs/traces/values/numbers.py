@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from ...support.errors import InputError
 from ..options import spell_option
-from ..table import as_mask, is_text, quoted, text_of
+from ..table import as_mask, is_text, locate, quoted, text_of
 
 # For each decimal mark, what may stand between thousands: the other mark, an apostrophe, or a space of any width.
 _SPACES_AND_APOSTROPHES = " '\u2019\u00a0\u202f\u2009"
@@ -60,6 +60,22 @@ class Numbers(NamedTuple):
     def of(cls, exact: pa.Array) -> Self:
         """Text and integers give the nearest floats. Arrow's decimals may give their neighbours."""
         return cls(values=exact.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False), exact=exact)
+
+
+def read_numbers(cells: pa.Array, mark: str) -> Numbers:
+    """The numbers in a batch of cells. Those that are text have this decimal mark."""
+    if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
+        return Numbers.of(cells)
+    cells = text_of(cells)
+    # Most batches hold only plain numbers, which Arrow converts without the cost of matching a pattern.
+    with suppress(pa.ArrowInvalid):
+        if mark == ".":
+            return Numbers.of(cells)
+        if not pc.any(pc.match_substring(cells, ".")).as_py():
+            return Numbers.of(pc.replace_substring(cells, ",", "."))
+    numbers = pc.if_else(_are_numbers(cells, mark), cells, "nan")
+    ungrouped = pc.replace_substring_regex(numbers, _THOUSANDS_SEPARATOR[mark], "")
+    return Numbers.of(pc.replace_substring(ungrouped, ",", "."))
 
 
 class _AmbiguousCell(NamedTuple):
@@ -120,19 +136,7 @@ class NumberReader:
 
     def read(self, name: str, cells: pa.Array) -> Numbers:
         """The numbers in a batch of the column `name`."""
-        if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
-            return Numbers.of(cells)
-        cells = text_of(cells)
-        mark = self.mark_of(name)
-        # Most batches hold only plain numbers, which Arrow converts without the cost of matching a pattern.
-        with suppress(pa.ArrowInvalid):
-            if mark == ".":
-                return Numbers.of(cells)
-            if not pc.any(pc.match_substring(cells, ".")).as_py():
-                return Numbers.of(pc.replace_substring(cells, ",", "."))
-        numbers = pc.if_else(_are_numbers(cells, mark), cells, "nan")
-        ungrouped = pc.replace_substring_regex(numbers, _THOUSANDS_SEPARATOR[mark], "")
-        return Numbers.of(pc.replace_substring(ungrouped, ",", "."))
+        return read_numbers(cells, self.mark_of(name))
 
     def _mark_from_context(self, cell: _AmbiguousCell) -> str:
         """The mark that the other columns agree on, else a point if the cell has one and the format allows it."""
@@ -142,8 +146,8 @@ class NumberReader:
         if self._point_is_decimal and "," not in cell.text:
             return "."
         raise InputError(
-            f"{self._row_word} {cell.line}, column {cell.column!r}: {quoted(cell.text)} could have a decimal mark or a "
-            "thousands separator. "
+            f"{locate(self._row_word, cell.line, cell.column)}: {quoted(cell.text)} "
+            "could have a decimal mark or a thousands separator. "
             f"Set the decimal mark: {spell_option('decimal', '.')} or {spell_option('decimal', ',')}."
         )
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.errors import InputError
-from ..units import SECOND
+from ..units import DAY
 
 _FLOAT_DIGITS = 15  # any decimal with so many comes back from a float
 _MOST_DECIMALS = 22  # up to here a power of ten is exact as a float
@@ -46,7 +46,7 @@ class Ticks(NamedTuple):
         if not self.are_whole:
             return self._replace(counts=_decimal_difference(self.counts, ticks))
         if ticks.max() > _LONGEST_NANOSECONDS:
-            years = _LONGEST_NANOSECONDS / SECOND / 86_400 / 365
+            years = _LONGEST_NANOSECONDS / (365 * DAY)
             raise InputError(f"a size is over {years:.0f} years, so it can't be the time before an end: check its unit")
         return self._replace(counts=self.counts - np.rint(ticks).astype(np.int64))
 
