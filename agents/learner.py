@@ -42,8 +42,11 @@ class Learner(Protocol):
     def learn(self, monitor: Monitor, before_rollout: Callable[[], None]) -> None:
         """Train until the settings' steps are done. `before_rollout` may look at the learner, and may raise."""
 
-    def greedy_policy(self, scenario: Scenario) -> Policy:
-        """Return the agent as it is now, as a compiled policy for the training's scenario or a part of its trace."""
+    def policy(self, scenario: Scenario, sample: bool) -> Policy:
+        """Return the agent as it is now, as a compiled policy for the training's scenario or a part of its trace.
+
+        With `sample`, which only PPO and A2C are given, it draws its actions. Otherwise it takes the likeliest.
+        """
 
     def weights(self) -> dict[str, np.ndarray]:
         """Return the networks' arrays by their names in a weights file. They change as the learner learns on."""

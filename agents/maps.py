@@ -35,6 +35,7 @@ def has_map(scenario: Scenario) -> bool:
     return (
         len(scenario.speeds) == 2
         and scenario.queue == "parallel"
+        and scenario.dispatchers.one_live
         and scenario.disciplines == {"fcfs"}
         and scenario.information == "size"
         and not scenario.per_server

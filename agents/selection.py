@@ -1,7 +1,7 @@
 """The fixed jobs on which baselines and checkpoints are compared, and the split of a trace that keeps them apart."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from ..envs.support.errors import InputError
 from ..envs.traces import Trace
 from .network.priors import has_action_costs
 from .runs.record import Evaluation, Record
-from .runs.settings import HEAVY_TAIL_SCV
+from .runs.settings import HEAVY_TAIL_SCV, Settings
 
 # Of a trace's jobs, in time order, the first 55% train and the next 15% select. The last 30% are left for `bench`.
 _END_OF_TRAINING = 0.55
@@ -81,6 +81,22 @@ def evaluate(scenario: Scenario, policy: Policy, jobs: int) -> float | None:
     return cost if math.isfinite(cost) else None
 
 
+def ways_to_act(scenario: Scenario, settings: Settings) -> tuple[bool, ...]:
+    """The values of `sample` that selection chooses between.
+
+    One dispatcher with a live view never gains by chance. Others may, since their likeliest actions herd.
+    """
+    return (False, True) if settings.has_probabilities and not scenario.dispatchers.one_live else (False,)
+
+
+def better_way(scenario: Scenario, policies: Mapping[bool, Policy], jobs: int) -> tuple[bool, float | None]:
+    """Of the policies for `ways_to_act`, return whether the cheapest samples, and what `evaluate` gives for it."""
+    costs = {sample: evaluate(scenario, policy, jobs) for sample, policy in policies.items()}
+    finite = {sample: cost for sample, cost in costs.items() if cost is not None}
+    sampled = min(finite, key=lambda sample: finite[sample], default=False)
+    return sampled, costs[sampled]
+
+
 @lru_cache(maxsize=8)
 def baseline_costs(scenario: Scenario, jobs: int) -> dict[str, float | None]:
     """Return what `evaluate` gives for each of the usual baselines. Runs that differ only in their seed share it."""
@@ -132,9 +148,12 @@ def best_prior(scenario: Scenario, costs: dict[str, float | None]) -> str:
     Returns:
         The best FPI policy or, where none applies, the best baseline that acts on the observation alone; "none" if no
         such baseline is stable. Of equal ones it is the first in the alphabet. With no information it is "leq".
+        With a partial view it is "none": the good rules there draw their choices or remember them.
     """
     if scenario.information == "none":
         return "leq"
+    if scenario.dispatchers.partial:
+        return "none"
     candidates = {}
     for name in applicable(scenario):
         cost = costs.get(name)

@@ -29,7 +29,7 @@ from .runs.run import LANDMARK, TRACE, WEIGHTS, Run, load_run
 from .runs.seen_jobs import landmark_of
 from .runs.settings import Settings, lists_settings
 from .sb3.learner import Sb3Learner
-from .selection import baseline_costs, best_prior, evaluate, is_selected, split, unbeaten_baseline
+from .selection import baseline_costs, best_prior, better_way, is_selected, split, unbeaten_baseline, ways_to_act
 
 # Hears of the steps done, the steps to do in all, and the latest state of the run.
 Progress = Callable[[int, int, Run], None]
@@ -54,6 +54,7 @@ def train(
 
     The agent is evaluated now and then on fixed jobs, and the weights with the least cost are selected; under LPI on
     drawn jobs, the latest within 1% of that. The untrained agent is among the candidates, and so is the best baseline.
+    With several dispatchers or a partial view, selection also chooses between sampling and the likeliest action.
     Of a trace, the first 55% of the jobs train and the next 15% select.
 
     Args:
@@ -238,17 +239,19 @@ class _Trainer:
         return completed_now > completed_then
 
     def _evaluate(self) -> None:
-        """Measure the greedy agent, select its weights if they are the best so far, and save a checkpoint."""
+        """Measure the agent, select its weights if they are the best so far, and save a checkpoint."""
         assert self._settings.evaluation_jobs is not None, "a record's settings are filled"
         record = self._run.record
         step = self._learner.steps_done
         scenario = self._scenarios.selection
-        cost = evaluate(scenario, self._learner.greedy_policy(scenario), self._settings.evaluation_jobs)
+        policies = {sample: self._learner.policy(scenario, sample) for sample in ways_to_act(scenario, self._settings)}
+        sampled, cost = better_way(scenario, policies, self._settings.evaluation_jobs)
         if is_selected(cost, record):
             self._save("best", self._learner.weights())
             record = record.replace(best_step=step)
         self._save_checkpoint()
-        evaluation = Evaluation(step=step, mean_cost=cost, seconds=round(time.thread_time() - self._began, 2))
+        seconds = round(time.thread_time() - self._began, 2)
+        evaluation = Evaluation(step=step, mean_cost=cost, seconds=seconds, sampled=sampled)
         record = record.replace(evaluations=(*record.evaluations, evaluation))
         if self._settings.fallback:
             record = record.replace(kept_baseline=unbeaten_baseline(record))
@@ -261,7 +264,7 @@ class _Trainer:
         self._restore("best", read_arrays(self._path("best")))
         self._learner.export(self._run.folder, self._run.record)
         scenario = self._scenarios.training
-        self._monitor.add_pictures(scenario, self._learner.greedy_policy(scenario), last_step)
+        self._monitor.add_pictures(scenario, self._learner.policy(scenario, self._run.record.samples), last_step)
         self._save_record(self._run.record.replace(status="finished"))
         self._progress(self._total_steps, self._total_steps, self._run)
 

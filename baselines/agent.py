@@ -10,7 +10,7 @@ from ..envs.simulator.initial import server_table
 from ..envs.simulator.layout import Layout
 from .loop import decide_kernel
 from .memory import FIRST_OWN, RANDOM_COUNTER
-from .policy import COUNTER_BITS, Policy
+from .policy import COUNTER_BITS, Policy, memories_for
 from .registry import make_policy
 
 # The copies in a batch start this far apart in the policy's stream of random numbers, which is some 17 billion draws.
@@ -20,7 +20,8 @@ _DRAWS_PER_COPY = 2.0**34
 class BaselineAgent:
     """A baseline with Stable-Baselines3's `predict`, so that `evaluate_policy` takes it.
 
-    It sees the observation and nothing else, and decides as the compiled loop does.
+    It sees the observation and nothing else, and decides as the compiled loop does. It keeps a memory for each
+    dispatcher, and uses that of the one whose observation it is.
 
     Args:
         policy: A baseline's name with any parameters, as `make_policy` takes it, or a `Policy`.
@@ -52,7 +53,7 @@ class BaselineAgent:
         self.policy.check(self.scenario)
         self.layout = Layout(self.scenario)
         self._servers = server_table(self.scenario)
-        self._memory = np.zeros((0, 0))  # a row for each copy, as the last call left it
+        self._memory = np.zeros((0, 0))  # [copy, the dispatchers' numbers one after another], as the last call left it
 
     def predict(
         self,
@@ -77,15 +78,15 @@ class BaselineAgent:
             InputError: If the observation has the wrong length, or holds NaN or a value that is out of range.
 
         Warns:
-            UserWarning: If the policy reads every job of a queue, and the observation doesn't list them all.
+            UserWarning: If the policy reads every job of a queue, or every completion, and not all are listed.
         """
         rows = self.layout.rows(observation)
         memory = self._memory_to_start_from(state, episode_start, copies=len(rows))
-        if self.policy.listed_jobs:
-            self._warn_of_unlisted_jobs(rows)
+        self._warn_of_unlisted(rows)
         rule = self.policy.rule
         actions = np.empty(len(rows), np.int64)
-        decide_kernel(rule)(rule, rows, self.layout.columns, self._servers, self.scenario.mean_size, memory, actions)
+        memories = self._by_dispatcher(memory)
+        decide_kernel(rule)(rule, rows, self.layout.columns, self._servers, self.scenario.mean_size, memories, actions)
         self._memory = memory
         return actions.reshape(np.shape(observation)[:-1]), (memory,)
 
@@ -93,25 +94,36 @@ class BaselineAgent:
         self, state: tuple[np.ndarray, ...] | None, episode_start: np.ndarray | None, copies: int
     ) -> np.ndarray:
         """A new array with each copy's memory. A new episode resets all of it but the counter of random numbers."""
-        memory = np.array(self._memory if state is None else state[0], dtype=float)
-        if memory.shape != (copies, FIRST_OWN + len(self.policy.memory)):
+        memory = np.array(self._memory if state is None else state[0], dtype=float, order="C")
+        if memory.shape != (copies, self.layout.dispatchers * (FIRST_OWN + len(self.policy.memory))):
             memory = self._new_memory(copies)
         if episode_start is not None:
             starting = np.broadcast_to(np.asarray(episode_start, bool), copies)
-            memory[starting, FIRST_OWN:] = self.policy.memory
+            self._by_dispatcher(memory)[starting, :, FIRST_OWN:] = self.policy.memory
         return memory
 
+    def _by_dispatcher(self, memory: np.ndarray) -> np.ndarray:
+        """A view of the memory as [copy, dispatcher, number]."""
+        return memory.reshape(len(memory), self.layout.dispatchers, FIRST_OWN + len(self.policy.memory))
+
     def _new_memory(self, copies: int) -> np.ndarray:
-        memory = np.tile(self.policy.new_memory(self.seed), (copies, 1))
+        memory = np.tile(memories_for(self.policy, self.scenario, self.seed).ravel(), (copies, 1))
         counters = memory[:, RANDOM_COUNTER] + _DRAWS_PER_COPY * np.arange(copies)
         memory[:, RANDOM_COUNTER] = counters % 2.0**COUNTER_BITS
         return memory
 
-    def _warn_of_unlisted_jobs(self, rows: np.ndarray) -> None:
-        listed = self.layout.columns.slots
-        if rows[:, self.layout.slices["number"]].max() > listed:
-            warnings.warn(
-                f"a queue is longer than the {listed} jobs that an observation lists, so the rest are "
-                "taken to be equal: raise the scenario's depth to decide exactly",
-                stacklevel=3,  # the caller of `predict`
+    def _warn_of_unlisted(self, rows: np.ndarray) -> None:
+        """Warn where the compiled loop would see more. With a partial view it has the same lists of jobs."""
+        columns = self.layout.columns
+        sees_every_job = self.policy.listed_jobs and not self.scenario.dispatchers.partial
+        if sees_every_job and rows[:, self.layout.slices["number"]].max() > columns.slots:
+            problem = (
+                f"a queue is longer than the {columns.slots} jobs that an observation lists, so the rest are "
+                "taken to be equal"
             )
+        elif self.policy.listed_completions and rows[:, columns.completions].max() > columns.completion_slots:
+            problem = f"more jobs have finished than the {columns.completion_slots} that an observation lists"
+        else:
+            return
+        advice = "raise the scenario's depth to decide exactly"
+        warnings.warn(f"{problem}: {advice}", stacklevel=3)  # the caller of `predict`

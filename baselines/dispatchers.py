@@ -10,9 +10,9 @@ from ..envs.simulator.driver import Simulator
 from ..envs.simulator.jobs import Seed
 from ..envs.simulator.state import END, NEED_ROOM
 from ..envs.support.errors import InputError
-from .loop import BAD_ACTION, run_kernel
+from .loop import BAD_ACTION, bind_loop
 from .memory import FIRST_OWN, RANDOM_COUNTER
-from .policy import Policy
+from .policy import Policy, memories_for
 
 # A compiled policy, a function from an observation to an action, or an object with SB3's `predict`.
 AnyPolicy = Any
@@ -38,16 +38,16 @@ class CompiledDispatcher:
         policy.check(scenario)
         self.simulator = Simulator(scenario, block=self.largest_block)
         self._policy = policy
-        self._kernel = run_kernel(policy.rule, central=scenario.queue == "central")
-        self._memory = policy.new_memory(seed)
-        self._first_counter = self._memory[RANDOM_COUNTER]
+        self._memories = memories_for(policy, scenario, seed)
+        self._loop = bind_loop(policy.rule, self.simulator, self._memories)
+        self._first_counter = self._memories[0, RANDOM_COUNTER]
 
     def restart(self) -> None:
-        self._memory[FIRST_OWN:] = self._policy.memory  # its random numbers go on
+        self._memories[:, FIRST_OWN:] = self._policy.memory  # its random numbers go on
         self._run_loop()  # with no jobs yet, this only loads the compiled code
 
     def rewind_random_numbers(self) -> None:
-        self._memory[RANDOM_COUNTER] = self._first_counter
+        self._memories[0, RANDOM_COUNTER] = self._first_counter
 
     def dispatch_block(self) -> Iterator["Pause"]:
         """It needs nobody's help, so it never pauses."""
@@ -56,7 +56,7 @@ class CompiledDispatcher:
 
     def _run_loop(self) -> None:
         simulator = self.simulator
-        while (status := self._kernel(simulator.state, self._policy.rule, self._memory)) == NEED_ROOM:
+        while (status := self._loop()) == NEED_ROOM:
             simulator.grow_store()
         if status == BAD_ACTION:
             simulator.checked_action(int(simulator.state.systems["action"][0]))  # which raises

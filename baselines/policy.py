@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..envs.algorithms.indices import unsigned
+from ..envs.algorithms.search import count_below
 from ..envs.compiler.decorators import inline
 from ..envs.scenario import Scenario
 from ..envs.simulator.jobs import Seed, derive
@@ -23,6 +24,9 @@ _SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
 
 # Scores that differ by less than this share are tied: equal costs are often summed in different orders.
 _TIE_TOLERANCE = 1e-12
+USUAL_TIES = "usual"
+
+_MOST_MEMORY_GIB = 1
 
 
 class NotApplicable(InputError):
@@ -39,13 +43,14 @@ class Policy:
         rule: A NamedTuple under `@methods`, whose `choose(view, memory)` returns the action.
         memory: The floats that the rule keeps between decisions, and its scratch space, as they are at the start of an
             episode. `choose` finds them from `memory[1]` on, behind the counter of the policy's random numbers.
-            `MemoryLayout` gives names to their parts.
+            `MemoryLayout` gives names to their parts. Each dispatcher has a copy of its own.
         notes: Remarks for a benchmark to print, such as an approximation that the rule makes.
         overloaded: Whether the rule is known to give some server a load of 1 or more.
         remembers: Whether a decision depends on earlier ones, and not on the observation alone.
         tuned: The parameters that simulation chose, as in "tau=4" or "d=5:r=1", or "" if there are none.
         scenario: The scenario that the policy was set up for, or None if it isn't tied to one.
         listed_jobs: Whether the rule reads every job of a queue, of which an observation lists only some.
+        listed_completions: Whether it reads every completion since its last decision, of which the same is true.
 
     Example:
         >>> from typing import NamedTuple
@@ -70,6 +75,7 @@ class Policy:
     tuned: str = ""
     scenario: Scenario | None = None
     listed_jobs: bool = False
+    listed_completions: bool = False
 
     def check(self, scenario: Scenario) -> None:
         """Refuse a scenario that the rule's tables may not fit, since compiled code checks no index.
@@ -79,7 +85,7 @@ class Policy:
 
         Raises:
             InputError: If it differs from the policy's own in the number of servers or of classes, in a server's
-                discipline or being a pool, or in `queue`, `information` or `depth`.
+                discipline or being a pool, or in `queue`, `information`, `depth` or what the dispatchers see.
         """
         if self.scenario is not None and _structure(self.scenario) != _structure(scenario):
             raise InputError(
@@ -103,7 +109,16 @@ class Policy:
 def _structure(scenario: Scenario) -> tuple[Any, ...]:
     """What two scenarios must have in common for one policy to run in both."""
     servers = [(server.discipline, server.pool) for server in scenario.each_server]
-    return servers, scenario.queue, scenario.information, scenario.depth, len(scenario.streams)
+    sight = (scenario.information, scenario.depth, scenario.dispatchers.sees)
+    return servers, scenario.queue, sight, len(scenario.streams)
+
+
+def memories_for(policy: Policy, scenario: Scenario, seed: Seed) -> np.ndarray:
+    """The policy's `new_memory`, with a row for each of the scenario's dispatchers."""
+    count = scenario.dispatchers.count
+    if count > 1 and count * policy.memory.nbytes > _MOST_MEMORY_GIB * 2**30:
+        raise InputError(f"this policy needs over {_MOST_MEMORY_GIB} GiB for {count:,} dispatchers: use fewer")
+    return np.tile(policy.new_memory(seed), (count, 1))
 
 
 @inline
@@ -118,6 +133,12 @@ def uniform(memory: np.ndarray) -> float:
     return np.float64(top_53_bits) * 2.0**-53
 
 
+@inline
+def draw_by_weight(cumulative_weights: np.ndarray, memory: np.ndarray) -> int:
+    """A server drawn in proportion to its weight, from each one's weight plus those of the earlier ones."""
+    return count_below(cumulative_weights, uniform(memory) * cumulative_weights[-1])
+
+
 class Ties(NamedTuple):
     """Which of the servers with equal scores gets the job."""
 
@@ -126,11 +147,12 @@ class Ties(NamedTuple):
     random: bool  # whether servers of equal priority take equal chances, in place of going by index
 
 
-def tie_break(scenario: Scenario, rule: str = "fastest") -> Ties:
+def tie_break(scenario: Scenario, rule: str = USUAL_TIES) -> Ties:
     """Set up the tie rule that a policy's parameter `ties` names.
 
     Under `fastest`, `slowest` and `first` a tie goes to that server, and among equally fast ones to the lowest index.
     Under `random` it goes to any of the tied servers, and under `fastest-random` to any of the fastest of them.
+    `usual` is `fastest`, but `fastest-random` for several dispatchers or with reports.
     """
     speeds = scenario.speeds
     all_equal = np.zeros(len(speeds))
@@ -141,8 +163,10 @@ def tie_break(scenario: Scenario, rule: str = "fastest") -> Ties:
         "random": all_equal,
         "fastest-random": -speeds,
     }
+    if rule == USUAL_TIES:
+        rule = "fastest-random" if scenario.dispatchers.could_herd else "fastest"
     if rule not in priorities:
-        raise unknown("tie rule", rule, priorities)
+        raise unknown("tie rule", rule, [USUAL_TIES, *priorities])
     priority = priorities[rule].copy()  # `speeds` is read-only, which would be another type to compile for
     return Ties(order=np.argsort(priority, kind="stable"), priority=priority, random=rule.endswith("random"))
 
@@ -181,6 +205,12 @@ def require(holds: Any, reason: str) -> None:
     """Raise `NotApplicable` with the `reason`, unless the condition `holds`."""
     if not holds:
         raise NotApplicable(reason)
+
+
+def require_one_live_dispatcher(scenario: Scenario) -> None:
+    """Raise `NotApplicable` for several dispatchers, or one that doesn't see the true state."""
+    dispatchers = scenario.dispatchers
+    require(dispatchers.one_live, f"it is for one dispatcher with a live view, not {dispatchers.in_words()}")
 
 
 def check_range(name: str, value: float, low: float, high: float = np.inf) -> None:

@@ -12,9 +12,23 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from ..envs.catalog import ScenarioLike, load_scenario
+from ..envs.dispatchers import Sight
 from ..envs.scenario import Information, Scenario
 from ..envs.support.errors import InputError, unknown
-from .policies import blind, by_size, fpi, fpi_rounds, fpi_switch, greedy, lookup, sequences, static, thresholds
+from .policies import (
+    balancers,
+    blind,
+    by_size,
+    fpi,
+    fpi_rounds,
+    fpi_switch,
+    greedy,
+    interpretation,
+    lookup,
+    sequences,
+    static,
+    thresholds,
+)
 from .policy import NotApplicable, Policy, require
 from .splits import balanced_split, linear_split, optimal_split, uniform_split
 from .trials import Trials
@@ -33,6 +47,11 @@ INFORMATION_LEVELS = ("none", "number", "time", "size")
 # The parameters that may be set to "best", with the values that are then tried. The first is the favourite.
 _BEST = "best"
 _CHOICES = {"ties": ("fastest", "slowest", "random"), "small": ("fastest", "slowest")}
+_CHOICES_AGAINST_HERDS = _CHOICES | {"ties": ("fastest-random", "random", "slowest")}
+
+# The first words of the names of the rules that are derived for one dispatcher with a live view.
+_FOR_ONE_LIVE = ("fpi", "spi", "myopic", "krishnan", "d", "ca", "caa", "leq", "card", "dice", "guardrails")
+HEURISTIC = "derived for one dispatcher with a live view, so only a heuristic here"
 
 Condition = Callable[[Scenario], bool]
 
@@ -66,6 +85,11 @@ def _queues_are_hidden(scenario: Scenario) -> bool:
     return scenario.information == "none"
 
 
+def _is_like_production(scenario: Scenario) -> bool:
+    """Whether a real balancer's rules are of interest. Elsewhere they are little more than RR, JSQ and power-of-d."""
+    return scenario.trace is not None or not scenario.dispatchers.one_live
+
+
 def _up_to(servers: int, only_if: Condition = _always) -> Condition:
     """The condition for a policy that takes too long to set up or to run with more `servers` than this."""
     return lambda scenario: len(scenario.speeds) <= servers and only_if(scenario)
@@ -84,6 +108,8 @@ class Baseline(NamedTuple):
             bound to repeat another.
         queues: The values of a scenario's `queue` that it is for.
         uses_all: Whether it uses all that the scenario shows, and not only its `information`.
+        sees: What the dispatchers must see, if it works with only one kind of view.
+        setting: What selects it in the product that it comes from, if any.
     """
 
     build: Callable[..., Policy]
@@ -93,6 +119,8 @@ class Baseline(NamedTuple):
     usual: Condition = _always
     queues: tuple[str, ...] = ("parallel",)
     uses_all: bool = False
+    sees: Sight | None = None
+    setting: str = ""
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -119,6 +147,12 @@ def _improving(plan: Callable[..., static.Plan]) -> Callable[..., Policy]:
         return fpi_rounds.improve_rounds(scenario, plan(scenario, **parameters))
 
     return build
+
+
+def _of_product(
+    build: Callable[..., Policy], information: Information, product: str, about: str, setting: str
+) -> Baseline:
+    return Baseline(build, information, product, about, usual=_is_like_production, setting=setting)
 
 
 _EITHER_QUEUE = ("parallel", "central")
@@ -251,6 +285,37 @@ BASELINES: Mapping[str, Baseline] = {
     "fpi-switch": Baseline(
         fpi_switch.fpi_switch, "size", "Our own construction", "FPI from sita-e, with roles by rank", usual=_up_to(100)
     ),
+    "nginx-rr": _of_product(
+        balancers.nginx_rr, "none", "nginx", "Smooth weighted round robin", "an upstream block that names no method"
+    ),
+    "nginx-least-conn": _of_product(
+        balancers.nginx_least_conn, "number", "nginx", "Fewest jobs by weight, equals in rotation", "least_conn;"
+    ),
+    "nginx-random-two": _of_product(
+        balancers.nginx_random_two, "number", "nginx", "The better of two different servers", "random two;"
+    ),
+    "haproxy-leastconn": _of_product(
+        balancers.haproxy_leastconn, "number", "HAProxy", "Idle, or fewest jobs by weight, in turn", "balance leastconn"
+    ),
+    "haproxy-random": _of_product(
+        balancers.haproxy_random, "number", "HAProxy", "The best of d draws by weight", "balance random(2)"
+    ),
+    "envoy-least-request": _of_product(
+        balancers.envoy_least_request,
+        "number",
+        "Envoy",
+        "The best of d draws, or deadlines by weight",
+        "lb_policy: LEAST_REQUEST",
+    ),
+    "peak-ewma": Baseline(
+        balancers.peak_ewma,
+        "number",
+        "Finagle and Linkerd",
+        "The better of two by recent response times",
+        sees="own",
+        setting="Balancers.p2cPeakEwma() in Finagle; Linkerd's default",
+    ),
+    "li": Baseline(interpretation.li, "number", "Dahlin 2000", "Random, to level the reported queues", sees="reports"),
     "optimal": Baseline(
         lookup.optimal,
         "number",
@@ -298,8 +363,12 @@ def _make_policy(name: str, scenario: Scenario) -> Policy:
     baseline = BASELINES[key]
     try:
         parameters = dict(_parse_setting(setting, baseline.parameters) for setting in settings)
-        _require_queue_and_information(baseline, scenario)
-        return replace(_build(baseline, scenario, parameters), scenario=scenario)
+        _require_queue_and_view(baseline, scenario)
+        policy = _build(baseline, scenario, parameters)
+        family, _, _ = key.partition("-")
+        if family in _FOR_ONE_LIVE and not scenario.dispatchers.one_live:
+            policy = replace(policy, notes=(HEURISTIC, *policy.notes))
+        return replace(policy, scenario=scenario)
     except NotApplicable as error:
         raise NotApplicable(f"policy {name!r} doesn't apply to {scenario.name}: {error}") from None
     except InputError as error:
@@ -310,7 +379,8 @@ def _build(baseline: Baseline, scenario: Scenario, parameters: Mapping[str, Any]
     """Set the policy up, after choosing by simulation those of its parameters that are set to "best"."""
     build = partial(baseline.build, scenario, **parameters)
     values = {**baseline.parameters, **parameters}
-    open_choices = {name: choices for name, choices in _CHOICES.items() if values.get(name) == _BEST}
+    all_choices = _CHOICES_AGAINST_HERDS if scenario.dispatchers.could_herd else _CHOICES
+    open_choices = {name: choices for name, choices in all_choices.items() if values.get(name) == _BEST}
     if not open_choices:
         return build()
     trials = Trials(scenario)
@@ -319,12 +389,14 @@ def _build(baseline: Baseline, scenario: Scenario, parameters: Mapping[str, Any]
     return as_tuned(trials, build(**setting), setting)
 
 
-def _require_queue_and_information(baseline: Baseline, scenario: Scenario) -> None:
+def _require_queue_and_view(baseline: Baseline, scenario: Scenario) -> None:
     require(scenario.queue in baseline.queues, f"it is for queue = {baseline.queues[0]!r}")
     require(
         INFORMATION_LEVELS.index(baseline.information) <= INFORMATION_LEVELS.index(scenario.information),
         f"it needs information = {baseline.information!r}, and the scenario gives {scenario.information!r}",
     )
+    sees = scenario.dispatchers.sees
+    require(baseline.sees in (None, sees), f"it needs dispatchers with sees = {baseline.sees!r}, not {sees!r}")
 
 
 def _parse_setting(setting: str, defaults: Mapping[str, Any]) -> tuple[str, Any]:

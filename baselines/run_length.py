@@ -69,7 +69,16 @@ def random_split_warm_up(scenario: Scenario) -> int:
     if scenario.capacity:
         jobs_per_slowest = (scenario.speeds / scenario.speeds.min())[~scenario.pools].sum()
     jobs_per_slowest = min(jobs_per_slowest, _MOST_SPEED_RATIO * len(scenario.speeds))
-    return int(_LEAST_WARM_UP + _WARM_UP_RELAXATIONS * jobs_per_slowest * relaxation_jobs(scenario))
+    settling_jobs = max(jobs_per_slowest * relaxation_jobs(scenario), herd_jobs(scenario))
+    return int(_LEAST_WARM_UP + _WARM_UP_RELAXATIONS * settling_jobs)
+
+
+def herd_jobs(scenario: Scenario) -> float:
+    """With reports, a policy may send all of a period's jobs to one server. So many arrive until each had its turn."""
+    dispatchers = scenario.dispatchers
+    if dispatchers.period is None or dispatchers.sees != "reports":
+        return 0.0
+    return len(scenario.speeds) * scenario.arrival_rate * dispatchers.period
 
 
 def longest_warm_up(scenario: Scenario, jobs: int) -> int:
@@ -95,14 +104,14 @@ def overflow_limit(scenario: Scenario) -> float:
     """A number of jobs present that a sensible stable policy doesn't reach.
 
     It is a wide multiple of the mean number under a random split, in the queues and in service, and of the jobs that
-    would rather wait than pay a fee. Where jobs are finite in number, there is no limit.
+    would rather wait than pay a fee or come in herds. Where jobs are finite in number, there is no limit.
     """
     if scenario.trace is not None or episodic(scenario):
         return math.inf
     variability = scenario.burstiness + (scenario.size_scv if scenario.blocking else 1.0)
     in_service = scenario.arrival_rate * scenario.mean_size / scenario.speeds.min()  # if all went to the slowest pool
     in_queues = (100 + 5 * len(scenario.speeds)) * (1 + variability) / slack(scenario)
-    return 2000 + 4 * in_service + in_queues + 2 * _jobs_that_avoid_a_fee(scenario)
+    return 2000 + 4 * in_service + in_queues + 2 * _jobs_that_avoid_a_fee(scenario) + 2 * herd_jobs(scenario)
 
 
 def _jobs_that_avoid_a_fee(scenario: Scenario) -> float:

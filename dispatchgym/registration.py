@@ -32,6 +32,9 @@ SCENARIO_NAMES = (
     "central-7",
     "parallel-7",
     "park-10",
+    "own-20",
+    "reports-20",
+    "reports-ps-12",
 )
 _GYMNASIUM = "gymnasium"
 

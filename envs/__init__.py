@@ -2,6 +2,7 @@
 
 from .arrivals import Arrivals, Batches, MarkovModulated, Poisson, Renewal, TimeVarying
 from .catalog import SCENARIOS, load_scenario
+from .dispatchers import Dispatchers
 from .distributions import (
     BoundedPareto,
     Constant,
@@ -34,6 +35,7 @@ __all__ = [
     "Discrete",
     "DispatchEnv",
     "DispatchVectorEnv",
+    "Dispatchers",
     "Distribution",
     "Empirical",
     "Exponential",

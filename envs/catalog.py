@@ -16,6 +16,7 @@ _TWO_FCFS = [{"count": 2}]
 _ONE_FAST_TWO_SLOW = [{"speed": 1.0}, {"speed": 0.25, "count": 2}]
 _FOUR_PS = [{"speed": speed, "discipline": "ps"} for speed in (4, 3, 2, 1)]
 _SEVEN_AND_A_POOL = [*({"speed": speed} for speed in (128, 64, 32, 16, 8, 4, 2)), {"speed": 1, "count": "inf"}]
+_TWENTY_COUNTED = {"servers": [{"count": 20}], "arrivals": {"load": 0.9}, "sizes": _EXP_1, "information": "number"}
 
 # Each is laid out like a scenario file, with a line `about` it.
 _BUILT_IN: dict[str, dict[str, Any]] = {
@@ -135,6 +136,23 @@ _BUILT_IN: dict[str, dict[str, Any]] = {
         "servers": [{"speed": speed} for speed in (0.15, 0.25, 0.35, 0.45, 0.55, 0.65, 0.75, 0.85, 0.95, 1.05)],
         "arrivals": {"rate": 1 / 55},
         "sizes": {"kind": "pareto", "shape": 1.5, "scale": 100},
+    },
+    "own-20": {
+        "about": "20 equal FCFS servers, hidden Exp(1) sizes, load 0.9; 10 dispatchers see their own jobs",
+        **_TWENTY_COUNTED,
+        "dispatchers": {"count": 10, "sees": "own"},
+    },
+    "reports-20": {
+        "about": "The same servers; 10 dispatchers get a report every 10",
+        **_TWENTY_COUNTED,
+        "dispatchers": {"count": 10, "sees": "reports", "period": 10},
+    },
+    "reports-ps-12": {
+        "about": "12 PS servers of two speeds, lognormal sizes, load 0.85; 4 dispatchers get a report every 2",
+        "servers": [{"speed": 2.0, "count": 4, "discipline": "ps"}, {"speed": 1.0, "count": 8, "discipline": "ps"}],
+        "arrivals": {"load": 0.85},
+        "sizes": {"kind": "lognormal", "mean": 1.0, "sigma": 1.5},
+        "dispatchers": {"count": 4, "sees": "reports", "period": 2},
     },
 }
 

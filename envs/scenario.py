@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from .arrivals import AnyArrivals, Arrivals
+from .dispatchers import Dispatchers
 from .distributions import AnyDistribution, Distribution
 from .support.errors import InputError
 from .support.spec import LARGEST, Count, Index, NonNegative, Number, Positive, Spec
@@ -20,6 +21,7 @@ from .workload import UNIT_HOLDING, ClassShare, Stream, Workload, drawn_workload
 
 FORMAT = 1
 MAX_SERVERS = 10_000
+MAX_DISPATCHERS_TIMES_SERVERS = 1_000_000  # each dispatcher keeps some numbers for each server
 
 Discipline = Literal["fcfs", "lcfs", "lcfs-np", "ps", "spt", "spt-np", "srpt"]
 Information = Literal["none", "number", "time", "size"]
@@ -110,7 +112,9 @@ class Scenario(Spec):
         holding: The distribution of holding rates; by default always 1.
         classes: The kinds of job, if there are several.
         trace: Recorded jobs, in place of `arrivals`, `sizes` and `classes`.
-        depth: How many jobs at each server, or how many past decisions, an observation lists.
+        depth: How many jobs at each server, or how many past decisions, an observation lists. With
+            dispatchers that see their own jobs, how many completions.
+        dispatchers: How many dispatchers there are, and what each knows. By default one, which sees the true state.
 
     Raises:
         InputError: A value is out of range, the parts don't fit together, or the load is 1 or more.
@@ -139,6 +143,7 @@ class Scenario(Spec):
     classes: tuple[JobClass, ...] = ()
     trace: Trace | None = None
     depth: Annotated[Count, Field(le=4096)] | None = None
+    dispatchers: Dispatchers = Field(default_factory=Dispatchers)
 
     if TYPE_CHECKING:  # what it takes, which is more than the types of the fields
 
@@ -158,6 +163,7 @@ class Scenario(Spec):
             classes: Sequence[JobClass | _Table] = ...,
             trace: Trace | _Table | None = ...,
             depth: int | None = ...,
+            dispatchers: Dispatchers | _Table = ...,
         ) -> None: ...
 
     @model_validator(mode="before")
@@ -177,6 +183,7 @@ class Scenario(Spec):
         _check_source_of_jobs(self)
         _check_classes(self)
         _check_central_queue(self)
+        _check_dispatchers(self)
         _check_load(self)
         _check_slowdown(self)
         return self
@@ -204,7 +211,9 @@ class Scenario(Spec):
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain data in the layout of a scenario file, which `load_scenario` takes back."""
-        return {"format": FORMAT} | self.model_dump(mode="json", by_alias=True, exclude_none=True)
+        # What is stored under a scenario's content, such as a sweep's cells, must still be found.
+        unsaid = {"dispatchers"} if self.dispatchers == Dispatchers() else set()
+        return {"format": FORMAT} | self.model_dump(mode="json", by_alias=True, exclude=unsaid, exclude_none=True)
 
     # The servers, one by one.
 
@@ -369,6 +378,26 @@ def _check_central_queue(scenario: Scenario) -> None:
         raise InputError("a central queue sees which servers are idle: use information = 'number' or more")
     if scenario.per_server or any(job_class.server is not None for job_class in scenario.classes):
         raise InputError("per_server sizes and dedicated classes need queue = 'parallel'")
+
+
+def _check_dispatchers(scenario: Scenario) -> None:
+    dispatchers = scenario.dispatchers
+    if scenario.queue == "central" and not dispatchers.one_live:
+        raise InputError(
+            f"a central queue has one dispatcher with a live view, not {dispatchers.in_words()}: "
+            "use queue = 'parallel', or leave [dispatchers] out"
+        )
+    if scenario.information == "none" and dispatchers.partial:
+        raise InputError(
+            f"with information = 'none' nothing of the servers is seen, so sees can't be {dispatchers.sees!r}: "
+            "use information = 'number' or more, or leave sees out"
+        )
+    servers = len(scenario.speeds)
+    if dispatchers.count * servers > MAX_DISPATCHERS_TIMES_SERVERS:
+        raise InputError(
+            f"{dispatchers.count:,} dispatchers times {servers:,} servers are more than the limit of "
+            f"{MAX_DISPATCHERS_TIMES_SERVERS:,}: use fewer of either"
+        )
 
 
 def _check_load(scenario: Scenario) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...baselines.memory import MemoryLayout
 from ...baselines.policies.fpi_switch import require_prices
-from ...baselines.policy import NotApplicable, Policy
+from ...baselines.policy import NotApplicable, Policy, require_one_live_dispatcher
 from ...envs.scenario import Scenario
 from ..learner import optimiser_arrays, restore_optimiser, restore_weights
 from ..monitor import Monitor
@@ -41,6 +41,7 @@ class LpiLearner:
     def check(scenario: Scenario, settings: Settings) -> None:
         assert settings.critic_init is not None, "the settings are filled"
         try:
+            require_one_live_dispatcher(scenario)
             require_prices(scenario)
         except NotApplicable as error:
             raise NotApplicable(f"LPI doesn't apply to {scenario.name}: {error}. Use --algo ppo") from None
@@ -70,7 +71,7 @@ class LpiLearner:
                 figures["train/targets_over_analytical"] = float(samples.targets.sum() / samples.analytical.sum())
             monitor.add_scalars(figures, self.steps_done)
 
-    def greedy_policy(self, scenario: Scenario) -> Policy:
+    def policy(self, scenario: Scenario, sample: bool) -> Policy:
         """The analytical prices are those that it was trained with, also on another part of its trace."""
         return price_policy(self._scenario, self._start, _arrays(self._critic.averaged))
 

@@ -16,11 +16,12 @@ from ...envs.simulator.views import Columns, Observed
 from .blind import BlindFeatures, blind_features
 from .central import CentralFeatures, central_features
 from .parallel import ParallelFeatures, parallel_features, reference_policy
+from .partial import PartialFeatures, partial_features
 from .priors import NoPrior, Prior, as_prior
 from .rows import WIDTH
 
 # Each has `describe(view, memory, rows)`, which fills a row for every action.
-Features = ParallelFeatures | BlindFeatures | CentralFeatures
+Features = ParallelFeatures | PartialFeatures | BlindFeatures | CentralFeatures
 
 
 class FeatureSetup(NamedTuple):
@@ -64,6 +65,8 @@ def set_up_features(scenario: Scenario, prior_name: str) -> FeatureSetup:
 
     if scenario.queue == "central":
         return FeatureSetup(central_features(scenario, prior), layout.initial())
+    if scenario.dispatchers.partial:
+        return FeatureSetup(partial_features(scenario, prior, layout), layout.initial(), listed_jobs=prior_lists_jobs)
     reference = reference_policy(scenario)
     features = parallel_features(scenario, prior, reference, layout)
     return FeatureSetup(features, layout.initial(), listed_jobs=prior_lists_jobs or reference.listed_jobs)

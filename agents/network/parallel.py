@@ -120,7 +120,7 @@ def _describe_server(
     row[SPEED] = math.log(np.float32(server.speed / scales.speed)) / 2
     row[EXTRA_FEE] = compress((server.fee - extremes.least_fee) / (scales.time * scales.holding))
     row[JOB_HOLDING] = compress(job_holding)
-    row[DISCIPLINE] = _discipline_code(server.discipline)
+    row[DISCIPLINE] = discipline_code(server.discipline)
 
     row[CRITIC_WORK] = scales.slack * backlog * server.speed / scales.speed
     row[CRITIC_JOBS] = 0.0 if is_fcfs else scales.slack * total_holding
@@ -166,7 +166,7 @@ def _rank(backlog: float, backlogs: np.ndarray) -> int:
 
 
 @inline
-def _discipline_code(discipline: int) -> float:
+def discipline_code(discipline: int) -> float:
     if discipline == POOL:
         return -1.0
     return 0.0 if discipline == FCFS else 1.0

@@ -21,7 +21,7 @@ from ...baselines.policies.fpi_switch import (
     rank_prices,
     share_of_peers_before,
 )
-from ...baselines.policy import Policy
+from ...baselines.policy import Policy, require_one_live_dispatcher
 from ...baselines.splits import traffic
 from ...envs.algorithms.indices import unsigned
 from ...envs.arrivals import Phased
@@ -285,8 +285,9 @@ def price_policy(scenario: Scenario, start: str, weights: Mapping[str, np.ndarra
         weights: The arrays of `WEIGHT_SHAPES`.
 
     Raises:
-        NotApplicable: If the scenario has no such prices.
+        NotApplicable: If the scenario has no such prices, or not one dispatcher with a live view.
     """
+    require_one_live_dispatcher(scenario)
     layout = MemoryLayout()
     analytical = analytical_prices(scenario, start, layout)
     servers = len(scenario.speeds)

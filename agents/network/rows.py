@@ -1,6 +1,6 @@
 """The row of dimensionless numbers that describes one action, and the columns that mean the same in every scenario.
 
-Columns 0 to 15 differ by the kind of scenario, and are declared in `parallel`, `blind` and `central`. Stored weights
+Columns 0 to 15 differ by the kind of scenario, and are declared in its module, such as `parallel`. Stored weights
 depend on each column's position and definition, so a change to either needs a new run format.
 """
 

@@ -11,6 +11,9 @@ from gymnasium import spaces
 # What a model's own record says of the observations that it last learned from.
 Evidence = Literal["normalised", "perhaps normalised", "raw", "none"]
 
+# The attribute of a model, which its zip keeps, that is true if selection chose to draw its actions.
+SAMPLES = "samples_actions"
+
 _CLEAR_LEAD = 1e-5  # of one logit over the others, which rounding is unlikely to undo
 
 

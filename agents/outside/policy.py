@@ -13,7 +13,17 @@ from ...envs.simulator.layout import Layout
 from ...envs.support.errors import InputError
 from ...envs.traces import Trace
 from ..network.actor import SAMPLED
-from .models import Evidence, StockActor, evidence_in, has_probabilities, is_algorithm, is_network, stock_actor
+from .models import (
+    SAMPLES,
+    Evidence,
+    StockActor,
+    evidence_in,
+    has_probabilities,
+    is_algorithm,
+    is_network,
+    network_of,
+    stock_actor,
+)
 from .wrappers import Wrapping, wrapping_of
 
 
@@ -118,6 +128,7 @@ def from_saved(network: Any, wrapping: Wrapping, attributes: dict[str, Any]) -> 
     wrapped = WrappedPolicy(network, wrapping)
     wrapped.trained_on = attributes.get("trained_on")
     wrapped._evidence = evidence_in(attributes)
+    wrapped._samples = attributes.get(SAMPLES) is True
     return wrapped
 
 
@@ -138,13 +149,22 @@ def prepare_outside(policy: Any, scenario: Scenario, sample: bool) -> tuple[Any,
     elif is_network(policy) or (sample and hasattr(policy, "predict")):
         wrapped = WrappedPolicy(policy, Wrapping())
     else:
-        return policy, []
+        return policy, _remarks_on_memory(scenario)
     _check_spaces(wrapped, scenario)
     _check_normaliser(wrapped)
     wrapped._wrapping = wrapped._wrapping.in_scenario(scenario)
     wrapped._actor = stock_actor(wrapped.policy)
-    wrapped._samples = sample and hasattr(wrapped.policy, "predict") and has_probabilities(wrapped.policy)
-    return wrapped, _remarks(wrapped)
+    is_to_sample = sample or wrapped._samples or getattr(wrapped.policy, SAMPLES, False) is True
+    wrapped._samples = is_to_sample and hasattr(wrapped.policy, "predict") and has_probabilities(wrapped.policy)
+    network = network_of(wrapped.policy)
+    may_remember = wrapped._wrapping.names or not is_network(network) or hasattr(network, "lstm_actor")
+    return wrapped, _remarks(wrapped) + (_remarks_on_memory(scenario) if may_remember else [])
+
+
+def _remarks_on_memory(scenario: Scenario) -> list[str]:
+    if scenario.dispatchers.count == 1:
+        return []
+    return ["one object decides for all dispatchers, so they share whatever it remembers"]
 
 
 def _remarks(wrapped: WrappedPolicy) -> list[str]:

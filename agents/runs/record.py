@@ -10,17 +10,20 @@ FORMAT = 2
 
 
 class Evaluation(Spec):
-    """One measurement of the greedy agent during training.
+    """One measurement of the agent during training.
 
     Attributes:
         step: The training steps done by then.
         mean_cost: The mean cost of the evaluation jobs, or None if the agent was unstable.
         seconds: The processor time that training had taken by then, without that for measuring the baselines.
+        sampled: Whether its actions were drawn. That is tried with several dispatchers or a partial view, and counts
+            if it costs less than the likeliest actions do.
     """
 
     step: Index
     mean_cost: float | None
     seconds: float
+    sampled: bool = False
 
 
 class TraceUse(Spec):
@@ -76,6 +79,11 @@ class Record(Spec):
     def prior_as_trained(self) -> str:
         """The prior's name with its tuned parameter, as `make_policy` takes it."""
         return f"{self.prior}:{self.prior_tuned}" if self.prior_tuned else self.prior
+
+    @property
+    def samples(self) -> bool:
+        """Whether selection chose to draw the actions of the selected weights."""
+        return any(evaluation.sampled for evaluation in self.evaluations if evaluation.step == self.best_step)
 
     @property
     def finite_baseline_costs(self) -> dict[str, float]:

@@ -56,23 +56,23 @@ class Run:
             fields["trace"] = jobs.replace(load=stored_trace.get("load"), part=stored_trace["part"])
         return load_scenario(fields)
 
-    def policy(self, scenario: ScenarioLike | None = None, weights: str = "best", sample: bool = False) -> Policy:
+    def policy(self, scenario: ScenarioLike | None = None, weights: str = "best", sample: bool | None = None) -> Policy:
         """Make the agent a compiled policy.
 
         Args:
             scenario: The system to run it on; by default the one that it was trained on. Another must have the same
-                `queue` and `information`, and may have any number of servers.
+                `queue`, `information` and `dispatchers.sees`, and may have any number of servers.
             weights: "best" for what was selected, or "last" for the weights of the latest checkpoint. If no weights
                 beat the best baseline, "best" is that baseline wherever it applies: see `record.kept_baseline`.
             sample: Draw the actions of a PPO or an A2C, in place of taking the likeliest. Others have no probabilities.
+                By default as selection chose, which for one live dispatcher is the likeliest: see `record.samples`.
 
         Returns:
             A policy for that scenario, like those of `make_policy`. As for the run itself, `benchmark` leaves out the
             jobs of a trace that it was trained or selected on.
 
         Raises:
-            NotApplicable: If the scenario's `queue` or `information` differs, or the baseline that the agent builds on
-                doesn't apply to it.
+            NotApplicable: If one of those three differs, or the baseline that the agent builds on doesn't apply.
             InputError: If `weights` is neither name, or its file is missing or damaged.
         """
         if weights not in WEIGHTS:
@@ -82,6 +82,8 @@ class Run:
         if weights == "best" and self.record.kept_baseline:
             with suppress(NotApplicable):
                 return RunPolicy(**vars(make_policy(self.record.kept_baseline, target)), run=self)
+        if sample is None:
+            sample = self._samples(weights)
         path = self.folder / WEIGHTS[weights]
         try:
             is_lpi = self.record.settings.algo == "lpi"
@@ -90,7 +92,9 @@ class Run:
             raise NotApplicable(f"the agent in {self.folder} builds on a baseline, and {error}") from None
         return RunPolicy(**vars(policy), run=self)
 
-    def agent(self, scenario: ScenarioLike | None = None, weights: str = "best", sample: bool = False) -> BaselineAgent:
+    def agent(
+        self, scenario: ScenarioLike | None = None, weights: str = "best", sample: bool | None = None
+    ) -> BaselineAgent:
         """Make the agent an object that acts on an environment's observations. It needs no torch.
 
         Args:
@@ -111,14 +115,24 @@ class Run:
         """Write `record` to the folder's run.json, atomically."""
         write_atomic(self.folder / RECORD, self.record.model_dump_json(indent=2) + "\n")
 
+    def _samples(self, weights: str) -> bool:
+        """Whether drawing the actions did better at the evaluation of the "best" weights, or at the last."""
+        if weights == "best":
+            return self.record.samples
+        return any(evaluation.sampled for evaluation in self.record.evaluations[-1:])
+
     def _scenario_or_own(self, scenario: ScenarioLike | None) -> Scenario:
         return self.scenario if scenario is None else load_scenario(scenario)
 
     def _require_same_inputs(self, target: Scenario) -> None:
         """Refuse a scenario in which the network's inputs would mean something else."""
-        for key in ("queue", "information"):
-            trained = self.record.scenario.get(key)
-            wanted = getattr(target, key)
+        stored = self.record.scenario
+        trained_and_wanted = {
+            "queue": (stored.get("queue"), target.queue),
+            "information": (stored.get("information"), target.information),
+            "sees": (stored.get("dispatchers", {}).get("sees", "live"), target.dispatchers.sees),
+        }
+        for key, (trained, wanted) in trained_and_wanted.items():
             if trained != wanted:
                 raise NotApplicable(
                     f"the agent in {self.folder} was trained with {key} = {trained!r}, and {target.name} has {wanted!r}"
@@ -126,8 +140,8 @@ class Run:
 
     def _actor_policy(self, target: Scenario, path: Path, sample: bool) -> Policy:
         arrays = read_weights(path, "actor", actor.WEIGHT_SHAPES)
-        has_probabilities = self.record.settings.algo != "dqn"
-        return actor.actor_policy(target, self._prior_for(target), arrays, sample=sample and has_probabilities)
+        sample = sample and self.record.settings.has_probabilities
+        return actor.actor_policy(target, self._prior_for(target), arrays, sample=sample)
 
     def _price_policy(self, target: Scenario, path: Path) -> Policy:
         """On the trace of its training, the analytical prices stay those of the training jobs, which it corrects."""

@@ -86,7 +86,7 @@ class Settings(Spec):
         learning_rate: Adam's first learning rate, which falls linearly to a 30th, or under LPI a 50th.
             Default: 0.01, and for DQN 0.001.
         entropy: The first weight of the entropy bonus of PPO and A2C, which falls linearly to 0. Default: 0.005.
-        evaluations: How often the greedy agent is evaluated, besides once before training. Default: 10.
+        evaluations: How often the agent is evaluated, besides once before training. Default: 10.
         evaluation_jobs: The jobs in each evaluation. Default: 1.2 million / (actions + 2), or an eighth of `steps` if
             those are given and that is less; but at least 10,000.
         fallback: Whether the run hands back the best baseline if the selected weights don't beat it. Default: true.
@@ -116,6 +116,11 @@ class Settings(Spec):
                 if getattr(self, name) != type(self).model_fields[name].default:
                     raise InputError(f"LPI has no {name}, since it learns prices and has no actor: leave that out")
         return self
+
+    @property
+    def has_probabilities(self) -> bool:
+        """Whether the agent gives each action a probability, so that it can draw one."""
+        return self.algo in ("ppo", "a2c")
 
     def filled(self, scenario: Scenario) -> "Settings":
         """Work out the defaults.
@@ -212,4 +217,4 @@ def _default_critic_init(scenario: Scenario) -> str:
         make_policy("fpi-rnd", scenario)
     except NotApplicable:
         return "none"
-    return "none" if episodic(scenario) else "fpi-rnd"
+    return "none" if episodic(scenario) or scenario.dispatchers.partial else "fpi-rnd"

@@ -34,6 +34,10 @@ class CostToGo:
     """
 
     def __init__(self, scenario: Scenario, name: str, reward: str) -> None:
+        dispatchers = scenario.dispatchers
+        require(
+            not dispatchers.partial, f"{name!r} has a value function for a live view, not for {dispatchers.in_words()}"
+        )
         self._policy = make_policy(name, scenario)
         self._myopic = make_policy("myopic", scenario)
         has_value_function = hasattr(self._policy.rule, "common_cost")

@@ -17,6 +17,7 @@ from ..learner import optimiser_arrays, restore_optimiser, restore_weights
 from ..monitor import Monitor
 from ..network.actor import actor_policy
 from ..network.features import set_up_features
+from ..outside.models import SAMPLES
 from ..runs.record import Record
 from ..runs.run import MODEL
 from ..runs.settings import Settings
@@ -81,8 +82,8 @@ class Sb3Learner:
             reset_num_timesteps=False,
         )
 
-    def greedy_policy(self, scenario: Scenario) -> Policy:
-        return actor_policy(scenario, self._prior, actor_weights(self._model.policy))
+    def policy(self, scenario: Scenario, sample: bool) -> Policy:
+        return actor_policy(scenario, self._prior, actor_weights(self._model.policy), sample)
 
     def weights(self) -> dict[str, np.ndarray]:
         return {_name_in_file(name): tensor.numpy() for name, tensor in self._model.policy.state_dict().items()}
@@ -103,11 +104,13 @@ class Sb3Learner:
             with suppress(NotApplicable):
                 model = self._build_model(with_usual_weight, prior=record.kept_baseline)
         model.learning_rate = last_learning_rate(self._settings)  # or fine-tuning would begin at the first again
+        if record.samples and model is self._model:
+            setattr(model, SAMPLES, True)
         with atomic(folder / MODEL) as unfinished:
             model.save(unfinished)
 
     def _lower_entropy_bonus(self) -> None:
-        """The bonus falls to 0 by the end, since the greedy policy is what counts. DQN ignores it."""
+        """The bonus falls to 0 by the end, since it is no part of the cost. DQN ignores it."""
         share_left = max(1 - self.steps_done / self._total_steps, 0.0)
         self._model.ent_coef = self._settings.entropy * share_left  # type: ignore[attr-defined]
 

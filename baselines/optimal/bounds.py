@@ -49,6 +49,8 @@ def lower_bound(scenario: Scenario) -> Bound | None:
     - "jobs moving to the fastest servers": with hidden exponential sizes, n jobs always hold the n fastest servers.
     - "pooled SRPT server": one server has the whole capacity, and serves the job with the least left.
 
+    Dispatchers that know less can do no better, so it holds for them too, but takes no account of what they lack.
+
     Args:
         scenario: The system.
 
@@ -69,7 +71,8 @@ def lower_bound(scenario: Scenario) -> Bound | None:
     fee_rate = _least_fee_rate(scenario)
     if holding.mean_cost == 0 and fee_rate == 0:
         return None
-    return Bound(float(holding.mean_cost + fee_rate / scenario.arrival_rate), holding.name)
+    name = holding.name if scenario.dispatchers.one_live else f"{holding.name}, as for one live dispatcher"
+    return Bound(float(holding.mean_cost + fee_rate / scenario.arrival_rate), name)
 
 
 def _least_fee_rate(scenario: Scenario) -> float:

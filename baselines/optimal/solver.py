@@ -41,6 +41,8 @@ def applies(scenario: Scenario, *, resolution: int | None = None) -> str | None:
         >>> applies(load_scenario("fcfs-4"))
         'with known sizes the optimum needs two or three servers, not 4'
     """
+    if not scenario.dispatchers.one_live:
+        return f"the optimum is for one dispatcher with a live view, not {scenario.dispatchers.in_words()}"
     if not isinstance(scenario.arrivals, Poisson):
         return "the optimum needs Poisson arrivals, so neither a trace nor another process"
     if scenario.information == "none":

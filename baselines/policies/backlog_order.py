@@ -5,19 +5,23 @@ from typing import NamedTuple
 import numpy as np
 
 from ...envs.compiler.decorators import inline
+from ...envs.scenario import Scenario
 from ...envs.simulator.views import View
 from ..memory import Area, MemoryLayout
+from ..policy import tie_break, uniform
 
 
 class BacklogOrder(NamedTuple):
-    """The servers from the least backlog to the most, and by index among equal ones, as of the last decision."""
+    """The servers from the least backlog to the most, as of the last decision."""
 
     servers: Area
     backlogs: Area  # in the same order
+    random_ties: bool  # whether equal ones are in a random order, and not by index
 
 
-def reserve_backlog_order(layout: MemoryLayout, servers: int) -> BacklogOrder:
-    return BacklogOrder(servers=layout.reserve(np.arange(servers)), backlogs=layout.zeros(servers))
+def reserve_backlog_order(layout: MemoryLayout, scenario: Scenario) -> BacklogOrder:
+    servers = len(scenario.speeds)
+    return BacklogOrder(layout.reserve(np.arange(servers)), layout.zeros(servers), tie_break(scenario).random)
 
 
 @inline
@@ -35,3 +39,17 @@ def sort_by_backlog(order: BacklogOrder, view: View, memory: np.ndarray) -> None
             place -= 1
         servers[place] = server
         backlogs[place] = backlog
+    if order.random_ties:
+        _shuffle_equals(servers, backlogs, memory)
+
+
+@inline
+def _shuffle_equals(servers: np.ndarray, backlogs: np.ndarray, memory: np.ndarray) -> None:
+    """Shuffle each run of equal backlogs, by Fisher and Yates's method."""
+    first_equal = 0
+    for place in range(1, len(servers)):
+        if backlogs[place] != backlogs[first_equal]:
+            first_equal = place
+        else:
+            other = first_equal + int(uniform(memory) * (place - first_equal + 1))
+            servers[place], servers[other] = servers[other], servers[place]

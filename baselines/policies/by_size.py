@@ -80,7 +80,7 @@ def sita_switch(scenario: Scenario) -> Policy:
     _require_equal_servers(scenario)
     require(scenario.disciplines == {"fcfs"}, "it is derived for FCFS")
     layout = MemoryLayout()
-    rule = SitaSwitch(sita_plan(scenario).intervals.cutoffs, reserve_backlog_order(layout, len(scenario.speeds)))
+    rule = SitaSwitch(sita_plan(scenario).intervals.cutoffs, reserve_backlog_order(layout, scenario))
     return Policy(rule, layout.initial())
 
 
@@ -163,7 +163,7 @@ def _card_policy(scenario: Scenario, c: float, small: float, large: float) -> Po
     cutoffs = size_intervals(scenario, [small, *middle, large]).cutoffs
     unit_limits = np.ones(servers) if servers == 2 else cutoffs.sizes / scenario.speeds[0] / math.sqrt(_slack(scenario))
     layout = MemoryLayout()
-    rule = Card(cutoffs, c * unit_limits, reserve_backlog_order(layout, servers))
+    rule = Card(cutoffs, c * unit_limits, reserve_backlog_order(layout, scenario))
     return Policy(rule, layout.initial())
 
 
@@ -225,10 +225,10 @@ def dice(scenario: Scenario, *, tau: str = "") -> Policy:
 
     def build(tau: str) -> Policy:
         limits = _parse_limits(tau, ranks)
-        if len(limits) == 1:
+        if len(limits) == 1 and not scenario.dispatchers.could_herd:  # whose ties go by index
             return Policy(Dice(*limits))
         layout = MemoryLayout()
-        rule = RankedDice(_stretch(limits, ranks), reserve_backlog_order(layout, len(scenario.speeds)))
+        rule = RankedDice(_stretch(limits, ranks), reserve_backlog_order(layout, scenario))
         return Policy(rule, layout.initial())
 
     if tau:

@@ -15,7 +15,7 @@ from ...envs.scenario import Scenario
 from ...envs.simulator.initial import server_table
 from ...envs.simulator.state import FCFS, LCFS, LCFS_NP, PS
 from ...envs.simulator.views import View
-from ..policy import Policy, Ties, least, require, tie_break
+from ..policy import USUAL_TIES, Policy, Ties, least, require, tie_break
 from ..splits import FULL_LOAD, Routing, least_effort_routing, optimal_split, require_formulas, traffic
 from ..values.binned_arrivals import BY_PRIORITY, BinnedArrivals
 from ..values.priority_tables import priority_tables
@@ -123,7 +123,7 @@ def _time_served(rule: Fpi, view: View, server: int, mean_service: float) -> flo
     return mean_service * rule.served_shares[server, min(view.number(server), _LONGEST_TABULATED)]
 
 
-def improve_static(scenario: Scenario, routing: Routing | None, ties: str = "fastest") -> Policy:
+def improve_static(scenario: Scenario, routing: Routing | None, ties: str = USUAL_TIES) -> Policy:
     """FPI from the static policy that `routing` describes, or Myopic for None."""
     require_formulas(scenario)
     hidden = scenario.information != "size"
@@ -216,29 +216,29 @@ def _ps_is_exact(scenario: Scenario, arrivals: BinnedArrivals, is_myopic: bool) 
     return _is_memoryless(scenario) and scenario.objective != "slowdown" and np.allclose(shares, shares[0])
 
 
-def myopic(scenario: Scenario, *, ties: str = "fastest") -> Policy:
+def myopic(scenario: Scenario, *, ties: str = USUAL_TIES) -> Policy:
     """The least added cost if no more jobs came."""
     return improve_static(scenario, None, ties)
 
 
-def fpi_rnd(split: Split, scenario: Scenario, *, ties: str = "fastest") -> Policy:
+def fpi_rnd(split: Split, scenario: Scenario, *, ties: str = USUAL_TIES) -> Policy:
     """FPI from the random split whose probabilities `split` gives."""
     shares = split(scenario)
     return improve_static(scenario, lambda server: float(shares[server]), ties)
 
 
-def fpi_sita(scenario: Scenario, *, small: str = "fastest", ties: str = "fastest") -> Policy:
+def fpi_sita(scenario: Scenario, *, small: str = "fastest", ties: str = USUAL_TIES) -> Policy:
     """FPI from SITA-E, which sends the `small` jobs to the fastest or the slowest server."""
     return improve_static(scenario, sita_plan(scenario, small=small).routing(), ties)
 
 
-def fpi_me(scenario: Scenario, *, ties: str = "fastest") -> Policy:
+def fpi_me(scenario: Scenario, *, ties: str = USUAL_TIES) -> Policy:
     """FPI from ME, which sends each job to the server where its service time is least."""
     require(scenario.per_server, "it needs sizes drawn for each server (per_server = true)")
     return improve_static(scenario, least_effort_routing(scenario), ties)
 
 
-def krishnan(scenario: Scenario, *, ties: str = "fastest") -> Policy:
+def krishnan(scenario: Scenario, *, ties: str = USUAL_TIES) -> Policy:
     """Krishnan's (1987) rule: FPI from the best random split, as if every queue were M/M/1.
 
     It chooses the least `(number + 1) / (service_rate - arrival_rate)`, with each server's rates under that split.

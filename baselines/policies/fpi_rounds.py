@@ -13,7 +13,7 @@ import numpy as np
 
 from ...envs.scenario import Scenario
 from ..memory import MemoryLayout
-from ..policy import Policy, require, tie_break
+from ..policy import USUAL_TIES, Policy, require, tie_break
 from ..splits import FULL_LOAD, loads, traffic
 from ..trials import Trials
 from ..tuning import as_tuned, best_constant
@@ -55,7 +55,7 @@ class _Member(NamedTuple):
     empty: np.ndarray  # [phase of the round]: the value of the empty queue, with the fees to come
 
 
-def improve_rounds(scenario: Scenario, plan: Plan, ties: str = "fastest", **solver: Any) -> Policy:
+def improve_rounds(scenario: Scenario, plan: Plan, ties: str = USUAL_TIES, **solver: Any) -> Policy:
     """FPI from the periodic sequences of `plan`. The `solver` options go to `cycle_values`; its warnings are notes."""
     _check_applies(scenario, plan)
     members = []

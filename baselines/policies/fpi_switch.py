@@ -19,7 +19,7 @@ from ...envs.scenario import Scenario
 from ...envs.simulator.state import POOL
 from ...envs.simulator.views import View
 from ..memory import Area, MemoryLayout
-from ..policy import NotApplicable, Policy, Ties, beats, require, tie_break
+from ..policy import NotApplicable, Policy, Ties, beats, require, tie_break, uniform
 from ..splits import balanced_split, loads, traffic
 from .backlog_order import BacklogOrder, reserve_backlog_order, sort_by_backlog
 from .static import require_single_size
@@ -69,6 +69,7 @@ class ByPrices(NamedTuple):
         myopic_cost = _admission_cost(self, view, memory, myopic, np.inf)
         best = myopic
         lowest = np.inf
+        tied = 1  # as in `least`
         for k in range(view.width()):
             server = unsigned(self.ties.order[k])
             cost = myopic_cost
@@ -77,6 +78,10 @@ class ByPrices(NamedTuple):
             if beats(cost, lowest):
                 best = server
                 lowest = cost
+                tied = 1
+            elif self.ties.random and _is_tie(self.ties, server, cost, best, lowest):
+                tied += 1
+                best = server if uniform(memory) * tied < 1 else best
         return best
 
     def appraise(self, view: View, memory: np.ndarray, costs: np.ndarray) -> None:
@@ -84,6 +89,11 @@ class ByPrices(NamedTuple):
         self.prices.survey_backlogs(view, memory)
         for server in range(view.width()):
             costs[server] = _admission_cost(self, view, memory, server, np.inf)
+
+
+@inline
+def _is_tie(ties: Ties, server: int, cost: float, best: int, lowest: float) -> bool:
+    return cost < np.inf and not beats(lowest, cost) and ties.priority[server] == ties.priority[best]
 
 
 @inline
@@ -250,7 +260,7 @@ def rank_prices(scenario: Scenario, layout: MemoryLayout, by_size: bool) -> Rank
         servers=servers,
         holding_below=holding_below,
         floor=0.0,
-        order=reserve_backlog_order(layout, count),
+        order=reserve_backlog_order(layout, scenario),
         places=layout.zeros(count),
         shares_before=layout.zeros(count + 1),
     )

@@ -1,6 +1,7 @@
 """Rules that give each server a score from its own queue and take the least, among all servers or a few.
 
-A parameter `ties` names the server that wins among equal scores; see `tie_break`.
+A parameter `ties` names the server that wins among equal scores; see `tie_break`. `ranking` explains `ranked_by`
+and `choose_given_least`.
 """
 
 from typing import NamedTuple
@@ -8,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ...envs.algorithms.search import count_below
 from ...envs.compiler.decorators import methods
 from ...envs.scenario import Scenario
 from ...envs.simulator.views import View
 from ..memory import Area, MemoryLayout
-from ..policy import Policy, Ties, check_range, least, require, tie_break, uniform
+from ..policy import USUAL_TIES, Policy, Ties, check_range, draw_by_weight, least, require, tie_break, uniform
+from ..ranking import BY_BACKLOG, BY_NUMBER
 from ..splits import least_effort_routing, overloads
 
 # The numbers of jobs for which scores are tabulated. Past them only Chow and Kohler's aren't exactly a straight line.
@@ -32,8 +33,15 @@ class ShortestQueue(NamedTuple):
     def choose(self, view: View, memory: np.ndarray) -> int:
         return least(self, view, memory)
 
+    def choose_given_least(self, view: View, memory: np.ndarray, server: int) -> int:
+        return server
 
-def jsq(scenario: Scenario, *, ties: str = "fastest") -> Policy:
+    @property
+    def ranked_by(self) -> str:
+        return BY_NUMBER
+
+
+def jsq(scenario: Scenario, *, ties: str = USUAL_TIES) -> Policy:
     """Join the shortest queue."""
     return Policy(ShortestQueue(tie_break(scenario, ties)))
 
@@ -52,13 +60,20 @@ class LeastWork(NamedTuple):
     def choose(self, view: View, memory: np.ndarray) -> int:
         return least(self, view, memory)
 
+    def choose_given_least(self, view: View, memory: np.ndarray, server: int) -> int:
+        return server
 
-def lwl(scenario: Scenario, *, ties: str = "fastest") -> Policy:
+    @property
+    def ranked_by(self) -> str | None:
+        return None if self.service_weight else BY_BACKLOG
+
+
+def lwl(scenario: Scenario, *, ties: str = USUAL_TIES) -> Policy:
     """Least work left: the server that would be idle first."""
     return Policy(LeastWork(tie_break(scenario, ties), backlog_weight=1.0, service_weight=0.0))
 
 
-def lwl_plus(scenario: Scenario, *, ties: str = "fastest") -> Policy:
+def lwl_plus(scenario: Scenario, *, ties: str = USUAL_TIES) -> Policy:
     """The server that would be idle first if it got the job."""
     return Policy(LeastWork(tie_break(scenario, ties), backlog_weight=1.0, service_weight=1.0))
 
@@ -89,20 +104,27 @@ class ByNumber(NamedTuple):
     def choose(self, view: View, memory: np.ndarray) -> int:
         return least(self, view, memory)
 
+    def choose_given_least(self, view: View, memory: np.ndarray, server: int) -> int:
+        return server
 
-def shortest_delay(scenario: Scenario, ties: str = "fastest") -> ByNumber:
+    @property
+    def ranked_by(self) -> str:
+        return BY_NUMBER
+
+
+def shortest_delay(scenario: Scenario, ties: str = USUAL_TIES) -> ByNumber:
     """SED for parallel queues: the least `(number + 1) / speed` (Shenker and Weinrib 1989, VII)."""
     return ByNumber(tie_break(scenario, ties), (_NUMBERS + 1) / scenario.speeds[:, None])
 
 
-def never_queue(scenario: Scenario, ties: str = "fastest") -> ByNumber:
+def never_queue(scenario: Scenario, ties: str = USUAL_TIES) -> ByNumber:
     """NQ for parallel queues: the fastest idle server, or else the least `number / speed` (the same section)."""
     scores = _NUMBERS / scenario.speeds[:, None]
     scores[:, 0] = -scenario.speeds
     return ByNumber(tie_break(scenario, ties), scores)
 
 
-def greedy_throughput(scenario: Scenario, ties: str = "fastest") -> ByNumber:
+def greedy_throughput(scenario: Scenario, ties: str = USUAL_TIES) -> ByNumber:
     """GT for parallel queues: the best chance that the job is done before the next one arrives (the same section).
 
     That chance is `q ** (number + 1)`, with `q` from `_chance_to_finish_first`. The score is minus its logarithm.
@@ -111,7 +133,7 @@ def greedy_throughput(scenario: Scenario, ties: str = "fastest") -> ByNumber:
     return ByNumber(tie_break(scenario, ties), -(_NUMBERS + 1) * np.log(q))
 
 
-def chow_kohler(scenario: Scenario, *, ties: str = "fastest") -> Policy:
+def chow_kohler(scenario: Scenario, *, ties: str = USUAL_TIES) -> Policy:
     """Chow and Kohler's rule: the most expected completions per unit of time, until the next arrival.
 
     With T the time to that arrival, a job at `place = number + 1` of a queue adds E[1(it is done by T) / T]. With `q`
@@ -138,6 +160,7 @@ class PowerOfD(NamedTuple):
     """JSQ among `d` distinct servers drawn at random. Ties go to the fastest, and then to the lowest index."""
 
     d: int
+    random_ties: bool  # whether the first one drawn wins, in place of the lowest index
     shuffled: Area  # a permutation of the servers; `d` steps of a Fisher-Yates shuffle bring a sample to its front
 
     def choose(self, view: View, memory: np.ndarray) -> int:
@@ -149,7 +172,7 @@ class PowerOfD(NamedTuple):
             server = int(shuffled[drawn])
             shuffled[drawn] = shuffled[k]
             shuffled[k] = server
-            score = (float(view.number(server)), -view.servers[server].speed, server)
+            score = (float(view.number(server)), -view.servers[server].speed, k if self.random_ties else server)
             if score < lowest:
                 best = server
                 lowest = score
@@ -161,7 +184,7 @@ def power_of_d(scenario: Scenario, *, d: int = 2) -> Policy:
     check_range("d", d, 1)
     servers = len(scenario.speeds)
     layout = MemoryLayout()
-    rule = PowerOfD(d=min(d, servers), shuffled=layout.reserve(np.arange(servers)))
+    rule = PowerOfD(min(d, servers), tie_break(scenario).random, shuffled=layout.reserve(np.arange(servers)))
     return Policy(rule, layout.initial())
 
 
@@ -176,13 +199,18 @@ class IdleFirst(NamedTuple):
         return 1.0 if view.number(i) else 0.0
 
     def choose(self, view: View, memory: np.ndarray) -> int:
-        server = least(self, view, memory)
+        return self.choose_given_least(view, memory, least(self, view, memory))
+
+    def choose_given_least(self, view: View, memory: np.ndarray, server: int) -> int:
         if view.number(server) == 0:
             return server
-        draw = uniform(memory) * self.cumulative_speeds[-1]
-        return count_below(self.cumulative_speeds, draw)
+        return draw_by_weight(self.cumulative_speeds, memory)
+
+    @property
+    def ranked_by(self) -> str:
+        return BY_NUMBER
 
 
-def jiq(scenario: Scenario, *, ties: str = "fastest") -> Policy:
+def jiq(scenario: Scenario, *, ties: str = USUAL_TIES) -> Policy:
     """Join an idle queue."""
     return Policy(IdleFirst(tie_break(scenario, ties), np.cumsum(scenario.speeds)))

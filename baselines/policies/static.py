@@ -29,6 +29,8 @@ _LONGEST_SHORT_PERIOD = 64
 # For a shorter period it lets the busiest server be busier by this share of the slack, `1 - load`.
 _IMBALANCE_ALLOWED = 0.02
 
+_UNDRAWN = -1  # the place in a sequence that is to start at random
+
 
 @methods
 class Random(NamedTuple):
@@ -70,11 +72,13 @@ class Rounds(NamedTuple):
     cutoffs: Cutoffs
     sequences: np.ndarray  # the bands' sequences, one after another
     starts: np.ndarray  # band k's sequence is `sequences[starts[k] : starts[k + 1]]`
-    turns: Area  # [band]: the place in its sequence of the server whose turn it is
+    turns: Area  # [band]: the place in its sequence of the server whose turn it is, or _UNDRAWN
 
     def choose(self, view: View, memory: np.ndarray) -> int:
         turns = self.turns.of(memory)
         band = band_of(self.cutoffs, view.size(), memory)
+        if turns[band] == _UNDRAWN:
+            turns[band] = int(uniform(memory) * (self.starts[band + 1] - self.starts[band]))
         place = self.starts[band] + int(turns[band])
         goes_on = place + 1 < self.starts[band + 1]
         turns[band] = turns[band] + 1 if goes_on else 0
@@ -107,12 +111,13 @@ class Plan(NamedTuple):
     def policy(self, scenario: Scenario) -> Policy:
         """The policy that follows the plan."""
         lengths = [len(sequence) for sequence in self.sequences]
+        starts_at_random = scenario.dispatchers.could_herd & (np.array(lengths) > 1)
         layout = MemoryLayout()
         rule = Rounds(
             cutoffs=self.intervals.cutoffs,
             sequences=np.concatenate(self.sequences),
             starts=np.cumsum([0, *lengths]),
-            turns=layout.zeros(len(self.sequences)),
+            turns=layout.reserve(np.where(starts_at_random, _UNDRAWN, 0)),
         )
         overloaded = overloads(scenario, self.routing())
         return Policy(rule, layout.initial(), overloaded=overloaded, remembers=max(lengths) > 1)

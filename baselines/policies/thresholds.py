@@ -17,7 +17,7 @@ from ...envs.simulator.central import HOLD, START
 from ...envs.simulator.views import View
 from ...envs.support.errors import InputError
 from ..memory import Area, MemoryLayout
-from ..policy import Policy, beats, check_range
+from ..policy import USUAL_TIES, Policy, beats, check_range, tie_break, uniform
 from ..trials import Trials
 from ..tuning import as_tuned
 from ..values.two_speed import two_speed_threshold
@@ -61,30 +61,49 @@ class ParallelThreshold(NamedTuple):
     """
 
     thresholds: np.ndarray  # [server]
+    random_ties: bool  # whether equally fast servers with equally many jobs take equal chances, or go by index
 
     def choose(self, view: View, memory: np.ndarray) -> int:
-        idle = open_server(view)
-        quickest = idle
-        least_delay = np.inf
-        waiting = 0
-        for k in range(view.width()):
-            server = view.servers[k].ranked
-            speed = view.servers[server].speed
-            if idle >= 0 and speed <= view.servers[idle].speed:  # all the faster ones have been counted
-                return idle if waiting >= self.thresholds[idle] else quickest
-            number = view.number(server)
-            waiting += number - 1
-            delay = (number + 1) / speed
-            if beats(delay, least_delay):
-                quickest = server
-                least_delay = delay
-        return quickest
+        server = _first_to_qualify(self.thresholds, view)
+        return _any_like(view, memory, server) if self.random_ties else server
+
+
+@inline
+def _first_to_qualify(thresholds: np.ndarray, view: View) -> int:
+    idle = open_server(view)
+    quickest = idle
+    least_delay = np.inf
+    waiting = 0
+    for k in range(view.width()):
+        server = view.servers[k].ranked
+        speed = view.servers[server].speed
+        if idle >= 0 and speed <= view.servers[idle].speed:  # all the faster ones have been counted
+            return idle if waiting >= thresholds[idle] else quickest
+        number = view.number(server)
+        waiting += number - 1
+        delay = (number + 1) / speed
+        if beats(delay, least_delay):
+            quickest = server
+            least_delay = delay
+    return quickest
+
+
+@inline
+def _any_like(view: View, memory: np.ndarray, example: int) -> int:
+    """Draw one of the servers that have the `example`'s speed and number of jobs."""
+    choice = example
+    alike = 0
+    for server in range(view.width()):
+        if view.servers[server].speed == view.servers[example].speed and view.number(server) == view.number(example):
+            alike += 1
+            choice = server if uniform(memory) * alike < 1 else choice
+    return choice
 
 
 def _threshold_policy(scenario: Scenario, thresholds: np.ndarray) -> Policy:
     if scenario.queue == "central":
         return Policy(CentralThreshold(thresholds))
-    return Policy(ParallelThreshold(thresholds))
+    return Policy(ParallelThreshold(thresholds, tie_break(scenario).random))
 
 
 def _thresholds(scenario: Scenario, formula: Formula, arrival_rate: float) -> np.ndarray:
@@ -131,21 +150,21 @@ def _d_threshold(faster_rates: np.ndarray, open_rate: float, arrival_rate: float
     )
 
 
-def sed(scenario: Scenario, *, ties: str = "fastest") -> Policy:
+def sed(scenario: Scenario, *, ties: str = USUAL_TIES) -> Policy:
     """Shortest expected delay: each job does what is quickest for itself."""
     if scenario.queue == "parallel":
         return Policy(greedy.shortest_delay(scenario, ties))
     return _threshold_policy(scenario, _thresholds(scenario, _sed_threshold, scenario.arrival_rate))
 
 
-def nq(scenario: Scenario, *, ties: str = "fastest") -> Policy:
+def nq(scenario: Scenario, *, ties: str = USUAL_TIES) -> Policy:
     """Never queue: no job waits while a server is idle."""
     if scenario.queue == "parallel":
         return Policy(greedy.never_queue(scenario, ties))
     return _threshold_policy(scenario, np.zeros(len(scenario.speeds)))
 
 
-def gt(scenario: Scenario, *, ties: str = "fastest") -> Policy:
+def gt(scenario: Scenario, *, ties: str = USUAL_TIES) -> Policy:
     """Greedy throughput: the most expected completions before the next arrival."""
     if scenario.queue == "parallel":
         return Policy(greedy.greedy_throughput(scenario, ties))

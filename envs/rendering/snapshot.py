@@ -99,13 +99,15 @@ def _awaiting(simulator: Simulator, copy: int) -> tuple[float | None, str]:
     if system["status"] == END:
         return None, "The trace has ended"
     size = float(system["job_size"])
+    job = "First in the queue" if scenario.queue == "central" else "Arriving job"
+    if scenario.dispatchers.count > 1:
+        job += f" at dispatcher {system['dispatcher']}"
     if scenario.per_server:
         true_sizes, _ = server_sizes(simulator.state.blocks[copy])
         sizes = true_sizes[:, system["job_column"]]
         listed = ", ".join(f"{each:.3g}" for each in sizes[:_MOST_LISTED_SIZES])
         more = " ..." if len(sizes) > _MOST_LISTED_SIZES else ""
-        return size, f"Arriving job: sizes {listed}{more}"
-    job = "First in the queue" if scenario.queue == "central" else "Arriving job"
+        return size, f"{job}: sizes {listed}{more}"
     return size, f"{job}: size {size:.3g}"
 
 

@@ -7,7 +7,9 @@ Each module imports only those listed before it.
 - `queues`, `sums`, `disciplines`: one server's jobs, the sums over them, and the order in which it serves them.
 - `events`, `central`: arrivals, admissions and departures, with parallel queues and with a central one.
 - `views`: what a dispatcher can see.
+- `knowledge`, `partial`: what each of several dispatchers knows, and the view of one that knows less than the truth.
 - `layout`, `observing`: the fields of an observation, and filling them in.
+- `informing`: keeping that knowledge up to date.
 - `stepping`: the kernels that Python calls.
 - `jobs`: drawing the coming jobs, with NumPy.
 - `initial`, `driver`: the state of an empty system, and the `Simulator` that owns it.

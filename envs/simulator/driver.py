@@ -10,7 +10,7 @@ from ..compiler.decorators import entry_point
 from ..scenario import Scenario
 from ..support.errors import InputError, unknown
 from . import stepping
-from .initial import Blueprint, blueprint_of, check_memory, empty_state
+from .initial import Blueprint, blueprint_of, check_memory, empty_knowledge, empty_state
 from .jobs import JobStream, Seed, block_rows
 from .layout import Layout
 from .state import GAP, NEED_JOBS, NEED_ROOM, NO_SERVER, PAST_GAP, PAST_SERVER
@@ -68,12 +68,13 @@ class Simulator:
         self._blueprints = [blueprint] * self.copies
         self._next_blueprints: dict[int, Blueprint] = {}  # of the copies whose scenario changes at their next reset
         self.state = empty_state(blueprint, self.layout, self.copies, self.block_jobs)
+        self.knowledge = empty_knowledge(scenario, self.layout, self.copies)
         self.seeds: dict[int, Seed] = {}  # the latest that each copy was given
         self.streams: dict[int, JobStream] = {}
         self.actions = np.full(self.copies, stepping.NO_ACTION)
         self.observations = np.zeros((self.copies, self.layout.length))
         self.report = np.zeros((stepping.REPORT_ROWS, self.copies))
-        self._step: Callable[..., int] | None = None  # the compiled `stepping.step`, from its first use on
+        self._step: Callable[..., int] | None = None  # the compiled step, from its first use on
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_step": None}
@@ -127,6 +128,8 @@ class Simulator:
             _overwrite(self.state.systems, rows, blueprint.system, except_for=_LASTING_FIELDS)
         self.state.history[chosen, :, PAST_GAP] = 0.0
         self.state.history[chosen, :, PAST_SERVER] = NO_SERVER
+        if self.knowledge is not None:
+            self.knowledge.clear(chosen)
 
     def _take_up_next_blueprints(self, copies: list[int]) -> None:
         changing = [copy for copy in copies if copy in self._next_blueprints]
@@ -188,10 +191,18 @@ class Simulator:
         return True
 
     def _step_copies(self, limit: int) -> int:
-        """Call `stepping.step`. Its arguments' types never change, since all but `limit` are this object's arrays."""
-        arguments = self.state, self.layout.columns, self.actions, self.observations, self.report, int(limit)
+        """Call the compiled step. Its arguments' types never change, since all but `limit` are this object's arrays."""
+        arguments = (
+            self.state,
+            self.knowledge,
+            self.layout.columns,
+            self.actions,
+            self.observations,
+            self.report,
+            int(limit),
+        )
         if self._step is None:
-            self._step = entry_point(stepping.step, *arguments)
+            self._step = entry_point(stepping.step_kernel(self.knowledge), *arguments)
         return self._step(*arguments)
 
     def checked_action(self, action: Any) -> int:

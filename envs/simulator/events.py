@@ -165,8 +165,9 @@ def record_decision(live: Live, server: int) -> None:
     system = live.system
     if system.history_length:
         system.newest_decision = (system.newest_decision + 1) % system.history_length
-        live.history[system.newest_decision, PAST_GAP] = (system.clock - system.last_decision) * system.tick
-        live.history[system.newest_decision, PAST_SERVER] = server
+        row = system.history_start + system.newest_decision
+        live.history[row, PAST_GAP] = (system.clock - system.last_decision) * system.tick
+        live.history[row, PAST_SERVER] = server
     system.last_decision = system.clock
 
 
@@ -196,6 +197,7 @@ def place_job(
     job.seen_weight = system.job_seen_weight
     job.index = system.job_index
     job.job_class = system.job_class
+    job.dispatcher = system.job_dispatcher
 
     add_to_sums(system, server, job)
     server.admitted_service += service
@@ -217,14 +219,22 @@ def _depart(
 ) -> None:
     """Let go every job of the server that is done by now."""
     while server.next_departure <= system.clock:
-        job = store[slot(server, 0)]
-        if system.accrues:
-            accrue(system, server, store, server.next_departure)
-        if system.measure_from <= job.index < system.measure_to:
-            _measure(system, server, job, tallies, histogram, outcomes)
-        remove_from_sums(system, server, store, job)
-        system.present -= 1
-        dequeue(server, store)
+        depart_first(system, server, store, tallies, histogram, outcomes)
+
+
+@inline
+def depart_first(
+    system: Record, server: Record, store: np.ndarray, tallies: np.ndarray, histogram: np.ndarray, outcomes: np.ndarray
+) -> None:
+    """Let go the job that leaves at the server's `next_departure`."""
+    job = store[slot(server, 0)]
+    if system.accrues:
+        accrue(system, server, store, server.next_departure)
+    if system.measure_from <= job.index < system.measure_to:
+        _measure(system, server, job, tallies, histogram, outcomes)
+    remove_from_sums(system, server, store, job)
+    system.present -= 1
+    dequeue(server, store)
 
 
 @inline

@@ -8,6 +8,7 @@ from ..scenario import Scenario
 from ..support.errors import InputError
 from . import state as records
 from .jobs import block_rows
+from .knowledge import COMPLETION, CONTACT, DISPATCHER, Knowledge
 from .layout import Layout
 from .state import State
 from .ticks import Ticks, choose_ticks
@@ -16,6 +17,7 @@ _MAX_GIB = 4
 _FIRST_CAPACITY = 4  # of each queue
 _SPARE_SLOTS = 256  # so that the store of a small system seldom has to grow
 _RESIDUAL_POINTS = 4097
+_KEPT_COMPLETIONS = 2**14  # by all dispatchers of all copies together, if that is more than their observations list
 _MOST_SERVICES_ON_CLOCK = 2**30  # which leaves a job's service time 23 of a float's 53 bits, or seven digits
 
 
@@ -86,6 +88,8 @@ def _system_record(scenario: Scenario, layout: Layout, ticks: Ticks, reward: str
     system["has_weights"] = scenario.weighted
     system["keeps_accounts"] = reward is not None
     system["accrues"] = reward == "accrued"
+    system["sees"] = records.SIGHTS[scenario.dispatchers.sees]
+    system["period"] = (scenario.dispatchers.period or np.inf) * ticks.per_unit
     return system
 
 
@@ -132,12 +136,36 @@ def empty_state(blueprint: Blueprint, layout: Layout, copies: int, block_jobs: i
         store=np.zeros(2 * used + _SPARE_SLOTS, records.JOB),
         allocator=allocator,
         blocks=np.zeros((copies, block_rows(scenario), block_jobs)),
-        history=np.zeros((copies, layout.columns.depth, 2)),
+        history=np.zeros((copies, layout.dispatchers * layout.columns.depth, 2)),
         residuals=blueprint.residuals,
         tallies=np.zeros(1, records.TALLY),
         histogram=np.zeros((0, 2)),
         outcomes=np.zeros(0, records.OUTCOME),
     )
+
+
+def empty_knowledge(scenario: Scenario, layout: Layout, copies: int) -> Knowledge | None:
+    """Allocate what the dispatchers of `copies` of a system know. One live dispatcher needs nothing."""
+    dispatchers = scenario.dispatchers
+    if dispatchers.one_live:
+        return None
+    each = (copies, dispatchers.count)
+    servers = len(scenario.speeds) if dispatchers.partial else 0
+    listed = layout.columns.completion_slots
+    kept = max(listed, _KEPT_COMPLETIONS // (copies * dispatchers.count)) if listed else 0
+    return Knowledge(
+        dispatchers=np.zeros(each, DISPATCHER),
+        contacts=np.zeros((*each, servers), CONTACT),
+        completions=np.zeros((*each, kept), COMPLETION),
+        report=np.zeros((copies, layout.length if dispatchers.sees == "reports" else 0)),
+    )
+
+
+def _dispatcher_bytes(scenario: Scenario, layout: Layout) -> int:
+    """What one dispatcher's knowledge and history take."""
+    contacts = len(scenario.speeds) * CONTACT.itemsize if scenario.dispatchers.partial else 0
+    history = layout.columns.depth * 2 * np.dtype(float).itemsize
+    return DISPATCHER.itemsize + contacts + layout.columns.completion_slots * COMPLETION.itemsize + history
 
 
 def check_memory(scenario: Scenario, layout: Layout, copies: int, block_jobs: int) -> None:
@@ -146,9 +174,12 @@ def check_memory(scenario: Scenario, layout: Layout, copies: int, block_jobs: in
     queue_bytes = records.SERVER.itemsize + 2 * _FIRST_CAPACITY * records.JOB.itemsize
     floats = block_jobs * block_rows(scenario) + layout.length
     copy_bytes = (servers + 1) * queue_bytes + floats * np.dtype(float).itemsize
+    if not scenario.dispatchers.one_live:
+        copy_bytes += layout.dispatchers * _dispatcher_bytes(scenario, layout)
     gib = copies * copy_bytes / 2**30
     if gib > _MAX_GIB:
+        dispatchers = f" and {layout.dispatchers:,} dispatchers" if layout.dispatchers > 1 else ""
         raise InputError(
-            f"{copies:,} environments of {servers:,} servers need {gib:.0f} GiB, over the limit of {_MAX_GIB}: "
-            "use fewer of either"
+            f"{copies:,} environments of {servers:,} servers{dispatchers} need {gib:.0f} GiB, over the limit of "
+            f"{_MAX_GIB}: use fewer"
         )

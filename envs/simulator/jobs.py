@@ -5,7 +5,19 @@ import numpy as np
 from ..arrivals import Gaps
 from ..scenario import Scenario
 from ..traces import TraceData
-from .state import DEDICATED_TO, GAP, JOB_CLASS, NO_SERVER, SEEN_SIZE, SEEN_WEIGHT, SERVER_SIZES, SIZE, WEIGHT
+from .state import (
+    DEDICATED_TO,
+    DISPATCHED_BY,
+    GAP,
+    JOB_CLASS,
+    NO_DISPATCHER,
+    NO_SERVER,
+    SEEN_SIZE,
+    SEEN_WEIGHT,
+    SERVER_SIZES,
+    SIZE,
+    WEIGHT,
+)
 
 Seed = int | np.random.SeedSequence | None
 
@@ -18,6 +30,7 @@ _SIZES = 4
 _HOLDING = 5
 _EPISODES = 6
 _LATER_SCENARIOS = 7
+_DISPATCHERS = 8
 
 
 def derive(seed: Seed, *key: int) -> np.random.SeedSequence:
@@ -51,6 +64,7 @@ class JobStream:
         self._seed = derive(seed)
         self._generators: dict[tuple[int, ...], np.random.Generator] = {}
         self._position = 0  # in a trace: the next job
+        self._replays = 0  # how often it was rewound
         self._episode_seeds = derive(seed, _EPISODES)  # for arrivals with a fixed start
         self._later_seeds = derive(seed, _LATER_SCENARIOS)
         self._class_means = None
@@ -74,6 +88,8 @@ class JobStream:
     def rewind(self) -> None:
         """Go to the start of the trace, of a new window of it, or of the arrivals' cycle."""
         scenario = self.scenario
+        self._generators.pop((_DISPATCHERS, self._replays), None)
+        self._replays += 1
         if scenario.trace is None:
             assert scenario.arrivals is not None
             # All generators are new, since how far the last episode drew ahead depends on the size of the blocks.
@@ -105,6 +121,8 @@ class JobStream:
         self._fill_seen_sizes(block)
         if self.scenario.weighted:
             self._fill_weights(block)
+        if not self.scenario.dispatchers.one_live:
+            self._fill_dispatchers(block)
         return block.shape[1]
 
     def _generator(self, *key: int) -> np.random.Generator:
@@ -187,6 +205,14 @@ class JobStream:
 
         if scenario.per_server:
             block[SEEN_SIZE] = seen.min(axis=0)
+
+    def _fill_dispatchers(self, block: np.ndarray) -> None:
+        """Draw the dispatcher that each job reaches. A replay has its own draws, however far the last drew ahead."""
+        scenario = self.scenario
+        draws = self._generator(_DISPATCHERS, self._replays).random(block.shape[1])
+        block[DISPATCHED_BY] = np.floor(draws * scenario.dispatchers.count)
+        if any(stream.server is not None for stream in scenario.streams):
+            block[DISPATCHED_BY, block[DEDICATED_TO] != NO_SERVER] = NO_DISPATCHER
 
     def _fill_weights(self, block: np.ndarray) -> None:
         """Turn the holding rates into true and seen weights."""

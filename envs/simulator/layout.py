@@ -12,9 +12,11 @@ from .state import NO_SERVER
 from .views import Columns
 
 Shape = tuple[int, ...]
+_Field = tuple[str, Shape, bool]  # its name, its shape, and whether it is there
 
 _LARGEST = float(np.finfo(np.float32).max)  # so that an observation survives a cast to float32
 _LISTED_JOBS = 16
+_LISTED_COMPLETIONS = 16
 _FEWEST_DECISIONS = 32
 _DECISIONS_PER_SERVER = 4
 _MOST_DECISIONS = 4096
@@ -33,6 +35,7 @@ class Layout:
         slices: Where in the observation each field lies.
         length: How many numbers an observation has.
         actions: How many actions there are.
+        dispatchers: How many dispatchers take turns to observe.
         columns: The fields' positions, as compiled code takes them.
 
     Example:
@@ -48,11 +51,13 @@ class Layout:
         servers = len(scenario.speeds)
         slots = _listed_jobs(scenario)
         depth = _listed_decisions(scenario)
+        completion_slots = _listed_completions(scenario)
         self.shapes: dict[str, Shape]
         if scenario.information == "none":
             self.shapes = {"gaps": (depth,), "decisions": (depth,)}
         else:
             self.shapes = _state_fields(scenario, slots)
+        self.shapes |= _dispatcher_fields(scenario, completion_slots, has_backlog="backlog" in self.shapes)
 
         self.slices: dict[str, slice] = {}
         self.length = 0
@@ -61,14 +66,20 @@ class Layout:
             self.length += math.prod(shape)
             self.slices[name] = slice(start, self.length)
         starts = {name: place.start for name, place in self.slices.items()}
-        self.columns = Columns(slots=slots, depth=depth, **starts)
+        self.columns = Columns(slots=slots, depth=depth, completion_slots=completion_slots, **starts)
         self.actions = 2 if scenario.queue == "central" else servers
+        self.dispatchers = scenario.dispatchers.count
 
         self._lowest = np.zeros(self.length)
         if "decisions" in self.slices:
             self._lowest[self.slices["decisions"]] = NO_SERVER
         # The fields that compiled code uses as indices: what each counts, and how many of those there are.
-        self._index_fields = {"decisions": ("server", servers), "job_class": ("class", len(scenario.streams))}
+        self._index_fields = {
+            "decisions": ("server", servers),
+            "completion_server": ("server", servers),
+            "job_class": ("class", len(scenario.streams)),
+            "dispatcher": ("dispatcher", self.dispatchers),
+        }
 
     def observation_space(self, dtype: DTypeLike = np.float64) -> spaces.Box:
         """Return a new Gymnasium space of these observations, with numbers of this `dtype`."""
@@ -76,12 +87,13 @@ class Layout:
         return spaces.Box(self._lowest.astype(dtype), highest, dtype=highest.dtype.type)
 
     def is_like(self, other: "Layout") -> bool:
-        """Return whether an `other` layout has the same actions, and the same fields in the same places."""
-        return (other.shapes, other.actions) == (self.shapes, self.actions)
+        """Return whether an `other` layout has the same actions and dispatchers, and the same fields in order."""
+        return (other.shapes, other.actions, other.dispatchers) == (self.shapes, self.actions, self.dispatchers)
 
     def __str__(self) -> str:
         fields = ", ".join(f"{name}{list(shape) or ''}" for name, shape in self.shapes.items())
-        return f"{self.actions} actions and the observation ({fields})"
+        dispatchers = f"{self.dispatchers} dispatchers, " if self.dispatchers > 1 else ""
+        return f"{dispatchers}{self.actions} actions and the observation ({fields})"
 
     def join(self, **fields: ArrayLike) -> np.ndarray:
         """Make one observation, as a program does that runs an agent on a system of its own.
@@ -145,7 +157,7 @@ class Layout:
 
 def _listed_jobs(scenario: Scenario) -> int:
     """How many single jobs an observation lists at each server."""
-    if scenario.information == "none":
+    if scenario.information == "none" or scenario.dispatchers.sees == "own":
         return 0
     every_job_matters = not scenario.disciplines <= {"fcfs", "lcfs-np"}  # to what a new job costs
     if every_job_matters and scenario.information != "number":
@@ -163,10 +175,18 @@ def _listed_decisions(scenario: Scenario) -> int:
     return scenario.depth or max(usual, _FEWEST_DECISIONS)
 
 
+def _listed_completions(scenario: Scenario) -> int:
+    """How many of the dispatcher's jobs that have finished since its last decision an observation lists."""
+    if scenario.dispatchers.sees != "own":
+        return 0
+    return scenario.depth or _LISTED_COMPLETIONS
+
+
 def _state_fields(scenario: Scenario, slots: int) -> dict[str, Shape]:
     """The fields, in order, for a dispatcher that sees something of the servers."""
     information = scenario.information
     sees_sizes = information == "size"
+    sees_attained = information == "time" and scenario.dispatchers.sees != "own"
     weighted = scenario.weighted
     has_classes = len(scenario.streams) > 1
     central = scenario.queue == "central"
@@ -175,7 +195,7 @@ def _state_fields(scenario: Scenario, slots: int) -> dict[str, Shape]:
 
     each_server = (len(scenario.speeds),)
     each_job = (len(scenario.speeds), slots)
-    fields: list[tuple[str, Shape, bool]] = [  # name, shape, and whether it is there
+    fields: list[_Field] = [
         ("size", (), sees_sizes or has_classes),
         ("holding", (), weighted),
         ("job_class", (), has_classes),
@@ -185,12 +205,39 @@ def _state_fields(scenario: Scenario, slots: int) -> dict[str, Shape]:
         ("arrivals", (), central),
         ("at_arrival", (), central),
         ("number", each_server, True),
-        ("backlog", each_server, information != "number" or has_classes),
+        ("backlog", each_server, sees_sizes or sees_attained or has_classes),
         ("total_holding", each_server, weighted),
         ("service", each_server, sees_sizes and scenario.per_server),
         ("remaining", each_job, lists_jobs),
         ("job_holding", each_job, lists_jobs and weighted),
-        ("job_service", each_job, sees_sizes and serves_by_whole_size),
-        ("attained", each_job, information == "time"),
+        ("job_service", each_job, lists_jobs and sees_sizes and serves_by_whole_size),
+        ("attained", each_job, sees_attained),
     ]
+    return _those_there(fields)
+
+
+def _dispatcher_fields(scenario: Scenario, completion_slots: int, has_backlog: bool) -> dict[str, Shape]:
+    """The further fields, in order, where there are several dispatchers or they don't see the true state."""
+    dispatchers = scenario.dispatchers
+    has_reports = dispatchers.sees == "reports"
+    sees_own = dispatchers.sees == "own"
+    each_server = (len(scenario.speeds),)
+    each_completion = (completion_slots,)
+    fields: list[_Field] = [
+        ("dispatcher", (), dispatchers.count > 1),
+        ("since_sent", each_server, dispatchers.partial),
+        ("report_age", (), has_reports),
+        ("sent", each_server, has_reports),
+        ("sent_service", each_server, has_reports and has_backlog),
+        ("response", each_server, sees_own),
+        ("since_response", each_server, sees_own),
+        ("completions", (), sees_own),
+        ("completion_server", each_completion, sees_own),
+        ("completion_response", each_completion, sees_own),
+        ("completion_age", each_completion, sees_own),
+    ]
+    return _those_there(fields)
+
+
+def _those_there(fields: list[_Field]) -> dict[str, Shape]:
     return {name: shape for name, shape, is_there in fields if is_there}

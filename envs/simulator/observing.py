@@ -1,10 +1,11 @@
-"""Writing an observation from a live view."""
+"""Writing an observation from a live view or a partial one."""
 
 import numpy as np
 
 from ..algorithms.indices import unsigned
 from ..compiler.decorators import inline, routine
 from .disciplines import keeps_a_ring
+from .partial import Partial
 from .state import PS
 from .views import ABSENT, Columns, Live, attained
 
@@ -12,10 +13,7 @@ from .views import ABSENT, Columns, Live, attained
 @inline
 def observe(live: Live, columns: Columns, row: np.ndarray) -> None:
     """Fill `row` with the fields that `columns` has."""
-    _put(row, columns.size, live.size())
-    _put(row, columns.holding, live.holding())
-    _put(row, columns.job_class, float(live.job_class()))
-
+    _observe_job(live, columns, row)
     if columns.waiting != ABSENT:
         instants, at_arrival = live.arrivals()
         row[columns.waiting] = live.waiting()
@@ -23,13 +21,27 @@ def observe(live: Live, columns: Columns, row: np.ndarray) -> None:
         row[columns.at_arrival] = at_arrival
         _put(row, columns.waiting_holding, live.waiting_holding())
 
-    _put(row, columns.gaps, live.gap(0))
     for k in range(columns.depth):
         row[columns.gaps + k] = live.gap(k)
         row[columns.decisions + k] = live.decision(k)
 
-    if columns.number == ABSENT:  # the dispatcher sees nothing of the servers
-        return
+    if columns.number != ABSENT:
+        observe_servers(live, columns, row)
+
+
+@inline
+def _observe_job(view: Live | Partial, columns: Columns, row: np.ndarray) -> None:
+    """The job to place, and the dispatcher that it has reached."""
+    _put(row, columns.size, view.size())
+    _put(row, columns.holding, view.holding())
+    _put(row, columns.job_class, float(view.job_class()))
+    _put(row, columns.gaps, view.gap(0))
+    _put(row, columns.dispatcher, float(view.dispatcher_index()))
+
+
+@inline
+def observe_servers(live: Live, columns: Columns, row: np.ndarray) -> None:
+    """Fill the fields of the servers and of their jobs with the true state."""
     for i in range(live.width()):
         row[unsigned(columns.number + i)] = live.number(i)
         if columns.backlog != ABSENT:
@@ -40,6 +52,41 @@ def observe(live: Live, columns: Columns, row: np.ndarray) -> None:
             row[columns.service + i] = live.service(i)
         if columns.slots:
             _list_jobs(live, columns, row, i)
+
+
+@routine
+def observe_partial(view: Partial, columns: Columns, row: np.ndarray) -> None:
+    """Fill `row` with what one dispatcher knows."""
+    for column in range(len(view.report.row)):  # for its lists of jobs
+        row[column] = view.report.row[column]
+    _observe_job(view, columns, row)
+    _put(row, columns.report_age, view.report_age())
+    for i in range(view.width()):
+        _put_at(row, columns.number, i, float(view.number(i)))
+        _put_at(row, columns.backlog, i, view.backlog(i))
+        _put_at(row, columns.total_holding, i, view.total_holding(i))
+        _put_at(row, columns.service, i, view.service(i))
+        _put_at(row, columns.since_sent, i, view.time_since_sent(i))
+        _put_at(row, columns.sent, i, float(view.jobs_sent(i)))
+        _put_at(row, columns.sent_service, i, view.service_sent(i))
+        _put_at(row, columns.response, i, view.last_response(i))
+        _put_at(row, columns.since_response, i, view.time_since_response(i))
+
+    completions = view.completion_count()
+    first_listed = max(completions - columns.completion_slots, 0)
+    _put(row, columns.completions, float(completions))
+    for place in range(columns.completion_slots):
+        k = first_listed + place
+        server, response, age = view.completion_at(k) if k < completions else (0, 0.0, 0.0)
+        row[columns.completion_server + place] = server
+        row[columns.completion_response + place] = response
+        row[columns.completion_age + place] = age
+
+
+@inline
+def _put_at(row: np.ndarray, first_column: int, i: int, value: float) -> None:
+    if first_column != ABSENT:
+        row[unsigned(first_column + i)] = value
 
 
 @inline

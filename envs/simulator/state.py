@@ -1,7 +1,7 @@
 """The simulator's state: a few record arrays, and the constants that go in them.
 
 The constants of each group only need to differ, except where they number the rows or columns of an array. Flags are
-integers, 0 or 1, so that every field of a record is eight bytes wide.
+integers, 0 or 1, so that a record's fields are eight bytes wide.
 
 Moments are read off a copy's `clock`, which counts in ticks (see `ticks`) and now and then restarts from 0 (see
 `events`). True service times are in ticks too. Sizes, costs, statistics and all that is "seen" are in the scenario's
@@ -15,6 +15,7 @@ import numpy as np
 Record = Any  # one element of a record array, which compiled code passes by reference
 
 NO_SERVER = -1
+NO_DISPATCHER = -1  # that of a dedicated job
 
 # Disciplines. POOL is an unlimited pool of servers, where every job is served at once.
 FCFS = 0
@@ -32,6 +33,12 @@ BELIEF_EXACT = 0  # the truth
 BELIEF_ESTIMATE = 1  # a noisy estimate of its service time, less the service attained
 BELIEF_GIVEN_ATTAINED = 2  # the expectation, given the service attained
 BELIEF_MEAN = 3  # the mean service time of its class
+
+# What a dispatcher knows of the servers.
+SEES_LIVE = 0
+SEES_OWN = 1
+SEES_REPORTS = 2
+SIGHTS = {"live": SEES_LIVE, "own": SEES_OWN, "reports": SEES_REPORTS}
 
 # Why the simulator stopped.
 DECIDE = 0  # a job awaits a decision
@@ -53,7 +60,8 @@ WEIGHT = 3  # the rate at which the job costs: its holding rate, over its size i
 SEEN_WEIGHT = 4
 JOB_CLASS = 5
 DEDICATED_TO = 6  # a server, or NO_SERVER
-SERVER_SIZES = 7  # where each server has its own size: from here a row of sizes for each, then of seen sizes for each
+DISPATCHED_BY = 7  # a dispatcher, or NO_DISPATCHER; not filled for one live dispatcher
+SERVER_SIZES = 8  # where each server has its own size: from here a row of sizes for each, then of seen sizes for each
 
 # The columns of the history of decisions.
 PAST_GAP = 0  # the time since the decision before
@@ -71,7 +79,8 @@ JOB = np.dtype(
         ("seen_service", "f8"),
         ("seen_weight", "f8"),
         ("index", "i8"),  # how many jobs arrived before it
-        ("job_class", "i8"),
+        ("job_class", "i4"),  # this and the next are narrow, since jobs are copied often
+        ("dispatcher", "i4"),
     ],
     align=True,
 )
@@ -115,7 +124,7 @@ SYSTEM = np.dtype(
         ("clock_zero", "f8"),  # the ticks from the episode's start to the clock's last restart
         ("now", "f8"),  # the time since the episode's start, in the scenario's unit; written as a kernel returns
         ("last_arrival", "f8"),
-        ("last_decision", "f8"),  # kept with parallel queues only
+        ("last_decision", "f8"),  # of the dispatcher whose turn it is; kept with parallel queues only
         # The job that awaits a decision.
         ("job_size", "f8"),
         ("job_seen_size", "f8"),
@@ -124,6 +133,7 @@ SYSTEM = np.dtype(
         ("job_arrival", "f8"),
         ("job_class", "i8"),
         ("job_index", "i8"),
+        ("job_dispatcher", "i8"),
         ("job_column", "i8"),  # where in the block the latest arrival is
         # An environment's accounts.
         ("committed_cost", "f8"),  # since the last reward
@@ -142,7 +152,8 @@ SYSTEM = np.dtype(
         ("arrival_instants", "i8"),  # at how many different times jobs have arrived since the last decision
         ("at_arrival", "i8"),  # the latest event was the arrival at the last of those times
         # Decisions.
-        ("newest_decision", "i8"),  # the row of the latest one in the history
+        ("newest_decision", "i8"),  # the place of the latest one in its dispatcher's ring of the history
+        ("history_start", "i8"),  # the row at which that ring begins
         ("steps", "i8"),  # an environment's steps in this episode
         ("status", "i8"),  # DECIDE, NEED_JOBS, NEED_ROOM or END
         ("phase", "i8"),  # AWAIT_ACTION, APPLY_ACTION, PLACE_DEDICATED or ADVANCE
@@ -169,6 +180,12 @@ SYSTEM = np.dtype(
         ("has_weights", "i8"),  # some weight isn't 1
         ("keeps_accounts", "i8"),  # an environment wants rewards and means
         ("accrues", "i8"),  # the reward is the accrued cost
+        # The dispatchers; see `knowledge`.
+        ("dispatcher", "i8"),  # whose turn it is
+        ("sees", "i8"),  # one of the SEES_ constants
+        ("period", "f8"),  # of the reports, in ticks
+        ("report_number", "f8"),  # the latest report is that of so many periods after the start
+        ("report_at", "f8"),  # its moment, in ticks since the start
     ],
     align=True,
 )
@@ -231,7 +248,7 @@ class State(NamedTuple):
     store: np.ndarray  # of JOB, shared by all queues of all copies
     allocator: np.ndarray  # [1] of ALLOCATOR
     blocks: np.ndarray  # [copy, row, job]: the coming jobs
-    history: np.ndarray  # [copy, decision, column]: a ring of the latest decisions
+    history: np.ndarray  # [copy, decision, column]: for each dispatcher, a ring of its latest decisions
     residuals: np.ndarray  # the copies' `initial.residual_table`s, one below the other
     tallies: np.ndarray  # of TALLY
     histogram: np.ndarray  # [bin, column], with BINS rows for each tally; without rows if nobody wants it

@@ -1,9 +1,11 @@
 """The kernels that Python calls: one step of every copy with its observation, and bringing copies up to date."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..compiler.arrays import prefetch
-from ..compiler.decorators import inline, kernel, routine
+from ..compiler.decorators import inline, kernel, routine, specialised
 from .central import hold_or_start, next_central_decision
 from .disciplines import remaining
 from .events import (
@@ -17,7 +19,10 @@ from .events import (
     up_to_date,
     write_times,
 )
-from .observing import observe
+from .informing import hear_completions, next_informed_arrival, note_admission
+from .knowledge import Knowledge, knowledge_in_copy
+from .observing import observe, observe_partial
+from .partial import partial_view
 from .queues import has_room, slot
 from .state import (
     ADVANCE,
@@ -31,6 +36,7 @@ from .state import (
     NO_SERVER,
     PLACE_DEDICATED,
     POOL,
+    SEES_LIVE,
     SIZE,
     Record,
     State,
@@ -40,7 +46,7 @@ from .views import Columns, Live, live_copy
 NO_ACTION = -1
 NO_LIMIT = -1
 
-# The rows of the report that `step` writes, which has a column for each copy.
+# The rows of the report that `_step` writes, which has a column for each copy.
 REWARD = 0
 TIME = 1
 MEAN_COST = 2
@@ -53,9 +59,19 @@ _PREFETCH_COPIES_AHEAD = 2
 _PREFETCH_SERVERS = 4
 
 
-@kernel
-def step(
-    state: State, columns: Columns, actions: np.ndarray, observations: np.ndarray, report: np.ndarray, limit: int
+def step_kernel(knowledge: Knowledge | None) -> Callable[..., int]:
+    """`_step`, compiled for this kind of `knowledge`."""
+    return specialised(_step, *([] if knowledge is None else [Knowledge]))
+
+
+def _step(
+    state: State,
+    knowledge: Knowledge | None,
+    columns: Columns,
+    actions: np.ndarray,
+    observations: np.ndarray,
+    report: np.ndarray,
+    limit: int,
 ) -> int:
     """Take each copy that was reset or has an action to its next decision, and write its observation and report.
 
@@ -77,13 +93,15 @@ def step(
         if system.phase == AWAIT_ACTION:
             continue
 
-        system.status = _run_to_decision(live)
+        system.status = _run_to_decision(live, knowledge, copy, columns)
         if system.status == NEED_JOBS or system.status == NEED_ROOM:
             write_times(system, live.servers)
             stalled += 1
             continue
         system.phase = AWAIT_ACTION
         if system.status == END:  # no job is left to place
+            if knowledge is not None:
+                hear_completions(live, knowledge_in_copy(knowledge, copy), np.inf)
             _drain(live)
             system.job_size = 0.0
             system.job_seen_size = 0.0
@@ -94,29 +112,41 @@ def step(
             if system.accrues:
                 accrue(system, server, live.store, system.clock)
         system.now = since_start(system, system.clock)
-        observe(live, columns, observations[copy])
+        _observe(live, knowledge, copy, columns, observations[copy])
         _write_report(system, live.servers, report, copy, limit)
     return stalled
 
 
 @inline
-def _run_to_decision(live: Live) -> int:
+def _observe(live: Live, knowledge: Knowledge | None, copy: int, columns: Columns, row: np.ndarray) -> None:
+    if knowledge is not None:  # noqa: SIM102 - Numba drops a branch only if that is all its condition
+        if live.system.sees != SEES_LIVE:
+            observe_partial(partial_view(live, knowledge_in_copy(knowledge, copy), columns), columns, row)
+            return
+    observe(live, columns, row)
+
+
+@inline
+def _run_to_decision(live: Live, knowledge: Knowledge | None, copy: int, columns: Columns) -> int:
     """Go on from the copy's phase, past any dedicated jobs, until the dispatcher must decide. Returns the status."""
     system = live.system
     while True:
         if system.phase != ADVANCE:
             if not has_room(live.allocator, live.store):
                 return NEED_ROOM
-            _dispatch(live)
+            _dispatch(live, knowledge, copy)
             system.phase = ADVANCE
-        status = next_central_decision(live) if system.has_central_queue else next_arrival(live)
+        if knowledge is None:
+            status = next_central_decision(live) if system.has_central_queue else next_arrival(live)
+        else:
+            status = next_informed_arrival(live, knowledge_in_copy(knowledge, copy), columns)
         if status != DECIDE or dedicated_server(live) == NO_SERVER:
             return status
         system.phase = PLACE_DEDICATED
 
 
 @inline
-def _dispatch(live: Live) -> None:
+def _dispatch(live: Live, knowledge: Knowledge | None, copy: int) -> None:
     """Send the job where its class or the action says."""
     system = live.system
     if system.phase == PLACE_DEDICATED:
@@ -132,6 +162,8 @@ def _dispatch(live: Live) -> None:
         if system.keeps_accounts:
             charge_admission(live, server)
         admit(live, server)
+        if knowledge is not None:
+            note_admission(live, knowledge_in_copy(knowledge, copy), server)
 
 
 @inline

@@ -32,16 +32,16 @@ def remove_from_sums(system: Record, server: Record, store: np.ndarray, job: Rec
         server.weight -= 1.0
         server.seen_weight -= 1.0
     else:
-        server.seen_weight, server.seen_weight_turnover, is_worn = _subtract(
+        server.seen_weight, server.seen_weight_turnover, is_worn = subtract_first(
             server, server.seen_weight, server.seen_weight_turnover, job.seen_weight
         )
         if system.keeps_accounts:
-            server.weight, server.weight_turnover, weight_is_worn = _subtract(
+            server.weight, server.weight_turnover, weight_is_worn = subtract_first(
                 server, server.weight, server.weight_turnover, job.weight
             )
             is_worn |= weight_is_worn
     if system.belief != BELIEF_EXACT:
-        server.seen_service, server.seen_service_turnover, service_is_worn = _subtract(
+        server.seen_service, server.seen_service_turnover, service_is_worn = subtract_first(
             server, server.seen_service, server.seen_service_turnover, job.seen_service
         )
         is_worn |= service_is_worn
@@ -55,20 +55,23 @@ def remove_from_sums(system: Record, server: Record, store: np.ndarray, job: Rec
 @inline
 def weight_behind_first(server: Record, store: np.ndarray) -> float:
     """The sum of the weights of a busy server's jobs, except the first."""
-    weight, _, is_worn = _subtract(server, server.weight, 0.0, store[slot(server, 0)].weight)
+    weight, _, is_worn = subtract_first(server, server.weight, 0.0, store[slot(server, 0)].weight)
     if is_worn:
         weight, _, _ = _sums_behind_first(server, store)
     return weight
 
 
 @inline
-def _subtract(server: Record, total: float, turnover: float, first: float) -> tuple[float, float, bool]:
-    """A sum and its turnover without the `first` job's term, and whether that sum is too inexact to keep."""
+def subtract_first(queue: Record, total: float, turnover: float, first: float) -> tuple[float, float, bool]:
+    """A sum and its turnover without the `first` job's term, and whether that sum is too inexact to keep.
+
+    The `queue` is any record whose `count` says over how many jobs the sum is.
+    """
     # An empty queue's sums are exactly 0, whatever rounding has left. A factor does that without a branch.
-    others_remain = 1.0 if server.count > 1 else 0.0
+    others_remain = 1.0 if queue.count > 1 else 0.0
     rest = (total - first) * others_remain
     turnover = (turnover + total) * others_remain
-    return rest, turnover, not turnover <= _MOST_TURNOVER * server.count * rest
+    return rest, turnover, not turnover <= _MOST_TURNOVER * queue.count * rest
 
 
 @routine

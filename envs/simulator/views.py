@@ -1,8 +1,9 @@
-"""What a dispatcher can see, through one set of methods with two sources.
+"""What a dispatcher can see, through one set of methods with three sources.
 
-`Live` reads the running simulator and `Observed` reads an observation. A policy is written once against these
-methods, so it decides the same in the compiled loop and as an agent. Times are those on the server in question;
-with hidden or noisy sizes they are the dispatcher's beliefs. An unlimited pool always looks idle.
+`Live` reads the running simulator, `partial.Partial` one dispatcher's knowledge, and `Observed` an observation. A
+policy is written once against these methods, so it decides the same in the compiled loop and as an agent. Times are
+those on the server in question; with hidden or noisy sizes they are the dispatcher's beliefs. An unlimited pool always
+looks idle.
 """
 
 from typing import NamedTuple
@@ -34,11 +35,13 @@ class Columns(NamedTuple):
     """The column at which each field of an observation starts, or ABSENT if the scenario leaves it out.
 
     A field of the servers has a column for each. A field of their jobs has `slots` columns for each, one server after
-    another. A field of the past decisions has `depth` columns, newest first.
+    another. A field of the past decisions has `depth` columns, newest first. One of the completions has
+    `completion_slots` columns, oldest first.
     """
 
     slots: int  # how many jobs are listed at each server
     depth: int  # how many past decisions are listed
+    completion_slots: int  # how many completions are listed
     # Of the job to place.
     size: int = ABSENT
     holding: int = ABSENT
@@ -61,6 +64,19 @@ class Columns(NamedTuple):
     # Of the past decisions. Where none is listed, `gaps` has one column.
     gaps: int = ABSENT
     decisions: int = ABSENT
+    # Of the dispatcher, and of its dealings with each server.
+    dispatcher: int = ABSENT
+    report_age: int = ABSENT
+    since_sent: int = ABSENT
+    sent: int = ABSENT
+    sent_service: int = ABSENT
+    response: int = ABSENT
+    since_response: int = ABSENT
+    # Of its jobs that have finished since its last decision.
+    completions: int = ABSENT
+    completion_server: int = ABSENT
+    completion_response: int = ABSENT
+    completion_age: int = ABSENT
 
 
 @inline
@@ -106,6 +122,11 @@ def _believed_backlog(system: Record, server: Record, store: np.ndarray, residua
     for k in range(server.count):
         total += _believed_remaining(system, server, store, residuals, k)
     return total
+
+
+@inline
+def backlog_of_equal_jobs(number: int, service: float) -> float:
+    return (number - 1) * service + service  # in this order it rounds as `_believed_backlog` does
 
 
 @methods
@@ -187,20 +208,29 @@ class Live(NamedTuple):
         """How many times jobs have reached the central queue since the last decision, and if they did just now."""
         return self.system.arrival_instants, self.system.at_arrival > 0
 
+    def dispatcher_index(self) -> int:
+        """Which of the dispatchers decides, from 0."""
+        return self.system.dispatcher
+
     def gap(self, k: int) -> float:
-        """The time from the decision k + 1 back to the one after it; for k = 0, to now.
+        """The time from this dispatcher's decision k + 1 back to the one after it; for k = 0, to now.
 
         This for k > 0, and `decision`, are there only when nothing else is observed.
         """
         system = self.system
         if k == 0:
             return (system.clock - system.last_decision) * system.tick
-        return self.history[(system.newest_decision - (k - 1)) % system.history_length, PAST_GAP]
+        return self.history[_history_row(system, k - 1), PAST_GAP]
 
     def decision(self, k: int) -> int:
         """The server chosen k + 1 decisions ago, or -1 if that is before the start."""
-        system = self.system
-        return int(self.history[(system.newest_decision - k) % system.history_length, PAST_SERVER])
+        return int(self.history[_history_row(self.system, k), PAST_SERVER])
+
+
+@inline
+def _history_row(system: Record, k: int) -> int:
+    """The row of the decision k + 1 back."""
+    return system.history_start + (system.newest_decision - k) % system.history_length
 
 
 @macro
@@ -221,7 +251,7 @@ def live_copy(state: State, copy: int) -> Live:
 
 @methods
 class Observed(NamedTuple):
-    """One observation, with the methods of `Live`. What the scenario leaves out is what it would always be."""
+    """An observation, with the methods of `Live` and `Partial`. What it leaves out is what that would always be."""
 
     row: np.ndarray  # the observation
     columns: Columns
@@ -254,8 +284,7 @@ class Observed(NamedTuple):
     def backlog(self, i: int) -> float:
         if self.columns.backlog != ABSENT:
             return self.row[self.columns.backlog + i]
-        service = self.service(i)
-        return (self.number(i) - 1) * service + service  # in this order it rounds as `_believed_backlog` does
+        return backlog_of_equal_jobs(self.number(i), self.service(i))
 
     def total_holding(self, i: int) -> float:
         if self.columns.total_holding == ABSENT:
@@ -300,5 +329,38 @@ class Observed(NamedTuple):
     def decision(self, k: int) -> int:
         return int(self.row[self.columns.decisions + k])
 
+    def dispatcher_index(self) -> int:
+        column = self.columns.dispatcher
+        return 0 if column == ABSENT else int(self.row[column])
 
-View = Live | Observed
+    def time_since_sent(self, i: int) -> float:
+        return self.row[self.columns.since_sent + i]
+
+    def report_age(self) -> float:
+        return self.row[self.columns.report_age]
+
+    def jobs_sent(self, i: int) -> int:
+        return int(self.row[self.columns.sent + i])
+
+    def service_sent(self, i: int) -> float:
+        if self.columns.sent_service == ABSENT:
+            return self.jobs_sent(i) * self.service(i)
+        return self.row[self.columns.sent_service + i]
+
+    def last_response(self, i: int) -> float:
+        return self.row[self.columns.response + i]
+
+    def time_since_response(self, i: int) -> float:
+        return self.row[self.columns.since_response + i]
+
+    def completion_count(self) -> int:
+        return int(min(self.row[self.columns.completions], self.columns.completion_slots))
+
+    def completion_at(self, k: int) -> tuple[int, float, float]:
+        row = self.row
+        columns = self.columns
+        server = int(row[columns.completion_server + k])
+        return server, row[columns.completion_response + k], row[columns.completion_age + k]
+
+
+View = Live | Observed  # or a `Partial`, where the methods in use are those for parallel queues

@@ -189,7 +189,7 @@ def _set_up(label: str, policy: Any, scenario: Scenario, sample: bool) -> Ready:
     if isinstance(policy, str):
         return Ready(make_policy(policy, scenario))
     if isinstance(policy, Run):
-        return Ready(policy.policy(scenario, sample=sample))
+        return Ready(policy.policy(scenario, sample=sample or None))
     if isinstance(policy, BaselineAgent):
         return Ready(policy.policy if _differ_at_most_in_part(policy.scenario, scenario) else policy)
     if isinstance(policy, Policy):

@@ -172,7 +172,7 @@ def _suggest_lpi(run: "Run", scenario: "Scenario") -> None:
     from ...baselines.policies.fpi_switch import has_prices
     from .terminal import show
 
-    if run.record.settings.algo != "lpi" and has_prices(scenario):
+    if run.record.settings.algo != "lpi" and has_prices(scenario) and scenario.dispatchers.one_live:
         show("--algo lpi applies here too, and usually ends lower in less time.")
 
 
