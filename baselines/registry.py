@@ -109,7 +109,7 @@ class Baseline(NamedTuple):
         queues: The values of a scenario's `queue` that it is for.
         uses_all: Whether it uses all that the scenario shows, and not only its `information`.
         sees: What the dispatchers must see, if it works with only one kind of view.
-        setting: What selects it in the product that it comes from, if any.
+        setting: What selects it in the product that it comes from, if any, with any parameters in braces.
     """
 
     build: Callable[..., Policy]
@@ -154,6 +154,12 @@ def _of_product(
 ) -> Baseline:
     return Baseline(build, information, product, about, usual=_is_like_production, setting=setting)
 
+
+# The names that parameters have in the products, where they aren't in the `setting` itself.
+_PRODUCT_NAMES = {
+    "envoy-least-request": {"d": "choice_count", "bias": "active_request_bias"},
+    "peak-ewma": {"decay": "decayTime"},
+}
 
 _EITHER_QUEUE = ("parallel", "central")
 
@@ -286,19 +292,19 @@ BASELINES: Mapping[str, Baseline] = {
         fpi_switch.fpi_switch, "size", "Our own construction", "FPI from sita-e, with roles by rank", usual=_up_to(100)
     ),
     "nginx-rr": _of_product(
-        balancers.nginx_rr, "none", "nginx", "Smooth weighted round robin", "an upstream block that names no method"
+        balancers.nginx_rr, "none", "nginx", "Smooth weighted round robin", "no method in the upstream block"
     ),
     "nginx-least-conn": _of_product(
-        balancers.nginx_least_conn, "number", "nginx", "Fewest jobs by weight, equals in rotation", "least_conn;"
+        balancers.nginx_least_conn, "number", "nginx", "Fewest jobs by weight, equals in rotation", "least_conn"
     ),
     "nginx-random-two": _of_product(
-        balancers.nginx_random_two, "number", "nginx", "The better of two different servers", "random two;"
+        balancers.nginx_random_two, "number", "nginx", "The better of two different servers", "random two"
     ),
     "haproxy-leastconn": _of_product(
         balancers.haproxy_leastconn, "number", "HAProxy", "Idle, or fewest jobs by weight, in turn", "balance leastconn"
     ),
     "haproxy-random": _of_product(
-        balancers.haproxy_random, "number", "HAProxy", "The best of d draws by weight", "balance random(2)"
+        balancers.haproxy_random, "number", "HAProxy", "The best of d draws by weight", "balance random({d})"
     ),
     "envoy-least-request": _of_product(
         balancers.envoy_least_request,
@@ -310,10 +316,10 @@ BASELINES: Mapping[str, Baseline] = {
     "peak-ewma": Baseline(
         balancers.peak_ewma,
         "number",
-        "Finagle and Linkerd",
+        "Finagle",
         "The better of two by recent response times",
         sees="own",
-        setting="Balancers.p2cPeakEwma() in Finagle; Linkerd's default",
+        setting="Balancers.p2cPeakEwma",
     ),
     "li": Baseline(interpretation.li, "number", "Dahlin 2000", "Random, to level the reported queues", sees="reports"),
     "optimal": Baseline(
@@ -419,6 +425,24 @@ def _is_valid(text: str, kind: type) -> bool:
         return math.isfinite(kind(text))
     except (ValueError, OverflowError):
         return False
+
+
+def product_setting(name: str) -> str:
+    """What selects a baseline, with any parameters, in its product; or "" if it comes from none.
+
+    >>> product_setting("haproxy-random:d=3")
+    'HAProxy: balance random(3)'
+    """
+    key, *settings = name.split(":")
+    baseline = BASELINES[key]
+    if not baseline.setting:
+        return ""
+    given = dict(_parse_setting(setting, baseline.parameters) for setting in settings)
+    words = [baseline.setting.format(**baseline.parameters | given)]
+    words += [
+        f"{word}: {given[parameter]:g}" for parameter, word in _PRODUCT_NAMES.get(key, {}).items() if parameter in given
+    ]
+    return f"{baseline.source}: {', '.join(words)}"
 
 
 def applicable(scenario: ScenarioLike, everything: bool = False) -> list[str]:

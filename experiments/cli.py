@@ -18,6 +18,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "list": listing.listing,
     "bench": bench.bench,
     "train": train.train,
+    "balancers": studies.balancers,
     "reproduce": reproduce.reproduce,
     "sweep": sweep.sweep,
     "leaderboard": studies.leaderboard,

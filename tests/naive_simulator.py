@@ -13,6 +13,7 @@ class Job(NamedTuple):
     service: float
     server: int
     weight: float = 1
+    dispatcher: int = 0
 
 
 def serve(discipline, jobs):
@@ -68,6 +69,50 @@ def dispatch(policy, discipline, speeds, arrivals, sizes):
     for arrival, size in zip(arrivals, sizes, strict=True):
         options = [Job(arrival, size / speeds[i], i) for i in ranked]
         jobs.append(min(options, key=lambda new: score([job for job in jobs if job.server == new.server], new)))
+    return jobs
+
+
+def known(scenario, earlier, now, dispatcher):
+    """What a dispatcher knows at `now` of the `earlier` jobs, by the names of an observation's fields."""
+    sees, period = scenario.dispatchers.sees, scenario.dispatchers.period
+    moment = now // Fraction(str(period)) * Fraction(str(period)) if sees == "reports" else now
+    counted = [job for job in earlier if sees != "reports" or job.arrival < moment]
+    ends = list(zip(counted, parallel(scenario, counted), strict=True))
+    own = [job for job in earlier if job.dispatcher == dispatcher]
+    heard = [(end, job) for job, end in ends if end <= now and job.dispatcher == dispatcher]
+    heard.sort(key=lambda pair: pair[0])
+    fields = {"gaps": [now - max([0, *(job.arrival for job in own)])], "report_age": now - moment}
+    for i, server in enumerate(scenario.each_server):
+        there = [(job, end) for job, end in ends if job.server == i and end > moment and not server.pool]
+        backlog = max([moment, *(end for _, end in there)]) - moment
+        if sees == "own":
+            there = [(job, end) for job, end in there if job.dispatcher == dispatcher]
+            backlog = sum(job.service for job, _ in there)
+        sent = [job for job in own if job.server == i and job.arrival >= moment and not server.pool]
+        responses = [(0, 0), *((end, end - job.arrival) for end, job in heard if job.server == i)]
+        at_server = {
+            "number": len(there),
+            "backlog": backlog,
+            "total_holding": sum(job.weight for job, _ in there),
+            "since_sent": now - max([0, *(job.arrival for job in own if job.server == i)]),
+            "sent": len(sent),
+            "sent_service": sum(job.service for job in sent),
+            "response": responses[-1][1],
+            "since_response": now - responses[-1][0],
+        }
+        for name, value in at_server.items():
+            fields.setdefault(name, []).append(value)
+    return fields, heard
+
+
+def dispatch_among(scenario, field, arrivals, sizes, dispatchers):
+    """The jobs, each at the server where its dispatcher knows the least of a `field`. Ties are as in `dispatch`."""
+    speeds = [Fraction(str(speed)) for speed in scenario.speeds]
+    jobs = []
+    for arrival, size, dispatcher in zip(arrivals, sizes, dispatchers, strict=True):
+        fields, _ = known(scenario, jobs, arrival, dispatcher)
+        server = min(range(len(speeds)), key=lambda i: (fields[field][i], -speeds[i]))
+        jobs.append(Job(arrival, size / speeds[server], server, dispatcher=dispatcher))
     return jobs
 
 

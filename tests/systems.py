@@ -4,10 +4,12 @@ from typing import get_args
 
 import numpy as np
 
-from dispatchgym.baselines import make_policy
+from dispatchgym.baselines import Policy, make_policy
 from dispatchgym.baselines.replication import replicate
 from dispatchgym.envs import Scenario, Trace, load_scenario
 from dispatchgym.envs.scenario import Discipline
+from dispatchgym.envs.simulator.jobs import JobStream, block_rows
+from dispatchgym.envs.simulator.state import DISPATCHED_BY
 
 DISCIPLINES = list(get_args(Discipline))
 EXP = {"kind": "exponential"}
@@ -32,6 +34,22 @@ def outcomes(scenario, policy, jobs=10**9, seed=0):
     """The records of the first `jobs` jobs, from an empty system."""
     policy = make_policy(policy, scenario) if isinstance(policy, str) else policy
     return replicate(scenario, policy, seed, jobs, warm_up=0, outcomes=True).outcomes
+
+
+def dispatchers_of(scenario, jobs, seed=0):
+    """The dispatchers that the first `jobs` jobs of an episode reach."""
+    stream, block = JobStream(scenario, seed), np.zeros((block_rows(scenario), jobs))
+    if stream.rewinds:
+        stream.rewind()
+    stream.fill(block)
+    return block[DISPATCHED_BY].astype(int).tolist()
+
+
+class OneStream(Policy):
+    """A policy whose random choices are the same whatever seed it is given."""
+
+    def new_memory(self, seed):
+        return super().new_memory(0)
 
 
 def choices(scenario, policy, jobs=10**9, seed=0):

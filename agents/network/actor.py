@@ -70,7 +70,7 @@ class Actor(NamedTuple):
         shared = self.shared.of(memory).view(np.float32)
         second_hidden = self.second_hidden.of(memory).view(np.float32)
 
-        self.features.describe(view, memory, rows)
+        self.features.describe(view, memory, rows)  # type: ignore[arg-type]  # they are set up for its kind
         for action in range(self.actions):
             affine(rows[action], self.first, self.first_bias, hidden[action])
             hardswish(hidden[action])

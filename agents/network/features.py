@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...baselines.loop import classes_in
-from ...baselines.memory import FIRST_OWN, MemoryLayout
-from ...baselines.policy import require
+from ...baselines.memory import FIRST_OWN, RANDOM_COUNTER, MemoryLayout
+from ...baselines.policy import COUNTER_BITS, require
 from ...baselines.registry import make_policy
 from ...envs.compiler.decorators import specialised
 from ...envs.scenario import Scenario
@@ -93,6 +93,7 @@ class BatchFeatures:
         self._layout = Layout(scenario)
         self._servers = server_table(scenario)
         self._mean_size = scenario.mean_size
+        self._seeds_by_observation = scenario.dispatchers.could_herd
 
     def __call__(self, observations: np.ndarray) -> np.ndarray:
         """Return the features as [observation, action, column]."""
@@ -106,6 +107,7 @@ class BatchFeatures:
             servers=self._servers,
             mean_size=self._mean_size,
             memory=self._memory.copy(),
+            seeds_by_observation=self._seeds_by_observation,
             rows=rows,
         )
         return rows
@@ -118,8 +120,15 @@ def _describe_all(
     servers: np.ndarray,
     mean_size: float,
     memory: np.ndarray,
+    seeds_by_observation: bool,
     rows: np.ndarray,
 ) -> None:
+    """With `seeds_by_observation` a prior's draws follow from each observation, and not from its place in the batch.
+
+    Single observations would otherwise all get the same draws, and herd.
+    """
     for index in range(len(observations)):
+        if seeds_by_observation:
+            memory[RANDOM_COUNTER] = np.float64(observations[index].sum()).view(np.int64) % 2**COUNTER_BITS
         view = Observed(observations[index], columns, servers, mean_size)
         features.describe(view, memory, rows[index])

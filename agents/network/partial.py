@@ -75,7 +75,7 @@ class PartialFeatures(NamedTuple):
         else:
             for index in range(len(rows)):
                 _describe_own_jobs(self.scales, view, index, rows[index])
-        self.prior.advise(view, memory, rows)
+        self.prior.advise(view, memory, rows)  # type: ignore[arg-type]  # no prior asks about a central queue
 
 
 @inline

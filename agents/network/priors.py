@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...baselines.memory import Area, MemoryLayout
-from ...baselines.policy import Policy, beats
+from ...baselines.policy import Policy, Ties, least
 from ...envs.compiler.decorators import inline, methods
 from ...envs.scenario import Scenario
 from ...envs.simulator.views import View
@@ -47,15 +47,16 @@ class CostPrior(NamedTuple):
     rule: Any  # the policy's rule, whose `appraise` gives each action's cost
     unit: float
     costs: Area  # scratch, [action]
+    ties: Ties  # the rule's own, but drawn at random only with a partial view, where a fixed order would herd
 
     def advise(self, view: View, memory: np.ndarray, rows: np.ndarray) -> None:
         costs = self.costs.of(memory)
         self.rule.appraise(view, memory, costs)
         write_excess(costs, self.unit, rows, PRIOR_EXCESS)
-        choice = self.rule.ties.order[0]
-        for action in self.rule.ties.order:
-            choice = action if beats(costs[action], costs[choice]) else choice
-        write_prior_logits(rows, choice)
+        write_prior_logits(rows, least(self, view, memory))
+
+    def score(self, view: View, memory: np.ndarray, i: int) -> float:
+        return self.costs.of(memory)[i]
 
 
 @methods
@@ -84,7 +85,8 @@ def as_prior(policy: Policy, scenario: Scenario, layout: MemoryLayout) -> Prior:
     """Return a baseline as a prior, whose scratch space is reserved in `layout`."""
     servers = len(scenario.speeds)
     if has_action_costs(policy):
-        return CostPrior(policy.rule, unit=scales_of(scenario).excess_cost, costs=layout.zeros(servers))
+        ties = policy.rule.ties._replace(random=policy.rule.ties.random and scenario.dispatchers.partial)
+        return CostPrior(policy.rule, unit=scales_of(scenario).excess_cost, costs=layout.zeros(servers), ties=ties)
     # At the default `prior_weight` of 2, the choice is then about e * servers times as likely as any other action.
     # So its probability stays near 3/4 or above, however many servers there are.
     return ChoicePrior(policy.rule, penalty=0.5 + math.log(servers) / 2)

@@ -27,7 +27,7 @@ _DEADLINE_TOLERANCE = 1e-9  # deadlines are equal if they differ by less than th
 _MOST_BIAS = 16  # so that (n + 1) ** bias stays finite
 
 _DECAY_SECONDS = 10.0  # the products' default
-_DECAY_SERVICES = 100.0  # in mean service times, where the unit of time is unknown
+_DECAY_SERVICES = 1000.0  # where the unit of time is unknown: the same, for requests that take 10 ms
 
 
 def server_weights(scenario: Scenario, weights: str) -> np.ndarray:
@@ -329,7 +329,7 @@ def peak_ewma(scenario: Scenario, *, decay: float = math.nan) -> Policy:
     Args:
         scenario: The system to dispatch in.
         decay: In the scenario's unit of time. By default 10 seconds for a trace whose times are known to be seconds,
-            and else 100 mean service times.
+            and else 1,000 mean service times.
     """
     service = scenario.mean_size / float(scenario.speeds.mean())
     if math.isnan(decay):

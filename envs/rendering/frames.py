@@ -31,6 +31,7 @@ _INK = "#1c2430"
 _FAINT_INK = "#5d6878"
 _GRID = "#d9dee5"
 _ARRIVING = "#e08214"
+_SEEN = "#c0272d"
 _CHOSEN = "#fdebc8"
 _SERVER_SHADES = ("#2f6db3", "#7fb0e3")  # jobs take the two in turn
 _CENTRAL_SHADES = ("#6b4fa8", "#b3a0dd")
@@ -48,6 +49,8 @@ def paint(snapshot: Snapshot) -> np.ndarray:
     pen.text((_MARGIN, 12), snapshot.heading, _INK, _font(_HEADING_FONT))
     pen.text((_MARGIN, 42), snapshot.arrival, _INK, _font(_TEXT_FONT))
     pen.text((_MARGIN, 62), snapshot.choice, _INK, _font(_TEXT_FONT))
+    if snapshot.view:
+        pen.text((_RIGHT, 62), f"Red: the work that it sees, in {snapshot.view}", _SEEN, _font(_TEXT_FONT), anchor="ra")
     _draw_grid(pen, snapshot.scale)
     if snapshot.size is not None:
         _draw_arrival(pen, height=max(round(snapshot.size * pixels_per_work), 2))
@@ -82,6 +85,9 @@ def _draw_queues(pen: ImageDraw.ImageDraw, stacks: list[Stack], pixels_per_work:
         if any(stack.chosen for stack in group):
             _mark_choice(pen, middle, half_width)
         _draw_jobs(pen, fullest, middle, half_width, pixels_per_work)
+        if fullest.seen_work is not None:
+            level = _FLOOR - round(fullest.seen_work * pixels_per_work)
+            pen.line((middle - half_width, level, middle + half_width - 1, level), _SEEN, width=3)
         if columns_per_label == 1:
             _label(pen, middle, [fullest.name, f"{len(fullest.jobs):,}", fullest.speed, fullest.kind])
         elif column % columns_per_label == 0:

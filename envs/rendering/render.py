@@ -51,6 +51,8 @@ def _text(snapshot: Snapshot) -> str:
         jobs = sum(len(stack.jobs) for stack in hidden)
         lines.append(f"  and {len(hidden):,} more with no more work than these, holding {jobs:,} jobs")
     lines.append(f"A full bar is {snapshot.scale:g} of work; the oldest job is on the left.")
+    if snapshot.view:
+        lines.append(f"The dispatcher sees {snapshot.view}.")
     return "\n".join(lines) + "\n"
 
 
@@ -63,7 +65,8 @@ def _row(stack: Stack, name_width: int, scale: float) -> str:
     count = len(stack.jobs)
     noun = "job " if count == 1 else "jobs"
     bar = _bar(stack, scale)
-    return f"{mark} {_full_name(stack):<{name_width}} {bar:<{_BAR_WIDTH}}{count:>4} {noun} {stack.work:.3g}"
+    seen = "" if stack.seen_jobs is None else f", {stack.seen_jobs} seen"
+    return f"{mark} {_full_name(stack):<{name_width}} {bar:<{_BAR_WIDTH}}{count:>4} {noun} {stack.work:.3g}{seen}"
 
 
 def _bar(stack: Stack, scale: float) -> str:

@@ -1,4 +1,4 @@
-"""What every render mode shows. It is the true state, whatever the dispatcher may see."""
+"""What every render mode shows. It is the true state, and beside it any partial view."""
 
 import math
 from typing import NamedTuple
@@ -24,6 +24,8 @@ class Stack(NamedTuple):
     speed: str  # empty for the central queue
     jobs: np.ndarray  # the work left in each job, in units of size, oldest first
     chosen: bool  # whether the last action chose it
+    seen_jobs: int | None = None  # this and the next: what a dispatcher with a partial view sees there
+    seen_work: float | None = None
 
     @property
     def work(self) -> float:
@@ -41,6 +43,7 @@ class Snapshot(NamedTuple):
     heading: str
     arrival: str  # a line about the job to decide on
     choice: str  # a line about the last action
+    view: str  # what the stacks' `seen_work` is; empty with a live view
     stacks: list[Stack]
     size: float | None  # of the job to decide on
     scale: float  # the work that fills a stack
@@ -52,11 +55,14 @@ def take_snapshot(simulator: Simulator, copy: int) -> Snapshot:
     action = int(system["action"]) if system["steps"] else None
     stacks = _stacks(simulator, copy, action)
     size, arrival = _awaiting(simulator, copy)
-    most_work = max(_LEAST_SCALE * scenario.mean_size, size or 0.0, *(stack.work for stack in stacks))
+    most_work = max(
+        _LEAST_SCALE * scenario.mean_size, size or 0.0, *(max(stack.work, stack.seen_work or 0.0) for stack in stacks)
+    )
     return Snapshot(
         heading=f"{short(scenario.name, _MOST_NAME_CHARACTERS)}   step {system['steps']:,}   time {system['now']:,.6g}",
         arrival=arrival,
         choice=f"Last choice: {_in_words(action, scenario.queue)}",
+        view=_describe_view(simulator, copy),
         stacks=stacks,
         size=size,
         scale=_rounded_up(most_work),
@@ -81,7 +87,25 @@ def _stacks(simulator: Simulator, copy: int, action: int | None) -> list[Stack]:
             chosen=not central and action == i,
         )
         stacks.append(stack)
-    return stacks
+    return _with_partial_view(stacks, simulator, copy) if scenario.dispatchers.partial else stacks
+
+
+def _with_partial_view(stacks: list[Stack], simulator: Simulator, copy: int) -> list[Stack]:
+    scenario = simulator.scenario_of(copy)
+    seen = simulator.layout.split(simulator.observations[copy])
+    works = seen["backlog"] * scenario.speeds if "backlog" in seen else seen["number"] * scenario.mean_size
+    return [
+        stack._replace(seen_jobs=int(jobs), seen_work=float(work))
+        for stack, jobs, work in zip(stacks, seen["number"], works, strict=True)
+    ]
+
+
+def _describe_view(simulator: Simulator, copy: int) -> str:
+    sees = simulator.scenario_of(copy).dispatchers.sees
+    if sees == "reports":
+        age = simulator.layout.split(simulator.observations[copy])["report_age"]
+        return f"a report that is {age:.3g} old"
+    return "its own jobs" if sees == "own" else ""
 
 
 def _in_words(action: int | None, queue: str) -> str:

@@ -119,20 +119,20 @@ def _hear_from(live: Live, known: Knowledge, server: Record, until: float) -> No
 @inline
 def _list_completion(own: Record, heard: np.ndarray, contact: Record, server: Record) -> None:
     """Put the contact's latest response in its place by time. In a list that is full the oldest gives way."""
-    if own.completions == len(heard):
+    place = min(own.completions, len(heard))
+    own.completions += 1
+    if place == len(heard):
         if contact.heard_at < heard[0].moment:
             return
-        own.completions -= 1
-        for place in range(own.completions):
-            heard[place] = heard[place + 1]
-    place = own.completions
+        place -= 1
+        for earlier in range(place):
+            heard[earlier] = heard[earlier + 1]
     while place > 0 and contact.heard_at < heard[place - 1].moment:
         heard[place] = heard[place - 1]
         place -= 1
     heard[place].moment = contact.heard_at
     heard[place].response = contact.response
     heard[place].server = server.index
-    own.completions += 1
 
 
 @inline

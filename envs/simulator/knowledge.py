@@ -18,7 +18,7 @@ DISPATCHER = np.dtype(
         ("last_decision", "f8"),
         ("newest_decision", "i8"),
         ("report_number", "f8"),  # of the report from which its contacts count
-        ("completions", "i8"),  # how many of its jobs have finished since its last decision, as far as they are kept
+        ("completions", "i8"),  # how many of its jobs have finished since its last decision
     ],
     align=True,
 )
@@ -48,7 +48,7 @@ class Knowledge(NamedTuple):
 
     dispatchers: np.ndarray  # [copy, dispatcher] of DISPATCHER
     contacts: np.ndarray  # [copy, dispatcher, server] of CONTACT
-    completions: np.ndarray  # [copy, dispatcher, place] of COMPLETION, oldest first
+    completions: np.ndarray  # [copy, dispatcher, place] of COMPLETION: as many of the latest as fit, oldest first
     report: np.ndarray  # [copy, column]: an observation with the servers' fields as the latest report has them
 
     def clear(self, copies: np.ndarray) -> None:

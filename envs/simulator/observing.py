@@ -74,7 +74,7 @@ def observe_partial(view: Partial, columns: Columns, row: np.ndarray) -> None:
 
     completions = view.completion_count()
     first_listed = max(completions - columns.completion_slots, 0)
-    _put(row, columns.completions, float(completions))
+    _put(row, columns.completions, float(view.own.completions))
     for place in range(columns.completion_slots):
         k = first_listed + place
         server, response, age = view.completion_at(k) if k < completions else (0, 0.0, 0.0)

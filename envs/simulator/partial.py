@@ -94,8 +94,8 @@ class Partial(NamedTuple):
         return time_since(self.live.system, self.contacts[i].heard_at)
 
     def completion_count(self) -> int:
-        """How many of its jobs have finished since its last decision. `Observed` counts those that are listed."""
-        return self.own.completions
+        """How many of its jobs have finished since its last decision, as far as they are kept or listed."""
+        return min(self.own.completions, len(self.heard))
 
     def completion_at(self, k: int) -> tuple[int, float, float]:
         """The server, the sojourn time and the time since its end, for the k-th oldest of those jobs."""

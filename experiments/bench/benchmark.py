@@ -7,6 +7,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from ...agents.network.actor import SAMPLED
 from ...baselines.registry import make_policy
 from ...envs.catalog import ScenarioLike, load_scenario
 from ...envs.scenario import Scenario
@@ -132,7 +133,7 @@ def benchmark(
             samples=plan.samples,
             per_job=per_job,
             notes=ready.notes,
-            seeds_globally=sample,
+            seeds_globally=sample or SAMPLED in ready.notes,
         )
 
     measurements = [measurement_of(label, policy, per_job) for label, policy in ready.items()]

@@ -12,7 +12,7 @@ from ...agents.runs.seen_jobs import Part, find_part
 from ...baselines.agent import BaselineAgent
 from ...baselines.dispatchers import AnyPolicy, can_be_asked
 from ...baselines.policy import Policy
-from ...baselines.registry import BASELINES, applicable, make_policy
+from ...baselines.registry import BASELINES, applicable, make_policy, product_setting
 from ...envs.scenario import Scenario
 from ...envs.support.errors import InputError
 from ...envs.traces.trace import Trace
@@ -181,7 +181,8 @@ def describe_policy(policy: Any, scenario: Scenario) -> Description:
     if isinstance(policy, str):
         name, _, _parameters = policy.partition(":")
         baseline = BASELINES[name]
-        return Description(scenario.information if baseline.uses_all else baseline.information, baseline.about)
+        uses = scenario.information if baseline.uses_all else baseline.information
+        return Description(uses, baseline.about, setting=product_setting(policy))
     return Description(scenario.information, "A trained agent" if isinstance(policy, Run) else "", is_own=True)
 
 

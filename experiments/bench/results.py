@@ -114,11 +114,13 @@ class Description(NamedTuple):
         uses: The level of information that it uses in the scenario. An agent or a user's policy may use all there is.
         about: Its rule in a few words, if that is known.
         is_own: Whether it is an agent or a user's policy, and not a baseline.
+        setting: What selects it in the balancer that it comes from, if any.
     """
 
     uses: Information
     about: str = ""
     is_own: bool = False
+    setting: str = ""
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 
 DISCIPLINES = ("fcfs", "lcfs", "lcfs-np", "ps", "spt", "spt-np", "srpt")
 INFORMATION_LEVELS = ("none", "number", "time", "size")
+SIGHTS = ("live", "own", "reports")
 OBJECTIVES = ("sojourn", "waiting", "slowdown")
 
 TRACE_FORMATS = ("csv", "jsonl", "json", "parquet", "swf", "access-log", "w3c", "haproxy", "sacct", "jmeter", "k6")
@@ -25,6 +26,7 @@ SPEED_GROUPS = (
     "env",
     "vector",
     "servers",
+    "dispatchers",
     "load",
     "training",
     "model",

@@ -12,11 +12,15 @@ from .choices import with_choices
 from .options import Group, given, option, parse_numbers
 
 if TYPE_CHECKING:
+    from ...envs.dispatchers import Dispatchers
     from ...envs.scenario import Scenario, Server
 
 Source = Annotated[
     str, Argument(metavar="SCENARIO", help="A built-in name (see 'dispatchgym list'), a TOML file or a trace file.")
 ]
+
+
+_DISPATCHER_OPTIONS = ("dispatchers", "sees", "period")
 
 
 def _system(usage: str, about: str) -> Any:
@@ -29,7 +33,7 @@ def _trace(usage: str, about: str) -> Any:
 
 @dataclass(frozen=True)
 class SystemOptions:
-    """Changes to a scenario. Apart from `servers` and `discipline`, each replaces the `Scenario` field of its name."""
+    """Changes to a scenario. Most replace the `Scenario` field of their name, and the last three a part of one."""
 
     servers: Annotated[
         str | None,
@@ -40,13 +44,26 @@ class SystemOptions:
     ] = None
     information: Annotated[
         str | None,
-        _system("--information LEVEL", with_choices("What the dispatcher sees.", choices.INFORMATION_LEVELS)),
+        _system("--information LEVEL", with_choices("What is seen of jobs and queues.", choices.INFORMATION_LEVELS)),
     ] = None
     objective: Annotated[
         str | None, _system("--objective NAME", with_choices("What a job's cost counts.", choices.OBJECTIVES))
     ] = None
     size_noise: Annotated[
         float | None, _system("--size-noise SIGMA", "The dispatcher sees sizes with a lognormal error of this sigma.")
+    ] = None
+    dispatchers: Annotated[
+        int | None, _system("--dispatchers N", "How many dispatchers there are. Each job reaches one at random.")
+    ] = None
+    sees: Annotated[
+        str | None,
+        _system(
+            "--sees VIEW", with_choices("What each knows: the true state, its own jobs, or reports.", choices.SIGHTS)
+        ),
+    ] = None
+    period: Annotated[
+        float | None,
+        _system("--period TIME", "The time between reports, in seconds for a trace. It implies --sees reports."),
     ] = None
 
 
@@ -113,12 +130,33 @@ def open_scenario(source: str, system: SystemOptions, reading: TraceOptions) -> 
         fields = _fields_of_trace_file(source, trace_fields, has_servers="servers" in changes)
     else:
         fields = _fields_of_scenario(source, trace_fields)
+    for name in _DISPATCHER_OPTIONS:
+        changes.pop(name, None)
     fields |= changes
+    fields["dispatchers"] = _changed_dispatchers(fields.get("dispatchers"), system)
 
     discipline = fields.pop("discipline", None)  # a field of each server, and not of the scenario
     if discipline is not None:
         fields["servers"] = [server.replace(discipline=discipline) for server in fields["servers"]]
     return Scenario(**fields)
+
+
+def _changed_dispatchers(own: "Dispatchers | None", system: SystemOptions) -> "Dispatchers":
+    """A scenario's `own` dispatchers, or else the usual one, with the options applied."""
+    from ...envs import Dispatchers, InputError
+
+    own = own or Dispatchers()
+    if system.period is not None and system.sees in ("live", "own"):
+        raise InputError(f"--period is the time between reports, so it can't go with --sees {system.sees}")
+    sees = system.sees or (own.sees if system.period is None else "reports")
+    period = own.period if system.period is None else system.period
+    if sees == "reports" and period is None:
+        raise InputError("--sees reports needs the time between two of them, as in --period 1")
+    count = own.count if system.dispatchers is None else system.dispatchers
+    try:
+        return own.replace(count=count, sees=sees, period=period)
+    except InputError as error:
+        raise InputError(f"dispatchers: {error}") from None
 
 
 def _parse_part(text: str) -> list[float]:

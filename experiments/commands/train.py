@@ -109,7 +109,7 @@ def train(
     run = _train_with_progress(scenario, settings, folder, solve_optimum=optimum)
     if jobs != 0:
         show(ranking(measure(scenario, [run, EVERY], jobs=jobs)))
-    _describe_run(run)
+    _describe_run(run, scenario)
     _suggest_lpi(run, scenario)
 
 
@@ -152,8 +152,9 @@ def _train_with_progress(
             raise
 
 
-def _describe_run(run: "Run") -> None:
+def _describe_run(run: "Run", scenario: "Scenario") -> None:
     from ...agents.runs.run import TENSORBOARD
+    from ...agents.selection import ways_to_act
     from .terminal import show
 
     record = run.record
@@ -161,6 +162,8 @@ def _describe_run(run: "Run") -> None:
     first_policy = record.settings.critic_init if record.settings.algo == "lpi" else record.prior
     start = "from scratch" if first_policy == "none" else f"starting from {first_policy}"
     show(f"Trained {steps:,} steps, {start}; the weights of step {record.best_step:,} were selected.", gap=True)
+    if not record.kept_baseline and len(ways_to_act(scenario, record.settings)) > 1:
+        show("It draws its actions." if record.samples else "It takes the likeliest action, which beat drawing one.")
     if record.kept_baseline:
         show(f"Nothing beat the baseline {record.kept_baseline} on the evaluation jobs, so the run hands that back.")
     if record.trace is not None:

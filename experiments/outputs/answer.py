@@ -16,6 +16,7 @@ MOST_CURVES = 8  # in a plot
 BEST = "best"  # the best policy's cell under "vs best"
 WITHOUT_SIZES = "Without sizes"
 WITHOUT_STATE = "Without sizes or state"
+IN_A_BALANCER = "In a balancer"
 
 _NO_SUCH_POLICY = "no such baseline has a result here."
 _LEAST_P99_TO_MENTION = 0.05  # the share by which an uncertain p99 must be lower
@@ -36,6 +37,7 @@ class Choices(NamedTuple):
         second: The one with the next lowest, if there is another.
         without_sizes: The best of those that don't use the jobs' sizes, if there is one.
         without_state: The best of those that use neither sizes nor the state of the queues.
+        in_a_balancer: The best of those that a real balancer offers.
         lowest_p99: The one with the lowest p99 among those clearly below the best's, or else among those well below.
     """
 
@@ -43,6 +45,7 @@ class Choices(NamedTuple):
     second: Row | None
     without_sizes: Row | None
     without_state: Row | None
+    in_a_balancer: Row | None
     lowest_p99: Row | None
 
 
@@ -66,6 +69,7 @@ def choices(benchmark: Benchmark) -> Choices | None:
         second=next(iter(others), None),
         without_sizes=next((row for row in rows if row.uses_at_most("time")), None),
         without_state=next((row for row in rows if row.uses_at_most("none")), None),
+        in_a_balancer=next((row for row in rows if _with_settings(benchmark, row)), None),
         lowest_p99=max(clearly_lower or well_lower, key=lambda row: _p99_saving(row.result, best.result), default=None),
     )
 
@@ -88,6 +92,8 @@ def answer(benchmark: Benchmark) -> list[Line]:
         lines.append(Line(WITHOUT_STATE, _NO_SUCH_POLICY))
     elif chosen.without_state is not None and chosen.without_state != chosen.best:
         lines.append(Line(WITHOUT_STATE, _describe_other(benchmark, chosen.without_state, chosen.best)))
+    if chosen.in_a_balancer is not None:
+        lines.append(Line(IN_A_BALANCER, _describe_product(benchmark, chosen.in_a_balancer, chosen.best)))
     if chosen.second is not None and chosen.best.result.p99_sojourn is not None:
         lines.append(Line("p99", _describe_p99(benchmark, chosen)))
 
@@ -152,9 +158,24 @@ def _describe_best(benchmark: Benchmark, best: Row) -> str:
 
 
 def _describe_other(benchmark: Benchmark, row: Row, best: Row) -> str:
+    return f"{_introduce(row)}, {_beside_the_best(benchmark, row, best)}"
+
+
+def _beside_the_best(benchmark: Benchmark, row: Row, best: Row) -> str:
     cost = show_cost(benchmark.scenario, row.result.mean_cost)
     excess = _excess(row.result, best.result)
-    return f"{_introduce(row)}, with {cost}. That is {excess} more, {_verdict(benchmark, row.result, best.result)}."
+    return f"with {cost}. That is {excess} more, {_verdict(benchmark, row.result, best.result)}."
+
+
+def _with_settings(benchmark: Benchmark, row: Row) -> list[str]:
+    """Those of a row's policies that a real balancer offers, each with what selects it there."""
+    settings = {name: benchmark.descriptions[name].setting for name in row.names if name in benchmark.descriptions}
+    return [f"{name} ({setting})" for name, setting in settings.items() if setting]
+
+
+def _describe_product(benchmark: Benchmark, row: Row, best: Row) -> str:
+    names = " or ".join(_with_settings(benchmark, row))
+    return f"{names}, which is the best." if row == best else f"{names}, {_beside_the_best(benchmark, row, best)}"
 
 
 def against_best(result: Result, best: Result) -> str:

@@ -36,6 +36,12 @@ _MARGINS_HEIGHT = 1.5  # for the titles and the axis below the rows
 _ROW_HEIGHT = 0.25
 _LINE_HEIGHT = 0.1  # for each further line of the longest label
 
+# Curves go through Matplotlib's ten colours, and take the next line style each time that those run out. The number
+# of markers shares no factor with ten, so curves of one colour differ in their markers too.
+_COLOURS = 10
+_LINE_STYLES = ("-", "--", ":")
+_MARKERS = "osD^vPX"
+
 _TICKS_ACROSS = 8  # over the whole width of a figure
 _LOG_RATIO = 10  # values that differ by more than this factor get a logarithmic axis
 
@@ -75,6 +81,16 @@ def policy_rows(labels: Sequence[str], panels: int, compact: bool) -> tuple[Figu
         axes.tick_params(axis="y", length=0)
         axes.xaxis.set_major_locator(MaxNLocator(_TICKS_ACROSS // (2 if compact else panels), steps=[1, 2, 5, 10]))
     return figure, all_axes
+
+
+def curve_style(index: int) -> dict[str, Any]:
+    times_through_colours, colour = divmod(index, _COLOURS)
+    return {
+        "color": f"C{colour}",
+        "linestyle": _LINE_STYLES[times_through_colours % len(_LINE_STYLES)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "markersize": 4,
+    }
 
 
 def lighten_frame(axes: Axes) -> None:

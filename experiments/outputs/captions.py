@@ -21,7 +21,8 @@ def title(benchmark: Benchmark) -> str:
     load = f"load {benchmark.load:.4g}"
     if not math.isclose(scenario.load, benchmark.load):
         load += f" ({scenario.load:.3g} in this part)"
-    return f"{scenario.name}, {load}: mean {scenario.objective} cost per job"
+    dispatchers = "" if scenario.dispatchers.one_live else f", {scenario.dispatchers.in_words()}"
+    return f"{scenario.name}, {load}{dispatchers}: mean {scenario.objective} cost per job"
 
 
 def footnotes(benchmark: Benchmark, details: bool = True) -> list[str]:
@@ -92,6 +93,8 @@ def describe_system(scenario: Scenario) -> list[str]:
         f"Servers: {_first_few([_describe_servers(group) for group in scenario.servers])}.",
         f"Queue: {scenario.queue}. Information: {scenario.information}. Objective: {scenario.objective}.",
     ]
+    if not scenario.dispatchers.one_live:
+        lines.append(f"Dispatchers: {scenario.dispatchers.in_words()}.")
     if scenario.trace is None:
         variation = f"squared coefficient of variation {number(scenario.size_scv, digits=3)}"
         lines.append(f"Sizes: mean {number(scenario.mean_size)}, {variation}.")

@@ -31,6 +31,7 @@ from .axes import (
     LONGEST_NAME,
     ORANGE,
     PLAIN_NUMBER,
+    curve_style,
     label_log_axis,
     label_of,
     lighten_frame,
@@ -48,12 +49,6 @@ from .units import cost_heading, time_heading
 # The formats of a plot's file, each with the metadata that leaves the date out: equal results give equal files.
 PICTURE_FORMATS: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _DOTS_PER_INCH = 130
-
-# Curves go through Matplotlib's ten colours, and take the next line style each time that those run out. The number
-# of markers shares no factor with ten, so curves of one colour differ in their markers too.
-_COLOURS = 10
-_LINE_STYLES = ("-", "--", ":")
-_MARKERS = "osD^vPX"
 
 _SERVER_PANELS = {"utilisation": "utilisation, %", "share": "share of jobs, %"}
 _DARK_CELL = 0.6  # from this share of the colour scale on, a cell's number is white
@@ -275,8 +270,8 @@ def plot_loads(benchmarks: Benchmarks, *, most: int | None = MOST_CURVES, compac
     curves = []
     for index, row in enumerate(rows):
         costs = _values(row.results, "mean_cost")
-        curves.append(axes.errorbar(loads, costs, yerr=_values(row.results, "ci95"), capsize=3, **_curve_style(index)))
-        _hollow_out(axes, loads, costs, row.results, **_curve_style(index))
+        curves.append(axes.errorbar(loads, costs, yerr=_values(row.results, "ci95"), capsize=3, **curve_style(index)))
+        _hollow_out(axes, loads, costs, row.results, **curve_style(index))
     _add_legend(axes, curves, labels, is_below=compact)
     shown = [result for row in rows for result in row.results]
     _explain_below(figure, shown, compact, hidden=len(all_rows) - len(rows))
@@ -289,16 +284,6 @@ def plot_loads(benchmarks: Benchmarks, *, most: int | None = MOST_CURVES, compac
         label_log_axis(axes.yaxis)
     lighten_frame(axes)
     return figure
-
-
-def _curve_style(index: int) -> dict[str, Any]:
-    times_through_colours, colour = divmod(index, _COLOURS)
-    return {
-        "color": f"C{colour}",
-        "linestyle": _LINE_STYLES[times_through_colours % len(_LINE_STYLES)],
-        "marker": _MARKERS[index % len(_MARKERS)],
-        "markersize": 4,
-    }
 
 
 def _curve_label(row: Row, loads: list[float], compact: bool) -> str:

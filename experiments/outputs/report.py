@@ -175,7 +175,9 @@ def _glossary_section(benchmarks: list[Benchmark]) -> Iterator[str]:
     rules = Column("rule", [explain(descriptions[label]) or "your own" for label in ranked])
     uses = Column("may use", [what_it_uses(descriptions[label]) for label in ranked])
     yield _tag("h2", "The policies")
-    yield _table(Sheet(ranked, [rules, uses], has_figures=False))
+    settings = Column("setting in the product", [descriptions[label].setting for label in ranked])
+    columns = [rules, uses, settings] if any(descriptions[label].setting for label in ranked) else [rules, uses]
+    yield _table(Sheet(ranked, columns, has_figures=False))
 
 
 def _provenance_section(benchmark: Benchmark, command: str) -> Iterator[str]:

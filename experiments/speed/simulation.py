@@ -9,6 +9,7 @@ import numpy as np
 from ...baselines.registry import make_policy
 from ...baselines.replication import replicate
 from ...envs.catalog import load_scenario
+from ...envs.dispatchers import Dispatchers, Sight
 from ...envs.scenario import Discipline, Scenario
 from ..bench.benchmark import benchmark
 from ..bench.statistics import half_width
@@ -18,6 +19,16 @@ from .timing import Trial, median_rates, ratio_row, repeats, scaled
 # The system that is measured, wherever a row says nothing else.
 _SERVERS = 10
 _LOAD = 0.8
+_DISPATCHERS = 10
+
+# By label: a policy, and the share of its speed with 10 servers that it is to keep with 1,000.
+_AT_MANY_SERVERS = {
+    "RND": ("rnd", 1 / 3),
+    "Power-of-d": ("power-of-d", 1 / 3),
+    "JSQ": ("jsq", 1 / 6),
+    "LWL": ("lwl", 1 / 6),
+    "JIQ": ("jiq", 1 / 6),
+}
 
 _BATCHES = 10  # into which a peer's run is cut, for the interval of its mean
 # With fewer jobs than these, the two means would say little about whether the models agree.
@@ -72,16 +83,31 @@ def measure_fpi(effort: float) -> Iterator[Row]:
 
 
 def measure_many_servers(effort: float) -> Iterator[Row]:
-    """Two policies that look at few servers, on 1,000 servers against 10."""
+    """Two policies that look at few servers, and three that rank them all, on 1,000 servers against 10."""
     jobs = scaled(3_000_000, effort)
-    for policy, label in {"rnd": "RND", "power-of-d": "Power-of-d"}.items():
+    for label, (policy, target) in _AT_MANY_SERVERS.items():
         trials = {
             "1,000 servers": _our_trial(_equal_servers(count=1000), policy, jobs),
             "10 servers": _our_trial(_equal_servers(count=10), policy, jobs),
         }
         rates = median_rates(trials, repeats(5, effort))
         work = f"{label}, 1,000 servers"
-        yield ratio_row(work, rates, subject="1,000 servers", reference="10 servers", unit="jobs", target=1 / 3)
+        yield ratio_row(work, rates, subject="1,000 servers", reference="10 servers", unit="jobs", target=target)
+
+
+def measure_dispatchers(effort: float) -> Iterator[Row]:
+    """Power-of-d with ten dispatchers under each view, against one with a live view."""
+    jobs = scaled(3_000_000, effort)
+    one_live = _equal_servers()
+    for sees in get_args(Sight):
+        dispatchers = Dispatchers(count=_DISPATCHERS, sees=sees, period=1.0)
+        trials = {
+            sees: _our_trial(one_live.replace(dispatchers=dispatchers), "power-of-d", jobs),
+            "one live": _our_trial(one_live, "power-of-d", jobs),
+        }
+        rates = median_rates(trials, repeats(5, effort))
+        work = f"Power-of-d, {dispatchers.in_words()}"
+        yield ratio_row(work, rates, subject=sees, reference="one live", unit="jobs", target=1 / 3)
 
 
 def measure_high_load(effort: float) -> Iterator[Row]:

@@ -20,6 +20,7 @@ GROUPS: Mapping[str, Callable[[float], Iterable[Row | Agreement]]] = {
     "env": learning.measure_env,
     "vector": learning.measure_vector_env,
     "servers": simulation.measure_many_servers,
+    "dispatchers": simulation.measure_dispatchers,
     "load": simulation.measure_high_load,
     "training": learning.measure_training,
     "model": learning.measure_stock_model,

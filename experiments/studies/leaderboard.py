@@ -25,6 +25,8 @@ _SPECIAL_POLICIES = (
     "fpi-layered-rr",
     "fpi-rr-star-opt",
     "guardrails",
+    "haproxy-random:d=3",
+    "power-of-d:d=10",
 )
 # The baselines whose decisions are drawn beside the agents', where they apply.
 _MAPPED_BASELINES = ("fpi-rr", "optimal")

@@ -1,4 +1,4 @@
-"""What the leaderboard and the ablation share: they are sweeps over built-in scenarios, summed up in Markdown."""
+"""What the leaderboard, the ablation and the comparison of balancers share: they are sweeps, summed up in Markdown."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence

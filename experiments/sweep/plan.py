@@ -20,6 +20,7 @@ from ...envs.support.spec import Index, Positive, Spec
 from ...envs.support.textfiles import read_toml
 from ..bench.benchmark import JobCount
 from ..bench.contenders import EVERY
+from .dispatchers import with_each_dispatchers
 from .lists import as_tuple, check_cell_count, check_list
 from .variants import Variant, expand_table
 
@@ -69,7 +70,10 @@ class Plan(Spec):
         jobs: Measured jobs in each cell. By default a million, or the whole trace.
         train: A table for each label of an agent. It takes the fields of `Settings`, `seeds` for the training seeds,
             and `scenarios` to train on only some, by name. Settings that are given as lists make a grid.
-        sample: Whether agents and models draw their actions, in place of taking the likeliest.
+        sample: Whether agents and models draw their actions, in place of taking the likeliest. An agent whose
+            selection chose to draw them does so in any case.
+        dispatchers: A table, or a list of them, with the keys of `Dispatchers`. Those that are given as lists make a
+            grid, and every scenario is run with each point of it, under a name like "log:count=4:sees=own".
         folder: What the paths in `policies` are relative to. By default the sweep file's own, if there is one.
 
     Raises:
@@ -85,6 +89,7 @@ class Plan(Spec):
     train: dict[str, Any] = Field(default_factory=dict)
     sample: StrictBool = False
     folder: Path = Path()
+    dispatchers: Annotated[tuple[dict[str, Any], ...], _OneOrMore] = ()
 
     @cached_property
     def files(self) -> dict[str, PolicyFile]:
@@ -105,16 +110,25 @@ class Plan(Spec):
 
     @cached_property
     def systems(self) -> tuple[System, ...]:
-        """Every scenario at every load, with its trace read."""
+        """Every scenario with every kind of dispatchers and at every load, with its trace read."""
         systems = []
-        for scenario, load in itertools.product(self.scenarios, self.loads or [None]):
-            variants = tuple(variant for variant in self.variants if scenario.name in variant.scenarios)
+        for (listed_name, scenario), load in itertools.product(self._swept_scenarios, self.loads or [None]):
+            variants = tuple(variant for variant in self.variants if listed_name in variant.scenarios)
             try:
                 systems.append(_make_system(scenario, load, variants))
             except InputError as error:
                 place = scenario.name if load is None else f"{scenario.name} at load {load:g}"
                 raise InputError(f"{place}: {error}") from None
         return tuple(systems)
+
+    @cached_property
+    def _swept_scenarios(self) -> list[tuple[str, Scenario]]:
+        """Each scenario with each kind of dispatchers, beside the name that it has in `scenarios`."""
+        return [
+            (listed.name, scenario)
+            for listed in self.scenarios
+            for scenario in with_each_dispatchers(listed, self.dispatchers)
+        ]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -128,7 +142,7 @@ class Plan(Spec):
         if self.loads:
             check_list("loads", self.loads)
         check_list("policies", [*self.policies, *self.train])
-        cells_per_policy = len(self.scenarios) * max(len(self.loads), 1) * len(self.seeds)
+        cells_per_policy = len(self._swept_scenarios) * max(len(self.loads), 1) * len(self.seeds)
         check_cell_count(cells_per_policy * (len(self.policies) + len(self.variants)))
 
     def _check_baseline_names(self) -> None:

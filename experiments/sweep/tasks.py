@@ -167,7 +167,7 @@ def _load_agent(files: RunFiles, scenario: Scenario, sample: bool) -> Policy:
     with tempfile.TemporaryDirectory(prefix="dispatchgym-") as folder:
         for name, content in files.items():
             Path(folder, name).write_bytes(content)
-        return load_run(folder).policy(scenario, sample=sample)
+        return load_run(folder).policy(scenario, sample=sample or None)
 
 
 def _read_files(folder: Path) -> RunFiles:

@@ -195,6 +195,8 @@ def test_every_built_in_scenario_trains_and_benches(name, tmp_path, monkeypatch)
 
     def likely_priors(scenario):
         names = [each for each in BASELINES if each.startswith("fpi-") or each in ("lwl", "d", "leq")]
+        if scenario.dispatchers.partial:  # where none does
+            return ["power-of-d"]
         return [each for each in names if BASELINES[each].usual(scenario) and _applies(each, scenario)]
 
     monkeypatch.setattr("dispatchgym.agents.selection.applicable", likely_priors)

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
-from systems import EXP, TWO_POINT, UNIFORM, UNIT, choices, outcomes, servers, system, traced
+from systems import EXP, TWO_POINT, UNIFORM, UNIT, OneStream, choices, outcomes, servers, system, traced
 
-from dispatchgym.baselines import BASELINES, BaselineAgent, NotApplicable, Policy, applicable, make_policy
+from dispatchgym.baselines import BASELINES, BaselineAgent, NotApplicable, applicable, make_policy
 from dispatchgym.baselines.values.binned_arrivals import WITH_FORMULAS
 from dispatchgym.envs import DispatchEnv, InputError, load_scenario
 
@@ -48,13 +48,6 @@ CASES = {
 SOLVED = {"fcfs-2", "pooled", "central"}  # where `optimal` is quick
 
 
-class OneStream(Policy):
-    """A policy whose random choices are the same whatever seed it is given."""
-
-    def new_memory(self, seed):
-        return super().new_memory(0)
-
-
 def those_that_apply(scenario, solve=False):
     policies = {}
     for name in BASELINES:
@@ -84,7 +77,7 @@ def test_the_agent_decides_as_the_compiled_loop(case):
 
 def test_those_cases_cover_every_baseline():
     tried = {name for case in CASES for name, policy in policies_for(case).items() if not policy.overloaded}
-    assert tried == set(BASELINES)
+    assert tried == set(BASELINES) - {"peak-ewma", "li"}  # test_partial_views.py has those two
 
 
 @pytest.mark.parametrize("information", LEVELS)

@@ -62,7 +62,7 @@ def assert_same_sb3_steps(ours, theirs, steps):
 
 def test_every_scenario_has_an_id():
     assert set(IDS) == {ID, *(f"dispatchgym/{name}-v0" for name in SCENARIOS)}
-    assert len(SCENARIOS) == 18
+    assert len(SCENARIOS) == 21
 
 
 @pytest.mark.filterwarnings("error")

@@ -183,3 +183,18 @@ def test_the_report_leads_with_its_doubts_and_the_answer(tmp_path):
 def test_decimal_ties_in_a_file():
     scenario = Scenario(servers=[Server(), Server(speed=0.1)], trace=Trace(path=LOGS / "decimal_ties.csv"))
     assert benchmark(scenario, "jsq")["jsq"].mean_cost == pytest.approx(0.1)
+
+
+def test_the_answer_and_the_report_name_a_balancers_setting(tmp_path):
+    results = [result("li", 2), result("nginx-least-conn", 3, 1), result("envoy-least-request", 2.2, 1)]
+    found = invented(*results, result("haproxy-random", 2.2, 1), scenario="reports-20")
+    assert said(found)["In a balancer"] == (
+        "envoy-least-request (Envoy: lb_policy: LEAST_REQUEST) or haproxy-random (HAProxy: balance random(2)), "
+        "with 2.20. That is 10.0% ± 0.2 more, which is certain at 95%."
+    )
+    changed = describe_policy("envoy-least-request:d=3:bias=0.5", found.scenario).setting
+    assert changed == "Envoy: lb_policy: LEAST_REQUEST, choice_count: 3, active_request_bias: 0.5"
+    save_report(found, tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    assert "nginx: least_conn" in page
+    assert "10 dispatchers with a report every 10" in page.replace("\u00a0", " ")

@@ -219,3 +219,38 @@ def test_train_says_what_it_hands_back_and_where_lpi_applies(run):
     assert "starting from fpi-switch" in out
     assert "Nothing beat" not in out
     assert "--algo lpi" not in out
+
+
+@pytest.mark.parametrize(
+    ("line", "dispatchers"),
+    [
+        ("fcfs-2 --dispatchers 10 --sees own", {"count": 10, "sees": "own"}),
+        ("log.csv --servers 3 --period 0.5", {"count": 1, "sees": "reports", "period": 0.5}),
+        ("reports-20 --dispatchers 2", {"count": 2, "sees": "reports", "period": 10}),
+        ("own-20 --dispatchers 1 --sees live", None),
+    ],
+)
+def test_flags_change_the_dispatchers(run, line, dispatchers):
+    code, out, _ = run(f"bench {line} --policies jsq --jobs 100 --json")
+    assert (code, json.loads(out)["scenario"].get("dispatchers")) == (0, dispatchers)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("bench fcfs-2 --sees reports", "as in --period 1"),
+        ("bench fcfs-2 --sees own --period 1", "can't go with --sees own"),
+        ("bench fcfs-2 --sees onw", "Did you mean 'own'"),
+        ("bench fcfs-2 --dispatchers 0", "dispatchers: count"),
+        ("bench central-7 --dispatchers 2", "a central queue has one dispatcher"),
+        ("bench fcfs-2 --dispatchers 2 --optimum", "not 2 dispatchers with a live view"),
+        ("train fcfs-2 --sees own --algo lpi", "not one dispatcher that sees its own jobs"),
+        ("train own-20 --critic-init fpi-rnd", "value function for a live view"),
+        ("balancers fcfs-2 --sees own --out x", "leave out --sees"),
+        ("balancers ps-blind --out x", "information = 'none'"),
+    ],
+)
+def test_what_does_not_go_with_the_dispatchers_is_refused(run, line, message):
+    code, _, err = run(line)
+    assert code == 2
+    assert message in " ".join(err.split())

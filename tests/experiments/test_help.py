@@ -10,12 +10,12 @@ import typer.main
 from typer.testing import CliRunner
 
 from dispatchgym.agents import Settings
-from dispatchgym.envs import SCENARIOS, Scenario, Server, Trace
+from dispatchgym.envs import SCENARIOS, Dispatchers, Scenario, Server, Trace
 from dispatchgym.experiments.cli import COMMANDS, app
 from dispatchgym.experiments.outputs.plots import PICTURE_FORMATS
 from dispatchgym.experiments.speed import GROUPS
 
-SCENARIO_FLAGS = "--load --servers --discipline --information --objective --size-noise"
+SCENARIO_FLAGS = "--load --servers --discipline --information --objective --size-noise --dispatchers --sees --period"
 TRACE_FLAGS = (
     "--time --size --start --end --holding --class --where --format --unit "
     "--size-unit --gaps --date-order --decimal --encoding --timezone "
@@ -39,6 +39,13 @@ SECTIONS = {
         "Scenario options": SCENARIO_FLAGS,
         "Trace options": TRACE_FLAGS,
         "Output options": "--out --resume --overwrite",
+    },
+    "balancers": {
+        "Arguments": "SCENARIO",
+        "Study options": "--seeds --jobs",
+        "Scenario options": SCENARIO_FLAGS,
+        "Trace options": TRACE_FLAGS,
+        **SWEEP_SECTIONS,
     },
     "reproduce": {
         "Arguments": "NAME",
@@ -98,7 +105,7 @@ def accepted_choices(command):
         "--only": set(GROUPS),
         "--scenarios": set(SCENARIOS),
     }
-    for model in (Scenario, Server, Trace, Settings):
+    for model in (Scenario, Server, Dispatchers, Trace, Settings):
         for name, field in model.model_fields.items():
             values = literal_values(field.annotation)
             if values:

@@ -8,9 +8,11 @@ import pytest
 
 from dispatchgym.agents import Settings
 from dispatchgym.agents.runs.run import Record
-from dispatchgym.envs import InputError, load_scenario
-from dispatchgym.experiments import Result, run_ablation, run_leaderboard
+from dispatchgym.envs import InputError, Scenario, Trace, load_scenario
+from dispatchgym.envs.traces import SAMPLE
+from dispatchgym.experiments import Result, benchmark, run_ablation, run_balancers, run_leaderboard
 from dispatchgym.experiments.outputs.tables import number
+from dispatchgym.experiments.studies import balancers
 from dispatchgym.experiments.studies.ablation import VARIANTS
 from dispatchgym.experiments.studies.learning_curves import steps_to_reach
 from dispatchgym.experiments.studies.standings import standings_by_scenario
@@ -74,3 +76,25 @@ def test_a_tiny_ablation_marks_what_does_not_apply(tmp_path, monkeypatch):
         assert f"| {name} | {number(study.sweep.select(variant=name)[0].result.mean_cost)}" in study.markdown
     with pytest.raises(InputError, match="Did you mean 'fcfs-2'"):
         run_ablation(tmp_path, scenarios=["fcfs2"])
+
+
+def test_a_tiny_comparison_of_balancers(tmp_path, monkeypatch):
+    """Only rules whose loops other tests compile too."""
+    for name, value in {
+        "_RULES": ("haproxy-random", "peak-ewma", "li"),
+        "_COUNTS": (1, 4),
+        "_PERIODS_IN_SERVICES": (1, 9),
+    }.items():
+        monkeypatch.setattr(balancers, name, value)
+    scenario = Scenario(name="log", servers=[{"count": 4}], trace=Trace(path=SAMPLE, load=0.7))
+    study = run_balancers(scenario, tmp_path, seeds=2, workers=1)
+    several = scenario.replace(dispatchers={"count": 4, "sees": "own"})
+    results = [benchmark(several, "peak-ewma", seed=seed)["peak-ewma"] for seed in (0, 1)]
+    mean, p99 = (
+        number(np.mean([getattr(each, name) for each in results]), 3) for name in ("mean_sojourn", "p99_sojourn")
+    )
+    (row,) = [line for line in study.markdown.splitlines() if line.startswith("| `peak-ewma` |") and " / " in line]
+    assert row.endswith(f"| {mean} / {p99} |")
+    assert study.markdown.count("| `li` |") == 1
+    assert "`HAProxy: balance random(2)`" in study.markdown
+    assert [path.name for path in study.files if path.stat().st_size] == ["balancers.md", "balancers.png"]

@@ -14,7 +14,7 @@ from scipy import stats
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 from typer.testing import CliRunner
 
-from dispatchgym.envs import InputError, Trace
+from dispatchgym.envs import InputError, Trace, load_scenario
 from dispatchgym.envs.traces.sample import SAMPLE
 from dispatchgym.experiments import Result, benchmark, run_leaderboard
 from dispatchgym.experiments.cli import app
@@ -36,6 +36,10 @@ def tables(folder):
     [
         ({"polices": ["jsq"]}, "Did you mean 'policies'"),
         ({"format": 2}, "upgrade"),
+        ({"dispatchers": {"cout": [1, 2]}}, "Did you mean 'count'"),
+        ({"dispatchers": {"count": []}}, "count is empty"),
+        ({"dispatchers": {"period": [1, 2]}}, "add sees = 'reports'"),
+        ({"dispatchers": {"count": 2}, "scenarios": "central-7"}, "dispatchers of central-7: a central queue"),
         ({"scenarios": ["fcfs2"]}, "Did you mean 'fcfs-2'"),
         ({"scenarios": ["absent.toml"]}, "no such file"),
         ({"scenarios": []}, "scenarios is empty"),
@@ -350,3 +354,21 @@ def test_a_missing_dask_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"dispatchgym\[dask\]"):
         sweep(GRID, tmp_path, scheduler="tcp://127.0.0.1:0")
+
+
+def test_dispatchers_are_an_axis(tmp_path):
+    grid = {"count": [2, 3], "sees": ["own", "reports"], "period": [1, 2.5]}
+    plan = load_plan(
+        GRID | {"dispatchers": [grid, {"count": 1}], "loads": 0.5, "train": {"ppo": {"scenarios": "fcfs-2"}}}
+    )
+    kinds = ("own", "reports:period=1", "reports:period=2.5")
+    names = [f"fcfs-2:count={count}:sees={kind}" for count in (2, 3) for kind in kinds]
+    assert [system.scenario.name for system in plan.systems] == [*names, "fcfs-2:count=1:sees=live"]
+    assert {len(system.variants) for system in plan.systems} == {1}
+
+    found = sweep(
+        {"scenarios": "reports-20", "dispatchers": {"period": [1, 20]}, "policies": "jsq", "jobs": 2000}, tmp_path
+    )
+    for cell, period in zip(found.cells, (1, 20), strict=True):
+        scenario = load_scenario("reports-20").replace(dispatchers={"count": 10, "sees": "reports", "period": period})
+        assert cell.result.costs == benchmark(scenario, "jsq", jobs=2000)["jsq"].costs

@@ -1,0 +1,199 @@
+"""Real balancers' rules on one system, against the number of dispatchers and against the period of reports."""
+
+import os
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...baselines.registry import BASELINES, product_setting
+from ...envs.catalog import ScenarioLike, load_scenario
+from ...envs.dispatchers import Dispatchers
+from ...envs.scenario import MAX_DISPATCHERS_TIMES_SERVERS, Scenario
+from ...envs.support.errors import InputError
+from ..bench.statistics import half_width
+from ..outputs.axes import LITERAL, PLAIN_NUMBER, curve_style, label_log_axis, lighten_frame, needs_log_scale, wrapped
+from ..outputs.tables import DOUBTFUL, MISSING, markdown_table, marked, number
+from ..outputs.units import time_heading
+from ..sweep import Cell, sweep
+from ..sweep.dispatchers import swept_name
+from ..sweep.results import group_by
+from .study import Study, require_complete, write_study
+
+_RULES = (*(name for name, baseline in BASELINES.items() if baseline.setting), "li")
+_COUNTS = (1, 2, 4, 8, 16, 32, 64)
+_PERIODS_IN_SERVICES = (0.03, 0.1, 0.3, 1, 3, 10)  # each is then rounded to one digit
+_USUAL_REPORTED_COUNT = 4
+_DRAWN_JOBS = 200_000
+_DIGITS = 3
+_FIGURES = {"mean_sojourn": "mean sojourn time", "p99_sojourn": "p99 of sojourn time"}
+_FIGURE_INCHES = (9, 7.5)
+
+
+class _Axis(NamedTuple):
+    """One of the two series of systems, with the value that each stands at."""
+
+    heading: str
+    label: str
+    kinds: dict[float, Dispatchers]
+
+
+class _Point(NamedTuple):
+    """A figure's mean over the seeds, with its 95% interval across them. Both are NaN where there is none."""
+
+    mean: float
+    ci95: float
+
+
+def run_balancers(
+    scenario: ScenarioLike,
+    out: str | os.PathLike[str],
+    *,
+    reported_to: int | None = None,
+    seeds: int = 5,
+    jobs: int | None = None,
+    **running: Any,
+) -> Study:
+    """Measure the rules of real balancers, and `li`, as dispatchers grow in number and as reports grow old.
+
+    First 1 to 64 dispatchers see their own jobs. Then reports come every 0.03 to 10 mean service times. A second call
+    with the same `out` resumes the first.
+
+    Args:
+        scenario: A built-in name, a TOML file, a mapping or a `Scenario`, with parallel queues that can be seen.
+        out: The folder for the sweep, balancers.md and balancers.png.
+        reported_to: How many dispatchers get the reports. By default the scenario's, or 4 if that has just one.
+        seeds: How often each is measured. On a trace a seed decides only the jobs' dispatchers and the rules' draws.
+        jobs: Measured jobs for each seed. By default 200,000, or the whole trace.
+        **running: `scheduler`, `workers`, `recompute` and `progress`, which go to `sweep`.
+
+    Returns:
+        The tables as Markdown, the sweep, and the paths of the Markdown file and the figure.
+
+    Raises:
+        InputError: If the scenario can't have such dispatchers, a cell failed, or `sweep` raises it.
+    """
+    system = load_scenario(scenario)
+    if seeds < 1:
+        raise InputError(f"seeds must be 1 or more, not {seeds}")
+    axes = [_count_axis(system), _period_axis(system, reported_to)]
+    plan = {
+        "scenarios": [system],
+        "dispatchers": [kind.model_dump(exclude_none=True) for axis in axes for kind in axis.kinds.values()],
+        "policies": _RULES,
+        "seeds": list(range(seeds)),
+        "jobs": jobs or (_DRAWN_JOBS if system.trace is None else None),
+    }
+    finished = sweep(plan, out, **running)
+    require_complete(finished)
+    results = _Results(system, finished.cells)
+    markdown = "\n\n".join([*(_table(results, axis) for axis in axes), _footnote(results, seeds), _settings_table()])
+    return write_study(finished, "balancers", markdown, {"balancers": _plot(results, axes)})
+
+
+def _count_axis(system: Scenario) -> _Axis:
+    counts = [count for count in _COUNTS if count * len(system.speeds) <= MAX_DISPATCHERS_TIMES_SERVERS]
+    kinds = {float(count): Dispatchers(count=count, sees="own") for count in counts}
+    return _Axis("Dispatchers that see their own jobs", "number of dispatchers", kinds)
+
+
+def _period_axis(system: Scenario, count: int | None) -> _Axis:
+    if count is None:
+        count = _USUAL_REPORTED_COUNT if system.dispatchers.count == 1 else system.dispatchers.count
+    service = system.mean_size / float(system.speeds.mean())
+    periods = [float(f"{services * service:.1g}") for services in _PERIODS_IN_SERVICES]
+    kinds = {period: Dispatchers(count=count, sees="reports", period=period) for period in periods}
+    who = "One dispatcher" if count == 1 else f"{count:,} dispatchers"
+    return _Axis(f"{who} with reports", time_heading(system, "period of the reports"), kinds)
+
+
+class _Results:
+    """The sweep's cells, by the dispatchers and the rule."""
+
+    def __init__(self, system: Scenario, cells: Sequence[Cell]) -> None:
+        self.system = system
+        self.has_doubts = any(cell.result is not None and cell.result.is_doubtful for cell in cells)
+        self._cells = group_by(cells, "scenario", "policy")
+
+    def of(self, kind: Dispatchers, rule: str) -> list[Cell]:
+        return self._cells[swept_name(self.system.name, kind), rule]
+
+    def rules_on(self, axis: _Axis) -> list[str]:
+        kind = next(iter(axis.kinds.values()))
+        return [rule for rule in _RULES if self.of(kind, rule)[0].status != "not-applicable"]
+
+    def point(self, kind: Dispatchers, rule: str, figure: str) -> _Point:
+        values = [getattr(cell.result, figure) if cell.status == "ok" else None for cell in self.of(kind, rule)]
+        if None in values:
+            return _Point(np.nan, np.nan)
+        samples = np.array(values, float)
+        width = half_width(samples)
+        return _Point(float(samples.mean()), np.nan if width is None else width)
+
+
+def _table(results: _Results, axis: _Axis) -> str:
+    rows = [
+        [f"`{rule}`", *(_entry(results, kind, rule) for kind in axis.kinds.values())] for rule in results.rules_on(axis)
+    ]
+    headers = ["Rule", *(f"{value:g}" for value in axis.kinds)]
+    caption = f"{axis.heading}, by {axis.label}. {time_heading(results.system, 'Mean / p99 of sojourn time')}:"
+    return f"{caption}\n\n{markdown_table(headers, rows)}"
+
+
+def _entry(results: _Results, kind: Dispatchers, rule: str) -> str:
+    cells = results.of(kind, rule)
+    if any(cell.result is not None and not cell.result.stable for cell in cells):
+        return "unstable"
+    means = [results.point(kind, rule, figure).mean for figure in _FIGURES]
+    text = " / ".join(MISSING if np.isnan(mean) else number(mean, _DIGITS) for mean in means)
+    is_doubtful = any(cell.result is not None and cell.result.is_doubtful for cell in cells)
+    return marked(text, reliable=results.system.trace is not None or not is_doubtful)
+
+
+def _footnote(results: _Results, seeds: int) -> str:
+    text = f"Each figure is the mean over {seeds} seeds." if seeds > 1 else "Each figure is from one seed."
+    if results.system.trace is not None:
+        return f"{text} All replay the same jobs, so another trace may differ by more than they do."
+    return f"{text} {DOUBTFUL} marks those whose runs were too short." if results.has_doubts else text
+
+
+def _settings_table() -> str:
+    rows = [[f"`{rule}`", f"`{product_setting(rule)}`"] for rule in _RULES if product_setting(rule)]
+    return markdown_table(["Rule", "What selects it"], rows)
+
+
+def _plot(results: _Results, axes: Sequence[_Axis]) -> Figure:
+    figure = Figure(figsize=_FIGURE_INCHES, layout="constrained")
+    grid = figure.subplots(len(_FIGURES), len(axes), sharex="col", sharey="row")
+    curves: dict[str, Any] = {}
+    for panels, (name, label) in zip(grid, _FIGURES.items(), strict=True):
+        drawn = []
+        for panel, axis in zip(panels, axes, strict=True):
+            for rule in results.rules_on(axis):
+                means, widths = np.array([results.point(kind, rule, name) for kind in axis.kinds.values()]).T
+                style = curve_style(_RULES.index(rule))
+                curves[rule] = panel.errorbar(list(axis.kinds), means, yerr=widths, capsize=2, **style)
+                drawn.append(means)
+            _set_up_panel(panel, axis)
+        first, *_ = panels
+        first.set_ylabel(time_heading(results.system, label))
+        if needs_log_scale(np.concatenate(drawn)):
+            first.set_yscale("log")
+            label_log_axis(first.yaxis)
+    for top, bottom, axis in zip(grid[0], grid[-1], axes, strict=True):
+        top.set_title(axis.heading, fontsize=10)
+        bottom.set_xlabel(axis.label)
+    heading = f"{results.system.name}, {len(results.system.speeds):,} servers, load {results.system.load:.3g}"
+    figure.suptitle(wrapped(f"{heading}. Bars: 95% across seeds", compact=False, most=100), fontsize=11, **LITERAL)
+    figure.legend(list(curves.values()), list(curves), loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
+def _set_up_panel(panel: Axes, axis: _Axis) -> None:
+    panel.set_xscale("log")
+    panel.set_xticks(list(axis.kinds))
+    panel.set_xticks([], minor=True)
+    panel.xaxis.set_major_formatter(PLAIN_NUMBER)
+    lighten_frame(panel)
