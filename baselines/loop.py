@@ -26,15 +26,16 @@ def _run_parallel(
     state: State,
     rule: Any,
     memories: np.ndarray,
-    columns: Columns,
     knowledge: Knowledge | None,
+    columns: Columns,
     is_partial: Literal[True] | None,
     ranking: Ranking | None,
     is_plain: Literal[True] | None,
 ) -> int:
     """Just one of the last three isn't None, and says how the rule is asked.
 
-    Numba drops the branches for an argument that is None before it compiles them, and no others.
+    Numba drops the branches for an argument that is None before it compiles them, and no others. Without
+    `knowledge`, the `columns` are None too.
     """
     live = live_copy(state, 0)
     system = live.system
@@ -138,9 +139,10 @@ def bind_loop(rule: Any, simulator: Simulator, memories: np.ndarray) -> Callable
     ranking = ranking_for(rule, scenario)
     is_partial = scenario.dispatchers.partial
     is_plain = not is_partial and ranking is None
-    ways = (simulator.knowledge, is_partial or None, ranking, is_plain or None)
+    columns = None if simulator.knowledge is None else simulator.layout.columns
+    ways = (simulator.knowledge, columns, is_partial or None, ranking, is_plain or None)
     run_parallel = specialised(_run_parallel, *classes_in(rule), *map(type, ways))
-    return lambda: run_parallel(simulator.state, rule, memories, simulator.layout.columns, *ways)
+    return lambda: run_parallel(simulator.state, rule, memories, *ways)
 
 
 def decide_kernel(rule: Any) -> Any:

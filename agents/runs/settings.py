@@ -50,6 +50,9 @@ _LPI_MOST_COPIES = 256
 _LPI_MOST_COPIES_WITH_HEAVY_TAILS = 128  # more rounds, since a huge backlog's price settles by one round at a time
 _NOT_FOR_LPI = ("prior", "prior_weight", "shaping", "twins", "gamma", "gae_lambda", "entropy")
 
+# With a partial view and hidden sizes there is little to plan for, and later rewards are mostly the others' noise.
+_GAMMA_OF_THE_UNINFORMED = 0.5
+
 _EVALUATION_BUDGET = 1_200_000  # one evaluation's jobs times their `_step_cost`
 _STEPS_PER_EVALUATION_JOB = 8  # so that a short run isn't mostly evaluation
 _LEAST_EVALUATION_JOBS = 10_000  # so that selection isn't mostly noise
@@ -81,7 +84,8 @@ class Settings(Spec):
         twins: How many neighbouring copies get the same jobs, so that PPO and A2C can compare their advantages. It
             must divide `envs`. Default: 2, but 1 for DQN, a central queue or an odd number of copies.
         gamma: The discount per step. Default: 1 - 1 / horizon, for a horizon of 10 * (1 + scv) / slack steps kept
-            within [50, 500], where scv is the sizes' squared coefficient of variation, or 5 if that is less.
+            within [50, 500], where scv is the sizes' squared coefficient of variation, or 5 if that is less. With
+            a partial view and hidden sizes it is 0.5.
         gae_lambda: The lambda of generalised advantage estimation, for PPO and A2C. Default: 0.96.
         learning_rate: Adam's first learning rate, which falls linearly to a 30th, or under LPI a 50th.
             Default: 0.01, and for DQN 0.001.
@@ -200,6 +204,8 @@ def _default_twins(scenario: Scenario, algo: str, envs: int) -> int:
 
 def _default_gamma(scenario: Scenario) -> float:
     """A decision matters for longer at a higher load and with more variable sizes. `Settings` states the formula."""
+    if scenario.dispatchers.partial and scenario.information != "size":
+        return _GAMMA_OF_THE_UNINFORMED
     horizon = 10 * (1 + min(scenario.size_scv, 5)) / scales_of(scenario).slack
     horizon = min(max(horizon, 50), 500)
     return round(1 - 1 / horizon, 4)

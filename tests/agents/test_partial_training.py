@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import torch
 from stable_baselines3 import PPO
 from systems import choices, system
 
@@ -16,7 +17,7 @@ from dispatchgym.envs import DispatchEnv, Layout, load_scenario
 from dispatchgym.experiments import benchmark
 from dispatchgym.experiments.sweep.tasks import _load_agent
 
-REPORTS = system([{"count": 6}], 5.4, information="number", dispatchers={"count": 6, "sees": "reports", "period": 5})
+REPORTS = system([{"count": 6}], 5.4, information="number", dispatchers={"count": 50, "sees": "reports", "period": 5})
 OWN = REPORTS.replace(dispatchers={"count": 3, "sees": "own"})
 
 
@@ -52,10 +53,19 @@ def test_the_choice_goes_wherever_the_run_does(trained):
     assert by_file.costs == loaded.costs
 
 
-def test_torch_and_the_compiled_actor_agree_from_the_observation_alone(trained):
-    model = PPO.load(trained.folder / "model.zip")
-    likeliest = choices(REPORTS, trained.policy(sample=False), 300)
-    assert choices(REPORTS, lambda observation: model.predict(observation, deterministic=True)[0], 300) == likeliest
+def test_the_loop_decides_as_torch_does_from_the_observation_alone(trained):
+    """Equal servers tie but for torch's rounding."""
+    env = DispatchEnv(REPORTS)
+    actions = choices(REPORTS, trained.policy(sample=False), 300)
+    observations = np.array([env.reset(seed=0)[0], *(env.step(action)[0] for action in actions[:-1])])
+    with torch.no_grad():
+        logits = (
+            PPO.load(trained.folder / "model.zip")
+            .policy.get_distribution(torch.tensor(observations))
+            .distribution.logits
+        )
+    assert logits[range(300), actions].tolist() == pytest.approx(logits.amax(dim=1).tolist(), abs=1e-4)
+    assert (logits.amax(dim=1) - logits.amin(dim=1)).median() > 1
 
 
 @pytest.mark.parametrize("other", [OWN, REPORTS.replace(dispatchers={})], ids=["own", "live"])

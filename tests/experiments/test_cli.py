@@ -243,7 +243,7 @@ def test_flags_change_the_dispatchers(run, line, dispatchers):
         ("bench fcfs-2 --sees onw", "Did you mean 'own'"),
         ("bench fcfs-2 --dispatchers 0", "dispatchers: count"),
         ("bench central-7 --dispatchers 2", "a central queue has one dispatcher"),
-        ("bench fcfs-2 --dispatchers 2 --optimum", "not 2 dispatchers with a live view"),
+        ("bench fcfs-2 --dispatchers 2 --policies optimal", "not 2 dispatchers with a live view"),
         ("train fcfs-2 --sees own --algo lpi", "not one dispatcher that sees its own jobs"),
         ("train own-20 --critic-init fpi-rnd", "value function for a live view"),
         ("balancers fcfs-2 --sees own --out x", "leave out --sees"),
