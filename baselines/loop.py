@@ -11,7 +11,7 @@ from ..envs.simulator.driver import Simulator
 from ..envs.simulator.events import admit, dedicated_server, next_arrival, record_decision, write_times
 from ..envs.simulator.informing import next_informed_arrival, note_admission
 from ..envs.simulator.knowledge import Knowledge, knowledge_in_copy
-from ..envs.simulator.partial import partial_view
+from ..envs.simulator.partial import Partial, partial_view
 from ..envs.simulator.queues import has_room
 from ..envs.simulator.state import DECIDE, NEED_ROOM, NO_SERVER, State
 from ..envs.simulator.views import Columns, Observed, live_copy
@@ -141,7 +141,8 @@ def bind_loop(rule: Any, simulator: Simulator, memories: np.ndarray) -> Callable
     is_plain = not is_partial and ranking is None
     columns = None if simulator.knowledge is None else simulator.layout.columns
     ways = (simulator.knowledge, columns, is_partial or None, ranking, is_plain or None)
-    run_parallel = specialised(_run_parallel, *classes_in(rule), *map(type, ways))
+    parts = {Knowledge: simulator.knowledge is not None, Partial: is_partial, Ranking: ranking is not None}
+    run_parallel = specialised(_run_parallel, *classes_in(rule), *(part for part, is_used in parts.items() if is_used))
     return lambda: run_parallel(simulator.state, rule, memories, *ways)
 
 

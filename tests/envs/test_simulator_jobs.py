@@ -162,7 +162,7 @@ def test_rewards_and_the_summary_add_up_to_the_jobs(objective, reward, informati
 
 def test_each_accrued_reward_is_the_cost_until_the_next_decision():
     scenario, actions, jobs = mixed_case()
-    departures, (times, _, _, weights) = np.array(naive.parallel(scenario, jobs)), np.array(jobs).T
+    departures, (times, _, _, weights, _) = np.array(naive.parallel(scenario, jobs)), np.array(jobs).T
     accrued = [weights @ np.maximum(np.minimum(departures, time) - times, 0) for time in [*times, np.inf]]
     rewards = play(DispatchEnv(scenario, "accrued"), actions)[1]
     assert -rewards == pytest.approx(np.diff(accrued) + scenario.fees[actions])
