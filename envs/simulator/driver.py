@@ -74,6 +74,7 @@ class Simulator:
         self.actions = np.full(self.copies, stepping.NO_ACTION)
         self.observations = np.zeros((self.copies, self.layout.length))
         self.report = np.zeros((stepping.REPORT_ROWS, self.copies))
+        self._columns = stepping.pack_columns(self.layout.columns)
         self._step: Callable[..., int] | None = None  # the compiled step, from its first use on
 
     def __getstate__(self) -> dict[str, Any]:
@@ -195,7 +196,7 @@ class Simulator:
         arguments = (
             self.state,
             self.knowledge,
-            self.layout.columns,
+            self._columns,
             self.actions,
             self.observations,
             self.report,

@@ -64,10 +64,15 @@ def step_kernel(knowledge: Knowledge | None) -> Callable[..., int]:
     return specialised(_step, *([] if knowledge is None else [Knowledge]))
 
 
+def pack_columns(columns: Columns) -> np.ndarray:
+    """The columns as one record with the same fields, which a call takes in far sooner than a long tuple."""
+    return np.array([columns], [(name, "i8") for name in Columns._fields])
+
+
 def _step(
     state: State,
     knowledge: Knowledge | None,
-    columns: Columns,
+    packed_columns: np.ndarray,
     actions: np.ndarray,
     observations: np.ndarray,
     report: np.ndarray,
@@ -79,6 +84,7 @@ def _step(
 
     Returns how many copies have stalled for want of jobs or room. Another call takes them on from where they are.
     """
+    columns = packed_columns[0]
     copies = len(state.systems)
     stalled = 0
     for copy in range(copies):
