@@ -61,7 +61,9 @@ def test_the_example_without_torch_needs_none(tmp_path):
 
 
 def test_scenario_examples_load():
-    first, second, daily = (load_scenario(tomllib.loads(block)) for block in blocks(ROOT / "docs/scenarios.md", "toml"))
+    examples = blocks(ROOT / "docs/scenarios.md", "toml")
+    first, second, daily, several = (load_scenario(tomllib.loads(block)) for block in examples)
+    assert several.dispatchers.in_words() == "10 dispatchers with a report every 2"
     assert (first.arrival_rate, second.load, daily.arrivals.start) == pytest.approx((3.2, 0.7, 6))
 
 

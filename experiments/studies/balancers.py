@@ -1,6 +1,7 @@
 """Real balancers' rules on one system, against the number of dispatchers and against the period of reports."""
 
 import os
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from ...envs.scenario import MAX_DISPATCHERS_TIMES_SERVERS, Scenario
 from ...envs.support.errors import InputError
 from ..bench.statistics import half_width
 from ..outputs.axes import LITERAL, PLAIN_NUMBER, curve_style, label_log_axis, lighten_frame, needs_log_scale, wrapped
+from ..outputs.rows import BETWEEN_TWINS
 from ..outputs.tables import DOUBTFUL, MISSING, markdown_table, marked, number
 from ..outputs.units import time_heading
 from ..sweep import Cell, sweep
@@ -160,35 +162,45 @@ def _footnote(results: _Results, seeds: int) -> str:
 
 
 def _settings_table() -> str:
-    rows = [[f"`{rule}`", f"`{product_setting(rule)}`"] for rule in _RULES if product_setting(rule)]
+    rows = [[f"`{rule}`", product_setting(rule)] for rule in _RULES if product_setting(rule)]
     return markdown_table(["Rule", "What selects it"], rows)
 
 
 def _plot(results: _Results, axes: Sequence[_Axis]) -> Figure:
     figure = Figure(figsize=_FIGURE_INCHES, layout="constrained")
-    grid = figure.subplots(len(_FIGURES), len(axes), sharex="col", sharey="row")
+    columns = figure.subplots(len(_FIGURES), len(axes), sharex="col").T
     curves: dict[str, Any] = {}
-    for panels, (name, label) in zip(grid, _FIGURES.items(), strict=True):
-        drawn = []
-        for panel, axis in zip(panels, axes, strict=True):
-            for rule in results.rules_on(axis):
-                means, widths = np.array([results.point(kind, rule, name) for kind in axis.kinds.values()]).T
-                style = curve_style(_RULES.index(rule))
-                curves[rule] = panel.errorbar(list(axis.kinds), means, yerr=widths, capsize=2, **style)
-                drawn.append(means)
-            _set_up_panel(panel, axis)
-        first, *_ = panels
-        first.set_ylabel(time_heading(results.system, label))
-        if needs_log_scale(np.concatenate(drawn)):
-            first.set_yscale("log")
-            label_log_axis(first.yaxis)
-    for top, bottom, axis in zip(grid[0], grid[-1], axes, strict=True):
+    for panels, axis in zip(columns, axes, strict=True):
+        for panel, name in zip(panels, _FIGURES, strict=True):
+            curves |= _draw_panel(panel, results, axis, name)
+        top, bottom = panels
         top.set_title(axis.heading, fontsize=10)
         bottom.set_xlabel(axis.label)
     heading = f"{results.system.name}, {len(results.system.speeds):,} servers, load {results.system.load:.3g}"
     figure.suptitle(wrapped(f"{heading}. Bars: 95% across seeds", compact=False, most=100), fontsize=11, **LITERAL)
-    figure.legend(list(curves.values()), list(curves), loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(list(curves.values()), list(curves), loc="outside lower center", ncols=3, frameon=False)
     return figure
+
+
+def _draw_panel(panel: Axes, results: _Results, axis: _Axis, figure: str) -> dict[str, Any]:
+    """Draw one figure of every rule, and return the curves by their labels. Rules that give the same share one."""
+    twins: dict[bytes, list[str]] = defaultdict(list)
+    points = {}
+    for rule in results.rules_on(axis):
+        points[rule] = np.array([results.point(kind, rule, figure) for kind in axis.kinds.values()])
+        twins[points[rule].tobytes()].append(rule)
+    curves = {}
+    for rules in twins.values():
+        means, widths = points[rules[0]].T
+        style = curve_style(_RULES.index(rules[0]))
+        curves[BETWEEN_TWINS.join(rules)] = panel.errorbar(list(axis.kinds), means, yerr=widths, capsize=2, **style)
+
+    _set_up_panel(panel, axis)
+    panel.set_ylabel(time_heading(results.system, _FIGURES[figure]))
+    if needs_log_scale(np.array([means for each in points.values() for means, _ in each])):
+        panel.set_yscale("log")
+        label_log_axis(panel.yaxis)
+    return curves
 
 
 def _set_up_panel(panel: Axes, axis: _Axis) -> None:

@@ -96,5 +96,5 @@ def test_a_tiny_comparison_of_balancers(tmp_path, monkeypatch):
     (row,) = [line for line in study.markdown.splitlines() if line.startswith("| `peak-ewma` |") and " / " in line]
     assert row.endswith(f"| {mean} / {p99} |")
     assert study.markdown.count("| `li` |") == 1
-    assert "`HAProxy: balance random(2)`" in study.markdown
+    assert "| HAProxy: balance random(2) |" in study.markdown
     assert [path.name for path in study.files if path.stat().st_size] == ["balancers.md", "balancers.png"]
