@@ -85,7 +85,8 @@ class Policy:
 
         Raises:
             InputError: If it differs from the policy's own in the number of servers or of classes, in a server's
-                discipline or being a pool, or in `queue`, `information`, `depth` or what the dispatchers see.
+                discipline or being a pool, or in `queue`, `information`, `depth`, what the dispatchers see, the
+                reports' period, or whether there are several dispatchers.
         """
         if self.scenario is not None and _structure(self.scenario) != _structure(scenario):
             raise InputError(
@@ -109,7 +110,8 @@ class Policy:
 def _structure(scenario: Scenario) -> tuple[Any, ...]:
     """What two scenarios must have in common for one policy to run in both."""
     servers = [(server.discipline, server.pool) for server in scenario.each_server]
-    sight = (scenario.information, scenario.depth, scenario.dispatchers.sees)
+    dispatchers = scenario.dispatchers
+    sight = (scenario.information, scenario.depth, dispatchers.sees, dispatchers.report_period, dispatchers.count > 1)
     return servers, scenario.queue, sight, len(scenario.streams)
 
 
@@ -172,9 +174,15 @@ def tie_break(scenario: Scenario, rule: str = USUAL_TIES) -> Ties:
 
 
 @inline
+def highest_tie(score: float) -> float:
+    """The highest score that `score` doesn't beat."""
+    return score + _TIE_TOLERANCE * abs(score)
+
+
+@inline
 def beats(score: float, other: float) -> bool:
     """Whether `score` is below `other` by more than rounding."""
-    return score + _TIE_TOLERANCE * abs(score) < other
+    return highest_tie(score) < other
 
 
 @inline

@@ -17,7 +17,7 @@ from ..envs.compiler.decorators import inline, routine
 from ..envs.scenario import Scenario
 from ..envs.simulator.state import POOL
 from ..envs.simulator.views import Live
-from .policy import beats, uniform
+from .policy import beats, highest_tie, uniform
 
 BY_NUMBER = "number"
 BY_BACKLOG = "backlog"
@@ -92,17 +92,17 @@ def choose_by_rank(ranking: Ranking, rule: Any, live: Live, memory: np.ndarray) 
     if not beats((lowest - zero) * tick, (least_before - zero) * tick):  # an earlier one ties, but for rounding
         return rule.choose(live, memory)
     if rule.ties.random:
-        leaf = _any_tied_leaf(ranking, leaf, lowest, memory)
+        leaf = _any_tied_leaf(ranking, leaf, max(zero + highest_tie(lowest - zero), lowest), memory)
     return rule.choose_given_least(live, memory, rule.ties.order[leaf])
 
 
 @routine
-def _any_tied_leaf(ranking: Ranking, first: int, lowest: float, memory: np.ndarray) -> int:
-    """One of the leaves that have the `first` one's priority and the `lowest` key, all being equally likely."""
+def _any_tied_leaf(ranking: Ranking, first: int, bound: float, memory: np.ndarray) -> int:
+    """One of the leaves that have the `first` one's priority and a key up to `bound`, all being equally likely."""
     end = ranking.priority_ends[first]
     for _ in range(_BLIND_DRAWS):
         leaf = first + int(uniform(memory) * (end - first))
-        if key_at(ranking.keys, leaf) <= lowest:
+        if key_at(ranking.keys, leaf) <= bound:
             return leaf
     chosen = first
     tied = 0
@@ -110,5 +110,5 @@ def _any_tied_leaf(ranking: Ranking, first: int, lowest: float, memory: np.ndarr
     while leaf != NO_LEAF and leaf < end:
         tied += 1
         chosen = leaf if uniform(memory) * tied < 1 else chosen
-        leaf = next_at_most(ranking.keys, leaf, lowest)
+        leaf = next_at_most(ranking.keys, leaf, bound)
     return chosen

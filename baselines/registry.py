@@ -5,7 +5,7 @@ To add one, write a function that sets it up in `policies/`, and give it a row i
 
 import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import lru_cache, partial, wraps
 from itertools import product
@@ -160,6 +160,8 @@ _PRODUCT_NAMES = {
     "envoy-least-request": {"d": "choice_count", "bias": "active_request_bias"},
     "peak-ewma": {"decay": "decayTime"},
 }
+
+_MOST_NAMED_WEIGHTS = 8
 
 _EITHER_QUEUE = ("parallel", "central")
 
@@ -371,14 +373,22 @@ def _make_policy(name: str, scenario: Scenario) -> Policy:
         parameters = dict(_parse_setting(setting, baseline.parameters) for setting in settings)
         _require_queue_and_view(baseline, scenario)
         policy = _build(baseline, scenario, parameters)
-        family, _, _ = key.partition("-")
-        if family in _FOR_ONE_LIVE and not scenario.dispatchers.one_live:
-            policy = replace(policy, notes=(HEURISTIC, *policy.notes))
-        return replace(policy, scenario=scenario)
+        return replace(policy, scenario=scenario, notes=(*_notes_on_view(key, policy, scenario), *policy.notes))
     except NotApplicable as error:
         raise NotApplicable(f"policy {name!r} doesn't apply to {scenario.name}: {error}") from None
     except InputError as error:
         raise InputError(f"policy {name!r}: {error}") from None
+
+
+def _notes_on_view(key: str, policy: Policy, scenario: Scenario) -> Iterator[str]:
+    """How a baseline falls short of its definition with the scenario's dispatchers."""
+    family, _, _ = key.partition("-")
+    if family in _FOR_ONE_LIVE and not scenario.dispatchers.one_live:
+        yield HEURISTIC
+    if policy.listed_jobs and scenario.dispatchers.sees == "own":
+        yield "it takes the dispatcher's own jobs at a server to be equal"
+    if policy.listed_jobs and scenario.dispatchers.sees == "reports":
+        yield "a report lists as many jobs of a queue as the scenario's depth, and it takes the rest to be equal"
 
 
 def _build(baseline: Baseline, scenario: Scenario, parameters: Mapping[str, Any]) -> Policy:
@@ -427,22 +437,30 @@ def _is_valid(text: str, kind: type) -> bool:
         return False
 
 
-def product_setting(name: str) -> str:
+def product_setting(name: str, scenario: Scenario) -> str:
     """What selects a baseline, with any parameters, in its product; or "" if it comes from none.
 
-    >>> product_setting("haproxy-random:d=3")
-    'HAProxy: balance random(3)'
+    >>> product_setting("haproxy-random:d=3", load_scenario("fcfs-mixed"))
+    'HAProxy: balance random(3), weights 4:1:1'
     """
     key, *settings = name.split(":")
     baseline = BASELINES[key]
     if not baseline.setting:
         return ""
     given = dict(_parse_setting(setting, baseline.parameters) for setting in settings)
-    words = [baseline.setting.format(**baseline.parameters | given)]
-    words += [
-        f"{word}: {given[parameter]:g}" for parameter, word in _PRODUCT_NAMES.get(key, {}).items() if parameter in given
-    ]
+    parameters = baseline.parameters | given
+    words = [baseline.setting.format(**parameters)]
+    names_in_product = _PRODUCT_NAMES.get(key, {})
+    words += [f"{names_in_product[each]}: {value:g}" for each, value in given.items() if each in names_in_product]
+    if parameters.get("weights") == "speed" and _speeds_differ(scenario):
+        words.append(_weights_in_words(scenario))
     return f"{baseline.source}: {', '.join(words)}"
+
+
+def _weights_in_words(scenario: Scenario) -> str:
+    if len(scenario.speeds) > _MOST_NAMED_WEIGHTS:
+        return "weights in proportion to speed"
+    return "weights " + ":".join(f"{weight:g}" for weight in balancers.server_weights(scenario, "speed"))
 
 
 def applicable(scenario: ScenarioLike, everything: bool = False) -> list[str]:

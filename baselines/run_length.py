@@ -75,10 +75,7 @@ def random_split_warm_up(scenario: Scenario) -> int:
 
 def herd_jobs(scenario: Scenario) -> float:
     """With reports, a policy may send all of a period's jobs to one server. So many arrive until each had its turn."""
-    dispatchers = scenario.dispatchers
-    if dispatchers.period is None or dispatchers.sees != "reports":
-        return 0.0
-    return len(scenario.speeds) * scenario.arrival_rate * dispatchers.period
+    return len(scenario.speeds) * scenario.arrival_rate * scenario.dispatchers.report_period
 
 
 def longest_warm_up(scenario: Scenario, jobs: int) -> int:

@@ -51,6 +51,11 @@ class Dispatchers(Spec):
         return self.sees != "live"
 
     @property
+    def report_period(self) -> float:
+        """The time between two reports, or 0 if they see none."""
+        return self.period if self.sees == "reports" and self.period is not None else 0.0
+
+    @property
     def could_herd(self) -> bool:
         """Whether many decisions are taken on the same view, so that a fixed order among equals would pile jobs up."""
         return self.count > 1 or self.sees == "reports"

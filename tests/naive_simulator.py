@@ -88,7 +88,7 @@ def known(scenario, earlier, now, dispatcher):
         if sees == "own":
             there = [(job, end) for job, end in there if job.dispatcher == dispatcher]
             backlog = sum(job.service for job, _ in there)
-        sent = [job for job in own if job.server == i and job.arrival >= moment and not server.pool]
+        sent = [job for job in own if job.server == i and job.arrival >= moment]
         responses = [(0, 0), *((end, end - job.arrival) for end, job in heard if job.server == i)]
         at_server = {
             "number": len(there),

@@ -182,7 +182,7 @@ def partial_features(scenario: Scenario, prior: Prior, layout: MemoryLayout) -> 
         speeds=scenario.speeds / scales.speed,
         least_fee=float(scenario.fees.min()),
         knows_sizes=scenario.information == "size",
-        period=(dispatchers.period or 0.0) if dispatchers.sees == "reports" else 0.0,
+        period=dispatchers.report_period,
         work_rate=scenario.arrival_rate * scales.time,
         round_time=servers * dispatchers.count / scenario.arrival_rate,
         heights=layout.zeros(servers),

@@ -83,7 +83,7 @@ def note_admission(live: Live, known: Knowledge, i: int) -> None:
         known.dispatchers[system.dispatcher].completions = 0
         contact = known.contacts[system.dispatcher, i]
         contact.sent_at = ticks_since_start(system, system.clock)
-        if live.servers[i].discipline != POOL:  # which always looks idle
+        if system.sees == SEES_REPORTS or live.servers[i].discipline != POOL:  # which always looks idle
             contact.count += 1
             contact.seen_service += seen_service(live, i)
             contact.seen_weight += system.job_seen_weight

@@ -89,7 +89,7 @@ def _system_record(scenario: Scenario, layout: Layout, ticks: Ticks, reward: str
     system["keeps_accounts"] = reward is not None
     system["accrues"] = reward == "accrued"
     system["sees"] = records.SIGHTS[scenario.dispatchers.sees]
-    system["period"] = (scenario.dispatchers.period or np.inf) * ticks.per_unit
+    system["period"] = scenario.dispatchers.report_period * ticks.per_unit
     return system
 
 

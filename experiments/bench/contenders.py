@@ -182,7 +182,7 @@ def describe_policy(policy: Any, scenario: Scenario) -> Description:
         name, _, _parameters = policy.partition(":")
         baseline = BASELINES[name]
         uses = scenario.information if baseline.uses_all else baseline.information
-        return Description(uses, baseline.about, setting=product_setting(policy))
+        return Description(uses, baseline.about, setting=product_setting(policy, scenario))
     return Description(scenario.information, "A trained agent" if isinstance(policy, Run) else "", is_own=True)
 
 

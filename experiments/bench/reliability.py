@@ -91,6 +91,7 @@ def _shortages(scenario: Scenario, sums: Sums, rounds: Sequence[Round], relaxati
         needs[_SLOWEST_QUEUE] = max(needs[_SLOWEST_QUEUE], _RELAXATIONS * relaxation_jobs(scenario))
         if isinstance(scenario.arrivals, Phased):
             needs["the cycle of the arrivals"] = SAMPLES * scenario.arrival_rate * sum(scenario.arrivals.durations)
+        needs["the period of the reports"] = SAMPLES * scenario.arrival_rate * scenario.dispatchers.report_period
         if not is_settled(rounds, relaxation):
             yield _Shortage(_SLOWEST_QUEUE, _settling_warm_up(scenario, rounds[-1], relaxation) / WARM_UP_SHARE)
     yield from (_Shortage(cause, jobs) for cause, jobs in needs.items() if sums.jobs < jobs)

@@ -91,7 +91,9 @@ def run_balancers(
     finished = sweep(plan, out, **running)
     require_complete(finished)
     results = _Results(system, finished.cells)
-    markdown = "\n\n".join([*(_table(results, axis) for axis in axes), _footnote(results, seeds), _settings_table()])
+    markdown = "\n\n".join(
+        [*(_table(results, axis) for axis in axes), _footnote(results, seeds), _settings_table(system)]
+    )
     return write_study(finished, "balancers", markdown, {"balancers": _plot(results, axes)})
 
 
@@ -161,9 +163,9 @@ def _footnote(results: _Results, seeds: int) -> str:
     return f"{text} {DOUBTFUL} marks those whose runs were too short." if results.has_doubts else text
 
 
-def _settings_table() -> str:
-    rows = [[f"`{rule}`", product_setting(rule)] for rule in _RULES if product_setting(rule)]
-    return markdown_table(["Rule", "What selects it"], rows)
+def _settings_table(system: Scenario) -> str:
+    settings = {rule: product_setting(rule, system) for rule in _RULES}
+    return markdown_table(["Rule", "What selects it"], [[f"`{rule}`", text] for rule, text in settings.items() if text])
 
 
 def _plot(results: _Results, axes: Sequence[_Axis]) -> Figure:

@@ -115,9 +115,16 @@ def test_what_assumes_one_live_dispatcher_is_marked():
     marked = {name: HEURISTIC in make_policy(name, scenario).notes for name in ("fpi-rnd", "myopic", "d", "jsq", "li")}
     assert marked == {"fpi-rnd": True, "myopic": True, "d": True, "jsq": False, "li": False}
     assert not make_policy("fpi-rnd", "fcfs-2").notes
+    assert any("depth" in note for note in make_policy("myopic", "reports-ps-12").notes)
     assert "as for one live dispatcher" in lower_bound(scenario).name
 
 
-def test_a_policy_for_another_view_is_refused():
+@pytest.mark.parametrize(
+    ("made_for", "used_with"),
+    [(OWN, REPORTS), (OWN | {"count": 1}, OWN), ({}, {"count": 2}), (REPORTS, REPORTS | {"period": 9})],
+)
+def test_a_policy_that_was_made_for_other_dispatchers_is_refused(made_for, used_with):
+    """It would keep its fixed ties, or its period, or go without its note."""
+    policy = make_policy("jsq", system([{"count": 2}], 1, dispatchers=made_for))
     with pytest.raises(InputError, match="make it anew"):
-        BaselineAgent(make_policy("peak-ewma", "own-20"), "reports-20")
+        BaselineAgent(policy, system([{"count": 2}], 1, dispatchers=used_with))

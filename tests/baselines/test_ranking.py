@@ -56,3 +56,12 @@ def test_several_live_dispatchers_draw_evenly_among_the_fastest_of_the_tied():
         left = chosen[:, -tied:]
         ranks = (left < left[:, :1]).sum(axis=1)
         assert stats.chisquare(np.bincount(ranks, minlength=tied)).pvalue > 0.001
+
+
+def test_scores_that_differ_only_by_rounding_are_drawn_among():
+    """In floats 3 / 0.9 is below 1 / 0.3. Forty jobs fill the fast servers to where the next is a tie."""
+    machines = [{"count": 20, "speed": 0.9}, {"count": 20, "speed": 0.3}]
+    times = np.repeat(np.arange(200) * 99.0, 41)
+    scenario = traced(machines, times, np.ones(len(times)), dispatchers={"count": 2})
+    last = outcomes(scenario, "sed:ties=random")["server"].reshape(200, 41)[:, -1]
+    assert stats.binomtest(int((last < 20).sum()), 200).pvalue > 0.001

@@ -194,6 +194,9 @@ def test_the_answer_and_the_report_name_a_balancers_setting(tmp_path):
     )
     changed = describe_policy("envoy-least-request:d=3:bias=0.5", found.scenario).setting
     assert changed == "Envoy: lb_policy: LEAST_REQUEST, choice_count: 3, active_request_bias: 0.5"
+    unequal = load_scenario("fcfs-mixed")
+    assert describe_policy("nginx-least-conn", unequal).setting == "nginx: least_conn, weights 4:1:1"
+    assert describe_policy("nginx-least-conn:weights=equal", unequal).setting == "nginx: least_conn"
     save_report(found, tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text()
     assert "nginx: least_conn" in page

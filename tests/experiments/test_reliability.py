@@ -397,3 +397,12 @@ def test_every_output_has_the_mark(tmp_path):
     trusted = replace(found, results=(found["me"],))
     for plot in (plot_ranking, plot_loads):
         assert (plot(found).get_supxlabel(), plot(trusted).get_supxlabel()) == ("Hollow: not reliable", "")
+
+
+def test_a_run_that_ends_before_the_first_report_is_marked():
+    """All queues look empty until then, so JSQ passes for a random split."""
+    scenario = system(TWO, 1.0, dispatchers={"sees": "reports", "period": 1e6})
+    (result,) = benchmark(scenario, "jsq", jobs=50_000).results
+    assert not result.reliable
+    assert result.jobs_needed > 20 * 10**6
+    assert "the period of the reports" in result.notes[-1]
