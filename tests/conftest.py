@@ -5,6 +5,7 @@ import os
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cache
 
 import pytest
 from hypothesis import settings
@@ -42,6 +43,35 @@ def pictures_only_where_marked(request, monkeypatch):
     """A tiny run spends most of its time on TensorBoard's pictures. Runs in a module's fixtures still draw them."""
     if "draws" not in request.keywords:
         monkeypatch.setattr("dispatchgym.agents.monitor.Monitor.add_pictures", lambda *arguments: None)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def full_tuning_only_where_marked(request):
+    """Most modules need some constant for a tuned policy, and not the best. Theirs have a cache of their own."""
+    from dispatchgym.agents import selection
+    from dispatchgym.baselines import registry
+
+    if request.node.get_closest_marker("tunes"):
+        selection.baseline_costs.cache_clear()
+        yield
+        selection.baseline_costs.cache_clear()
+        return
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("dispatchgym.baselines.trials._STEPS_PER_TRIAL", 200_000)
+        patch.setattr(registry, "_make_policy", _quickly_tuned(registry._make_policy.__wrapped__))
+        yield
+
+
+_quickly_tuned = cache(cache)  # one cache of policies for all those modules
+
+
+@pytest.fixture
+def short_warm_ups(monkeypatch):
+    """For a test that doesn't look at the costs, whose few measured jobs would be a small part of all."""
+    for name in ("_ALWAYS_AFFORDABLE", "_AFFORDABLE_WITH_FEW_SERVERS"):
+        monkeypatch.setattr(f"dispatchgym.baselines.run_length.{name}", 200)
+    for name in ("_LONGEST_PROBE", "_LONGEST_PYTHON_PROBE"):
+        monkeypatch.setattr(f"dispatchgym.experiments.bench.stability.{name}", 0)
 
 
 @pytest.fixture

@@ -190,6 +190,7 @@ def test_a_model_zip_names_only_those_modules_of_agents_whose_paths_are_kept(tra
 
 @pytest.mark.draws
 @pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.usefixtures("short_warm_ups")
 def test_every_built_in_scenario_trains_and_benches(name, tmp_path, monkeypatch):
     """Only baselines that may become the prior are measured, since tuning the others would take most of the time."""
 

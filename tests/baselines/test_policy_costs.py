@@ -9,7 +9,7 @@ from systems import EXP, UNIT, assert_mean, mean_costs, servers, standard_error,
 from dispatchgym.baselines import solve_optimum
 from dispatchgym.envs import load_scenario
 
-pytestmark = pytest.mark.usefixtures("fresh_optima")
+pytestmark = [pytest.mark.usefixtures("fresh_optima"), pytest.mark.tunes]
 
 SIMULATED = 0.01  # the noise in a figure that was itself simulated, as a share of it
 

@@ -17,6 +17,8 @@ from dispatchgym.baselines.trials import Trials
 from dispatchgym.baselines.tuning import best_constant, best_setting
 from dispatchgym.envs import Exponential, Scenario, Trace, load_scenario
 
+pytestmark = pytest.mark.tunes
+
 SRPT = system([{"count": 4, "discipline": "srpt"}], 3.6)
 
 

@@ -55,7 +55,7 @@ def test_a_method_hides_no_field_of_another_tuple():
     assert numba.njit(lambda job, foreign: job.size() + foreign.size)(Job(1), Foreign(2)) == 3
 
 
-UNOPTIMISED = {"NUMBA_OPT": "0"}  # compiles sooner
+UNOPTIMISED = {"NUMBA_OPT": "0"}  # compiles sooner, but Numba then caches few kernels
 
 
 def run_program(program, cache, **environment):
@@ -88,11 +88,12 @@ def test_a_narrow_number_of_environments_doesnt_overflow():
 # Between them these use every decorator, `matrix` and `prefetch`.
 WORK = """
 import gymnasium as gym
-from dispatchgym.experiments import benchmark
+from dispatchgym.baselines import make_policy
+from dispatchgym.baselines.replication import replicate
 envs = gym.make_vec("dispatchgym/ps-4-v0", num_envs=4)
 envs.reset(seed=0)
 rewards = [envs.step([step % 4] * 4)[1].tolist() for step in range(50)]
-numbers = [rewards, benchmark("fcfs-2", ["fpi-rr"], jobs=2000).results[0].mean_cost]
+numbers = [rewards, replicate(envs.scenario, make_policy("leq", envs.scenario), 0, 2000).mean_cost]
 """
 # Two kernels, the first of which is under way when the tuned compiler fails.
 LITTLE_WORK = """
@@ -172,9 +173,7 @@ def test_a_kernel_follows_a_change_in_any_source_that_it_reaches(tmp_path):
     )
     for server in (0, 1):
         (package / "baselines" / "favourite.py").write_text(f"SERVER = {server}\n")
-        chosen, _ = run_program(
-            program, tmp_path, PYTHONPATH=str(package.parent), PYTHONDONTWRITEBYTECODE="1", **UNOPTIMISED
-        )
+        chosen, _ = run_program(program, tmp_path, PYTHONPATH=str(package.parent), PYTHONDONTWRITEBYTECODE="1")
         assert chosen == server
     assert len(list(tmp_path.rglob("*Always*.nbi"))) == 2
 

@@ -42,7 +42,7 @@ def test_intervals_have_their_nominal_coverage():
     scenario, runs = system([{"count": 2}], 1), 150
     errors = []
     for seed in range(runs):
-        rnd, lwl = benchmark(scenario, "rnd,lwl", jobs=10_000, seed=seed, workers=1).results
+        rnd, lwl = benchmark(scenario, "rnd,lwl", jobs=10_000, seed=seed, workers=1, gaps=False).results
         errors.append(
             [
                 (rnd.mean_cost - 2) / rnd.ci95,

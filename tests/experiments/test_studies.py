@@ -18,7 +18,7 @@ from dispatchgym.experiments.studies.learning_curves import steps_to_reach
 from dispatchgym.experiments.studies.standings import standings_by_scenario
 from dispatchgym.experiments.sweep import Cell
 
-pytestmark = pytest.mark.usefixtures("sweeps_in_this_process")
+pytestmark = pytest.mark.usefixtures("sweeps_in_this_process", "short_warm_ups")
 
 LUCK = np.array([-0.5, 0.5, -0.3, 0.3])
 NOISE = np.array([0.01, -0.01, -0.01, 0.01])
@@ -54,7 +54,10 @@ def test_steps_to_reach_the_papers_best(costs, steps):
     assert steps_to_reach(record) == steps
 
 
-def test_a_tiny_leaderboard(tmp_path):
+def test_a_tiny_leaderboard(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "dispatchgym.experiments.studies.leaderboard._SPECIAL_POLICIES", ("krishnan", "power-of-d:d=10")
+    )
     study = run_leaderboard(tmp_path, scenarios=["fcfs-fees"], seeds=1, steps=1000, jobs=4000, workers=1)
     (row,) = [line for line in study.markdown.splitlines() if line.startswith("| fcfs-fees | `")]
     for name in ("agent", "lpi", "optimal"):
@@ -68,8 +71,7 @@ def test_a_tiny_leaderboard(tmp_path):
     ]
 
 
-def test_a_tiny_ablation_marks_what_does_not_apply(tmp_path, monkeypatch):
-    monkeypatch.setattr("dispatchgym.experiments.bench.stability._LONGEST_PYTHON_PROBE", 0)  # of the untrained PPO
+def test_a_tiny_ablation_marks_what_does_not_apply(tmp_path):
     study = run_ablation(tmp_path, scenarios=["fcfs-mixed"], seeds=1, steps=1000, jobs=2000, workers=1)
     assert [name for name in VARIANTS if f"| {name} | n/a |" in study.markdown] == ["critic-fpi-rr"]
     for name in ("lpi-fpi-switch", "lpi-none", "stock", "stock-critic-fpi-rnd"):

@@ -22,10 +22,12 @@ from dispatchgym.experiments.sweep import cluster as clusters
 from dispatchgym.experiments.sweep import load_plan, sweep
 from dispatchgym.experiments.sweep.store import Store
 
+pytestmark = pytest.mark.tunes  # as the workers do
+
 GRID = 'scenarios = "fcfs-2"\npolicies = "jsq"\nseeds = [0, 1, 2, 3, 4, 5, 6, 7]\njobs = 1_000_000'
 ENDLESS = {"scenarios": "fcfs-2", "policies": ["a", "jsq"], "jobs": 10**12}  # the first cell doesn't apply
 STUDY = """
-scenarios = [{name = "log", servers = [{count = 2}], trace = {path = "log.csv", load = 0.7}}]
+scenarios = [{name = "log", servers = [{count = 2}], information = "number", trace = {path = "log.csv", load = 0.7}}]
 policies = ["jsq", "rnd"]
 
 [train.ppo]
