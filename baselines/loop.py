@@ -21,6 +21,8 @@ from .ranking import Ranking, choose_by_rank, rank_all, rank_server, ranking_for
 # A status beside the simulator's own: the rule gave an action that doesn't exist, which is in the system's `action`.
 BAD_ACTION = -1
 
+_NEVER = -1
+
 
 def _run_parallel(
     state: State,
@@ -42,15 +44,15 @@ def _run_parallel(
     if knowledge is not None:
         known = knowledge_in_copy(knowledge, 0)
     memory = memories[0]
-    if ranking is not None:
-        rank_all(ranking, rule, live, memory)
+    ranked_at_restart = _NEVER
     while has_room(live.allocator, live.store):
         status = next_arrival(live) if knowledge is None else next_informed_arrival(live, known, columns)
         if status != DECIDE:
             write_times(system, live.servers)
             return status
         if ranking is not None:  # noqa: SIM102 - that must be all of the condition
-            if system.clock == 0:  # it may have restarted, which moves every moment
+            if system.restarts != ranked_at_restart:  # a restart of the clock moves every moment
+                ranked_at_restart = system.restarts
                 rank_all(ranking, rule, live, memory)
 
         server = dedicated_server(live)

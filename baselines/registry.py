@@ -5,7 +5,7 @@ To add one, write a function that sets it up in `policies/`, and give it a row i
 
 import inspect
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import lru_cache, partial, wraps
 from itertools import product
@@ -154,14 +154,6 @@ def _of_product(
 ) -> Baseline:
     return Baseline(build, information, product, about, usual=_is_like_production, setting=setting)
 
-
-# The names that parameters have in the products, where they aren't in the `setting` itself.
-_PRODUCT_NAMES = {
-    "envoy-least-request": {"d": "choice_count", "bias": "active_request_bias"},
-    "peak-ewma": {"decay": "decayTime"},
-}
-
-_MOST_NAMED_WEIGHTS = 8
 
 _EITHER_QUEUE = ("parallel", "central")
 
@@ -370,7 +362,7 @@ def _make_policy(name: str, scenario: Scenario) -> Policy:
         raise unknown("policy", key, BASELINES)
     baseline = BASELINES[key]
     try:
-        parameters = dict(_parse_setting(setting, baseline.parameters) for setting in settings)
+        parameters = given_parameters(baseline, settings)
         _require_queue_and_view(baseline, scenario)
         policy = _build(baseline, scenario, parameters)
         return replace(policy, scenario=scenario, notes=(*_notes_on_view(key, policy, scenario), *policy.notes))
@@ -415,6 +407,11 @@ def _require_queue_and_view(baseline: Baseline, scenario: Scenario) -> None:
     require(baseline.sees in (None, sees), f"it needs dispatchers with sees = {baseline.sees!r}, not {sees!r}")
 
 
+def given_parameters(baseline: Baseline, settings: Iterable[str]) -> dict[str, Any]:
+    """The values of a baseline's parameters in the `settings` that follow its name."""
+    return dict(_parse_setting(setting, baseline.parameters) for setting in settings)
+
+
 def _parse_setting(setting: str, defaults: Mapping[str, Any]) -> tuple[str, Any]:
     """The parameter and the value in a `setting` such as `d=5`. The value gets the type of the parameter's default."""
     parameter, _, text = setting.partition("=")
@@ -435,32 +432,6 @@ def _is_valid(text: str, kind: type) -> bool:
         return math.isfinite(kind(text))
     except (ValueError, OverflowError):
         return False
-
-
-def product_setting(name: str, scenario: Scenario) -> str:
-    """What selects a baseline, with any parameters, in its product; or "" if it comes from none.
-
-    >>> product_setting("haproxy-random:d=3", load_scenario("fcfs-mixed"))
-    'HAProxy: balance random(3), weights 4:1:1'
-    """
-    key, *settings = name.split(":")
-    baseline = BASELINES[key]
-    if not baseline.setting:
-        return ""
-    given = dict(_parse_setting(setting, baseline.parameters) for setting in settings)
-    parameters = baseline.parameters | given
-    words = [baseline.setting.format(**parameters)]
-    names_in_product = _PRODUCT_NAMES.get(key, {})
-    words += [f"{names_in_product[each]}: {value:g}" for each, value in given.items() if each in names_in_product]
-    if parameters.get("weights") == "speed" and _speeds_differ(scenario):
-        words.append(_weights_in_words(scenario))
-    return f"{baseline.source}: {', '.join(words)}"
-
-
-def _weights_in_words(scenario: Scenario) -> str:
-    if len(scenario.speeds) > _MOST_NAMED_WEIGHTS:
-        return "weights in proportion to speed"
-    return "weights " + ":".join(f"{weight:g}" for weight in balancers.server_weights(scenario, "speed"))
 
 
 def applicable(scenario: ScenarioLike, everything: bool = False) -> list[str]:

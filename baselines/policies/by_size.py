@@ -225,7 +225,7 @@ def dice(scenario: Scenario, *, tau: str = "") -> Policy:
 
     def build(tau: str) -> Policy:
         limits = _parse_limits(tau, ranks)
-        if len(limits) == 1 and not scenario.dispatchers.could_herd:  # whose ties go by index
+        if len(limits) == 1 and not scenario.dispatchers.could_herd:  # `Dice` settles ties by index
             return Policy(Dice(*limits))
         layout = MemoryLayout()
         rule = RankedDice(_stretch(limits, ranks), reserve_backlog_order(layout, scenario))

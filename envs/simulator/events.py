@@ -102,6 +102,7 @@ def _restart_clock(
         count_from(servers[i], store, system.clock)
     system.last_decision -= system.clock
     system.clock_zero += system.clock
+    system.restarts += 1
     system.last_arrival = 0.0
     system.clock = 0.0
 

@@ -122,6 +122,7 @@ SYSTEM = np.dtype(
         # The clock.
         ("clock", "f8"),
         ("clock_zero", "f8"),  # the ticks from the episode's start to the clock's last restart
+        ("restarts", "i8"),  # how many there have been
         ("now", "f8"),  # the time since the episode's start, in the scenario's unit; written as a kernel returns
         ("last_arrival", "f8"),
         ("last_decision", "f8"),  # of the dispatcher whose turn it is; kept with parallel queues only

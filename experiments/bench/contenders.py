@@ -12,7 +12,8 @@ from ...agents.runs.seen_jobs import Part, find_part
 from ...baselines.agent import BaselineAgent
 from ...baselines.dispatchers import AnyPolicy, can_be_asked
 from ...baselines.policy import Policy
-from ...baselines.registry import BASELINES, applicable, make_policy, product_setting
+from ...baselines.products import product_setting
+from ...baselines.registry import BASELINES, applicable, make_policy
 from ...envs.scenario import Scenario
 from ...envs.support.errors import InputError
 from ...envs.traces.trace import Trace

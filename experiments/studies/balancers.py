@@ -9,7 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...baselines.registry import BASELINES, product_setting
+from ...baselines.products import product_setting
+from ...baselines.registry import BASELINES
 from ...envs.catalog import ScenarioLike, load_scenario
 from ...envs.dispatchers import Dispatchers
 from ...envs.scenario import MAX_DISPATCHERS_TIMES_SERVERS, Scenario
@@ -86,14 +87,13 @@ def run_balancers(
         "dispatchers": [kind.model_dump(exclude_none=True) for axis in axes for kind in axis.kinds.values()],
         "policies": _RULES,
         "seeds": list(range(seeds)),
-        "jobs": jobs or (_DRAWN_JOBS if system.trace is None else None),
+        "jobs": _DRAWN_JOBS if jobs is None and system.trace is None else jobs,
     }
     finished = sweep(plan, out, **running)
     require_complete(finished)
     results = _Results(system, finished.cells)
-    markdown = "\n\n".join(
-        [*(_table(results, axis) for axis in axes), _footnote(results, seeds), _settings_table(system)]
-    )
+    tables = [_table(results, axis) for axis in axes]
+    markdown = "\n\n".join([*tables, _footnote(results, seeds), _settings_table(system)])
     return write_study(finished, "balancers", markdown, {"balancers": _plot(results, axes)})
 
 
