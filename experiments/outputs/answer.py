@@ -93,7 +93,7 @@ def answer(benchmark: Benchmark) -> list[Line]:
     elif chosen.without_state is not None and chosen.without_state != chosen.best:
         lines.append(Line(WITHOUT_STATE, _describe_other(benchmark, chosen.without_state, chosen.best)))
     if chosen.in_a_balancer is not None:
-        lines.append(Line(IN_A_BALANCER, _describe_product(benchmark, chosen.in_a_balancer, chosen.best)))
+        lines.append(Line(IN_A_BALANCER, _describe_product(benchmark, chosen.in_a_balancer, chosen)))
     if chosen.second is not None and chosen.best.result.p99_sojourn is not None:
         lines.append(Line("p99", _describe_p99(benchmark, chosen)))
 
@@ -173,9 +173,13 @@ def _with_settings(benchmark: Benchmark, row: Row) -> list[str]:
     return [f"{name} ({setting})" for name, setting in settings.items() if setting]
 
 
-def _describe_product(benchmark: Benchmark, row: Row, best: Row) -> str:
+def _describe_product(benchmark: Benchmark, row: Row, chosen: Choices) -> str:
     names = " or ".join(_with_settings(benchmark, row))
-    return f"{names}, which is the best." if row == best else f"{names}, {_beside_the_best(benchmark, row, best)}"
+    if row == chosen.best:
+        return f"{names}, which is the best."
+    if row in (chosen.second, chosen.without_sizes, chosen.without_state):
+        return f"{names}, as above."
+    return f"{names}, {_beside_the_best(benchmark, row, chosen.best)}"
 
 
 def against_best(result: Result, best: Result) -> str:

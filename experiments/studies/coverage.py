@@ -13,7 +13,7 @@ from .closed_forms import FAMILIES, PER_SERVER
 LEAST_COVERAGE = 0.9  # of the intervals that are not marked
 MOST_MARKED = 0.05  # of the ordinary results
 
-_HEAVY_TAILED = ("fcfs-heavy-tail", "fcfs-lognormal", "fcfs-slowdown", "park-10")
+_HEAVY_TAILED = ("fcfs-heavy-tail", "fcfs-lognormal", "fcfs-slowdown", "park-10", "reports-ps-12")
 LIGHT_TAILED = tuple(name for name in SCENARIOS if name not in _HEAVY_TAILED)
 _ORDINARY_LOAD = 0.95  # a result is ordinary if its policy keeps every server below it
 

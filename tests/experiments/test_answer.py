@@ -186,12 +186,13 @@ def test_decimal_ties_in_a_file():
 
 
 def test_the_answer_and_the_report_name_a_balancers_setting(tmp_path):
-    results = [result("li", 2), result("nginx-least-conn", 3, 1), result("envoy-least-request", 2.2, 1)]
+    results = [result("li", 2), result("jsq", 2.1, 1), result("nginx-least-conn", 3, 1), result("envoy-least-request", 2.2, 1)]
     found = invented(*results, result("haproxy-random", 2.2, 1), scenario="reports-20")
     assert said(found)["In a balancer"] == (
         "envoy-least-request (Envoy: lb_policy: LEAST_REQUEST) or haproxy-random (HAProxy: balance random(2)), "
         "with 2.20. That is 10.0% ± 0.2 more, which is certain at 95%."
     )
+    assert said(invented(results[0], results[2]))["In a balancer"] == "nginx-least-conn (nginx: least_conn), as above."
     changed = describe_policy("envoy-least-request:d=3:bias=0.5", found.scenario).setting
     assert changed == "Envoy: lb_policy: LEAST_REQUEST, choice_count: 3, active_request_bias: 0.5"
     unequal = load_scenario("fcfs-mixed")
