@@ -167,7 +167,10 @@ def _reopen_run(scenario: Scenario, folder: Path, asked: Settings) -> Run:
     if trace_use is not None and record.trace is not None and record.trace.trained is None:
         trace_use = trace_use.replace(trained=None)
     if not same_problem(record.scenario, scenario.to_dict()) or record.trace != trace_use:
-        raise InputError(f"{folder} was trained on another scenario, {record.scenario.get('name')!r}: give that one")
+        raise InputError(
+            f"{folder} was trained on another scenario, {record.scenario.get('name')!r}: give that one, with the "
+            "same options as then"
+        )
     for key in sorted(asked.model_fields_set - {"steps"}):
         stored = getattr(record.settings, key)
         if getattr(asked, key) not in (None, stored):

@@ -6,11 +6,6 @@ from ..envs.scenario import Scenario
 from .policies.balancers import server_weights
 from .registry import BASELINES, given_parameters
 
-# The names that parameters have in the products, where they aren't in a baseline's `setting` itself.
-_NAMES_IN_PRODUCTS = {
-    "envoy-least-request": {"d": "choice_count", "bias": "active_request_bias"},
-    "peak-ewma": {"decay": "decayTime"},
-}
 _MOST_NAMED_WEIGHTS = 8
 
 
@@ -28,11 +23,19 @@ def product_setting(name: str, scenario: Scenario) -> str:
     given = given_parameters(baseline, settings)
     parameters = baseline.parameters | given
     words = [baseline.setting.format(**parameters)]
-    names = _NAMES_IN_PRODUCTS.get(key, {})
+    has_weights = parameters.get("weights") == "speed" and np.ptp(scenario.speeds) > 0
+    names = _names_in_product(key, has_weights)
     words += [f"{names[parameter]}: {value:g}" for parameter, value in given.items() if parameter in names]
-    if parameters.get("weights") == "speed" and np.ptp(scenario.speeds) > 0:
+    if has_weights:
         words.append(_weights_in_words(scenario))
     return f"{baseline.source}: {', '.join(words)}"
+
+
+def _names_in_product(key: str, has_weights: bool) -> dict[str, str]:
+    """What the product calls those parameters that have an effect, and that aren't in the baseline's `setting`."""
+    if key == "envoy-least-request":
+        return {"bias": "active_request_bias"} if has_weights else {"d": "choice_count"}
+    return {"decay": "decayTime"} if key == "peak-ewma" else {}
 
 
 def _weights_in_words(scenario: Scenario) -> str:

@@ -151,6 +151,7 @@ def prepare_outside(policy: Any, scenario: Scenario, sample: bool) -> tuple[Any,
     else:
         return policy, _remarks_on_memory(scenario)
     _check_spaces(wrapped, scenario)
+    _check_dispatchers(wrapped, scenario)
     _check_normaliser(wrapped)
     wrapped._wrapping = wrapped._wrapping.in_scenario(scenario)
     wrapped._actor = stock_actor(wrapped.policy)
@@ -194,6 +195,16 @@ def _check_spaces(wrapped: WrappedPolicy, scenario: Scenario) -> None:
     raw = layout.observation_space()
     _check_observations(wrapping.inner_space, raw, scenario)
     _check_observations(getattr(wrapped.policy, "observation_space", None), wrapping.space or raw, scenario)
+
+
+def _check_dispatchers(wrapped: WrappedPolicy, scenario: Scenario) -> None:
+    """A shared policy works out its inputs for the dispatchers of its own scenario."""
+    own = getattr(network_of(wrapped.policy), "_scenario", None)
+    if isinstance(own, Scenario) and own.dispatchers.in_words() != scenario.dispatchers.in_words():
+        raise NotApplicable(
+            f"it was made for {own.dispatchers.in_words()}, and {scenario.name} has "
+            f"{scenario.dispatchers.in_words()}: give its run folder, or train it on this scenario"
+        )
 
 
 def _check_observations(wanted: Any, given: gym.Space, scenario: Scenario) -> None:

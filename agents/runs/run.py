@@ -11,6 +11,7 @@ from ...baselines.agent import BaselineAgent
 from ...baselines.policy import NotApplicable, Policy
 from ...baselines.registry import make_policy
 from ...envs.catalog import ScenarioLike, load_scenario
+from ...envs.dispatchers import Dispatchers
 from ...envs.scenario import Scenario
 from ...envs.support.errors import InputError, unknown
 from ...envs.support.storage import write_atomic
@@ -90,6 +91,9 @@ class Run:
             policy = self._price_policy(target, path) if is_lpi else self._actor_policy(target, path, sample)
         except NotApplicable as error:
             raise NotApplicable(f"the agent in {self.folder} builds on a baseline, and {error}") from None
+        trained_with = self._dispatchers.in_words()
+        if trained_with != target.dispatchers.in_words():
+            policy = replace(policy, notes=(*policy.notes, f"it was trained with {trained_with}"))
         return RunPolicy(**vars(policy), run=self)
 
     def agent(
@@ -115,6 +119,11 @@ class Run:
         """Write `record` to the folder's run.json, atomically."""
         write_atomic(self.folder / RECORD, self.record.model_dump_json(indent=2) + "\n")
 
+    @property
+    def _dispatchers(self) -> Dispatchers:
+        """Those of the training, without reading its trace."""
+        return Dispatchers(**self.record.scenario.get("dispatchers", {}))
+
     def _samples(self, weights: str) -> bool:
         """Whether drawing the actions did better at the evaluation of the "best" weights, or at the last."""
         if weights == "best":
@@ -130,7 +139,7 @@ class Run:
         trained_and_wanted = {
             "queue": (stored.get("queue"), target.queue),
             "information": (stored.get("information"), target.information),
-            "sees": (stored.get("dispatchers", {}).get("sees", "live"), target.dispatchers.sees),
+            "sees": (self._dispatchers.sees, target.dispatchers.sees),
         }
         for key, (trained, wanted) in trained_and_wanted.items():
             if trained != wanted:

@@ -60,21 +60,29 @@ def observe_partial(view: Partial, columns: Columns, row: np.ndarray) -> None:
     for column in range(len(view.report.row)):  # for its lists of jobs
         row[column] = view.report.row[column]
     _observe_job(view, columns, row)
-    _put(row, columns.report_age, view.report_age())
     for i in range(view.width()):
         _put_at(row, columns.number, i, float(view.number(i)))
         _put_at(row, columns.backlog, i, view.backlog(i))
         _put_at(row, columns.total_holding, i, view.total_holding(i))
         _put_at(row, columns.service, i, view.service(i))
         _put_at(row, columns.since_sent, i, view.time_since_sent(i))
-        _put_at(row, columns.sent, i, float(view.jobs_sent(i)))
+    if columns.report_age == ABSENT:
+        _observe_responses(view, columns, row)
+        return
+    row[columns.report_age] = view.report_age()
+    for i in range(view.width()):
+        row[columns.sent + i] = view.jobs_sent(i)
         _put_at(row, columns.sent_service, i, view.service_sent(i))
-        _put_at(row, columns.response, i, view.last_response(i))
-        _put_at(row, columns.since_response, i, view.time_since_response(i))
 
+
+@inline
+def _observe_responses(view: Partial, columns: Columns, row: np.ndarray) -> None:
+    for i in range(view.width()):
+        row[columns.response + i] = view.last_response(i)
+        row[columns.since_response + i] = view.time_since_response(i)
+    row[columns.completions] = view.own.completions
     completions = view.completion_count()
     first_listed = max(completions - columns.completion_slots, 0)
-    _put(row, columns.completions, float(view.own.completions))
     for place in range(columns.completion_slots):
         k = first_listed + place
         server, response, age = view.completion_at(k) if k < completions else (0, 0.0, 0.0)

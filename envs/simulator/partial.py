@@ -6,8 +6,8 @@ import numpy as np
 
 from ..compiler.decorators import macro, methods
 from .knowledge import Knowledge, time_since
-from .state import SEES_OWN, Record
-from .views import ABSENT, Columns, Live, Observed, backlog_of_equal_jobs
+from .state import SEES_OWN, SEES_REPORTS, Record
+from .views import ABSENT, Columns, Live, Observed, backlog_of_equal_jobs, require_own_jobs, require_reports
 
 
 @methods
@@ -71,15 +71,17 @@ class Partial(NamedTuple):
 
     def report_age(self) -> float:
         """The time since the latest report."""
+        require_reports(self.live.system.sees == SEES_REPORTS)
         return time_since(self.live.system, self.live.system.report_at)
 
     def jobs_sent(self, i: int) -> int:
         """How many jobs it has sent to server `i` since that report."""
+        require_reports(self.live.system.sees == SEES_REPORTS)
         return self.contacts[i].count
 
     def service_sent(self, i: int) -> float:
         """The sum of those jobs' service times."""
-        if self.report.columns.sent_service == ABSENT:
+        if self.report.columns.sent_service == ABSENT:  # as it is without reports, which `jobs_sent` refuses
             return self.jobs_sent(i) * self.service(i)
         return self.contacts[i].seen_service
 
@@ -87,14 +89,17 @@ class Partial(NamedTuple):
 
     def last_response(self, i: int) -> float:
         """The sojourn time of the last of its jobs to finish at server `i`, or 0 if none has."""
+        require_own_jobs(self.live.system.sees == SEES_OWN)
         return self.contacts[i].response
 
     def time_since_response(self, i: int) -> float:
         """The time since that job finished, or else since the start."""
+        require_own_jobs(self.live.system.sees == SEES_OWN)
         return time_since(self.live.system, self.contacts[i].heard_at)
 
     def completion_count(self) -> int:
         """How many of its jobs have finished since its last decision, as far as they are kept or listed."""
+        require_own_jobs(self.live.system.sees == SEES_OWN)
         return min(self.own.completions, len(self.heard))
 
     def completion_at(self, k: int) -> tuple[int, float, float]:

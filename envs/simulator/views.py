@@ -12,6 +12,7 @@ import numpy as np
 
 from ..algorithms.indices import unsigned
 from ..compiler.decorators import inline, macro, methods, routine
+from ..support.errors import InputError
 from .disciplines import remaining
 from .events import seen_service, up_to_date
 from .queues import slot
@@ -122,6 +123,18 @@ def _believed_backlog(system: Record, server: Record, store: np.ndarray, residua
     for k in range(server.count):
         total += _believed_remaining(system, server, store, residuals, k)
     return total
+
+
+@inline
+def require_reports(has_reports: bool) -> None:
+    if not has_reports:
+        raise InputError("the rule asks about reports, so it needs dispatchers with sees = 'reports'")
+
+
+@inline
+def require_own_jobs(sees_own: bool) -> None:
+    if not sees_own:
+        raise InputError("the rule asks about response times, so it needs dispatchers with sees = 'own'")
 
 
 @inline
@@ -334,12 +347,16 @@ class Observed(NamedTuple):
         return 0 if column == ABSENT else int(self.row[column])
 
     def time_since_sent(self, i: int) -> float:
+        if self.columns.since_sent == ABSENT:
+            raise InputError("the rule asks when it last sent a job, so it needs dispatchers with a partial view")
         return self.row[self.columns.since_sent + i]
 
     def report_age(self) -> float:
+        require_reports(self.columns.report_age != ABSENT)
         return self.row[self.columns.report_age]
 
     def jobs_sent(self, i: int) -> int:
+        require_reports(self.columns.sent != ABSENT)
         return int(self.row[self.columns.sent + i])
 
     def service_sent(self, i: int) -> float:
@@ -348,12 +365,15 @@ class Observed(NamedTuple):
         return self.row[self.columns.sent_service + i]
 
     def last_response(self, i: int) -> float:
+        require_own_jobs(self.columns.response != ABSENT)
         return self.row[self.columns.response + i]
 
     def time_since_response(self, i: int) -> float:
+        require_own_jobs(self.columns.since_response != ABSENT)
         return self.row[self.columns.since_response + i]
 
     def completion_count(self) -> int:
+        require_own_jobs(self.columns.completions != ABSENT)
         return int(min(self.row[self.columns.completions], self.columns.completion_slots))
 
     def completion_at(self, k: int) -> tuple[int, float, float]:

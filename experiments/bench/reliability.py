@@ -70,7 +70,7 @@ def find_doubt(scenario: Scenario, sums: Sums, rounds: Sequence[Round], relaxati
     causes = [shortage.cause for shortage in shortages]
     causes += [tail.name for tail in tails if not tail.is_covered_by(sums.jobs)]
     if scenario.trace is not None:
-        return _doubt_of_a_trace(sums, causes)
+        return _doubt_of_a_trace(sums, causes, is_exact=scenario.dispatchers.count == 1)
     if not causes:
         return None
 
@@ -112,17 +112,18 @@ def _settling_warm_up(scenario: Scenario, last: Round, relaxation: Relaxation) -
     return warm_up
 
 
-def _doubt_of_a_trace(sums: Sums, causes: list[str]) -> Doubt | None:
-    """A trace's mean is exact for its jobs. The doubt is about other jobs like them, and no more can be had."""
+def _doubt_of_a_trace(sums: Sums, causes: list[str], is_exact: bool) -> Doubt | None:
+    """The doubt is about other jobs like a trace's, and no more can be had. With one dispatcher its mean `is_exact`."""
+    exactly = "exact for its jobs" if is_exact else "for one draw of its jobs' dispatchers"
     costs = sums.sample_means("cost")
     if len(costs) < 2:
-        return Doubt("the trace is too short for an interval, though the mean is exact for its jobs")
+        return Doubt(f"the trace is too short for an interval, though the mean is {exactly}")
     if _neighbours_are_alike(costs):
         causes = [*causes, "its slow swings in cost"]
     if not causes:
         return None
     return Doubt(
-        f"the trace is too short for {_listed(causes)}; the mean is exact for its jobs, "
+        f"the trace is too short for {_listed(causes)}; the mean is {exactly}, "
         "but others like them may fall outside the interval"
     )
 

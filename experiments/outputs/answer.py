@@ -205,8 +205,13 @@ def _verdict(benchmark: Benchmark, result: Result, best: Result) -> str:
     if result.vs_best <= result.vs_best_ci95:
         return "which could be chance"
     if result.is_doubtful or best.is_doubtful:
-        return "which is likely but not certain" if benchmark.scenario.trace is None else "which is clear on these jobs"
+        return "which is clear on these jobs" if _is_replayed_exactly(benchmark) else "which is likely but not certain"
     return "which is certain at 95%"
+
+
+def _is_replayed_exactly(benchmark: Benchmark) -> bool:
+    """Whether the jobs are a trace's, and no draw decides which dispatcher each reaches."""
+    return benchmark.scenario.trace is not None and benchmark.scenario.dispatchers.count == 1
 
 
 def _p99_saving(result: Result, best: Result) -> float:
@@ -240,6 +245,9 @@ def _describe_p99(benchmark: Benchmark, chosen: Choices) -> str:
 
 
 def _caution(benchmark: Benchmark) -> str:
+    another_trace = f"another trace may fall outside the intervals ({DOUBTFUL})."
+    if _is_replayed_exactly(benchmark):
+        return f"the figures are exact for these jobs, but {another_trace}"
     if benchmark.scenario.trace is not None:
-        return f"the figures are exact for these jobs, but another trace may fall outside the intervals ({DOUBTFUL})."
+        return f"the seed decides which dispatcher gets each job, and moves the figures; and {another_trace}"
     return f"the run was too short for some of these figures ({DOUBTFUL}); the notes on the table say why."

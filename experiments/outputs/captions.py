@@ -9,6 +9,7 @@ from ..bench.results import Benchmark
 from .rows import merged_rows
 from .sheets import shown_yardstick
 from .tables import DOUBTFUL, number
+from .units import counts_seconds
 
 _IDENTICAL = "Policies with = between them gave identical results."
 _MOST_NAMED = 4  # policies before a note, if there is a shorter way
@@ -21,8 +22,17 @@ def title(benchmark: Benchmark) -> str:
     load = f"load {benchmark.load:.4g}"
     if not math.isclose(scenario.load, benchmark.load):
         load += f" ({scenario.load:.3g} in this part)"
-    dispatchers = "" if scenario.dispatchers.one_live else f", {scenario.dispatchers.in_words()}"
-    return f"{scenario.name}, {load}{dispatchers}: mean {scenario.objective} cost per job"
+    return f"{scenario.name}, {load}{dispatchers_suffix(scenario)}: mean {scenario.objective} cost per job"
+
+
+def dispatchers_suffix(scenario: Scenario) -> str:
+    """What a title says of the dispatchers, after a comma; nothing of one with a live view."""
+    return "" if scenario.dispatchers.one_live else f", {_describe_dispatchers(scenario)}"
+
+
+def _describe_dispatchers(scenario: Scenario) -> str:
+    unit = " s" if scenario.dispatchers.report_period and counts_seconds(scenario) else ""
+    return scenario.dispatchers.in_words() + unit
 
 
 def footnotes(benchmark: Benchmark, details: bool = True) -> list[str]:
@@ -36,6 +46,11 @@ def footnotes(benchmark: Benchmark, details: bool = True) -> list[str]:
         lines.append(f"{DOUBTFUL} after a cost: none of that policy's figures is reliable, for the reason below.")
     if any(result.p99_sojourn_ci95 is None or result.p95_sojourn_ci95 is None for result in stable):
         lines.append(f"{DOUBTFUL} after a percentile: too few spells reach it for an interval.")
+    dispatchers = benchmark.scenario.dispatchers
+    if dispatchers.count > 1 and not dispatchers.partial:
+        lines.append(
+            "All dispatchers see the true state. For balancers that count only their own jobs, set sees to own."
+        )
     lines += _describe_yardstick(benchmark)
     shows_slowdown = details or benchmark.scenario.objective == "slowdown"
     lines += [note for note in benchmark.notes if shows_slowdown or note != ENDLESS_SLOWDOWN]
@@ -94,7 +109,7 @@ def describe_system(scenario: Scenario) -> list[str]:
         f"Queue: {scenario.queue}. Information: {scenario.information}. Objective: {scenario.objective}.",
     ]
     if not scenario.dispatchers.one_live:
-        lines.append(f"Dispatchers: {scenario.dispatchers.in_words()}.")
+        lines.append(f"Dispatchers: {_describe_dispatchers(scenario)}.")
     if scenario.trace is None:
         variation = f"squared coefficient of variation {number(scenario.size_scv, digits=3)}"
         lines.append(f"Sizes: mean {number(scenario.mean_size)}, {variation}.")

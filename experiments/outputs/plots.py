@@ -16,6 +16,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from ...envs.support.errors import unknown
+from ...envs.support.labels import short
 from ...envs.support.storage import write_atomic
 from ..bench.results import FORMAT, Benchmark, Benchmarks, Result, Yardstick, as_list
 from .answer import MOST_CURVES, against_best, rows_that_matter
@@ -39,7 +40,7 @@ from .axes import (
     policy_rows,
     wrapped,
 )
-from .captions import title
+from .captions import dispatchers_suffix, title
 from .destinations import Destination, writable_file
 from .rows import Row, merged_rows, ranked_rows
 from .sheets import MOST_SERVERS_SHOWN, shown_yardstick
@@ -53,6 +54,8 @@ _DOTS_PER_INCH = 130
 _SERVER_PANELS = {"utilisation": "utilisation, %", "share": "share of jobs, %"}
 _DARK_CELL = 0.6  # from this share of the colour scale on, a cell's number is white
 
+_LONGEST_TITLE = 150  # characters
+_LONGEST_SCENARIO_NAME = 60
 _HOLLOW_MEANS = "Hollow: not reliable"
 
 
@@ -78,7 +81,7 @@ def plot_ranking(benchmark: Benchmark, *, most: int | None = MOST_CURVES, compac
     rows = rows_that_matter(all_rows, [benchmark], most)
     results = [row.result for row in rows]
     figure, panels = policy_rows(_labels(rows, compact), panels=1 if compact else 2, compact=compact)
-    figure.suptitle(wrapped(title(benchmark), compact, most=100), fontsize=11, **LITERAL)
+    figure.suptitle(wrapped(title(benchmark), compact, most=_LONGEST_TITLE), fontsize=11, **LITERAL)
     if not compact:
         _draw_costs(panels[0], benchmark, results)
     _draw_differences(panels[-1], benchmark, results)
@@ -276,7 +279,8 @@ def plot_loads(benchmarks: Benchmarks, *, most: int | None = MOST_CURVES, compac
     shown = [result for row in rows for result in row.results]
     _explain_below(figure, shown, compact, hidden=len(all_rows) - len(rows))
 
-    figure.suptitle(wrapped(scenario.name, compact, most=60), fontsize=11, **LITERAL)
+    heading = short(scenario.name, _LONGEST_SCENARIO_NAME) + dispatchers_suffix(scenario)
+    figure.suptitle(wrapped(heading, compact, most=_LONGEST_TITLE), fontsize=11, **LITERAL)
     axes.set(xlabel="load", ylabel=cost_heading(scenario, f"mean {scenario.objective} cost per job"))
     all_costs = _values(shown, "mean_cost")
     if needs_log_scale(all_costs):

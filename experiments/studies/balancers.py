@@ -32,6 +32,7 @@ _USUAL_REPORTED_COUNT = 4
 _DRAWN_JOBS = 200_000
 _DIGITS = 3
 _FIGURES = {"mean_sojourn": "mean sojourn time", "p99_sojourn": "p99 of sojourn time"}
+_LOWEST_SHARE_SHOWN = 0.8  # of the least mean, on a logarithmic axis, which a wide bar would stretch towards 0
 _FIGURE_INCHES = (9, 7.5)
 
 
@@ -199,8 +200,10 @@ def _draw_panel(panel: Axes, results: _Results, axis: _Axis, figure: str) -> dic
 
     _set_up_panel(panel, axis)
     panel.set_ylabel(time_heading(results.system, _FIGURES[figure]))
-    if needs_log_scale(np.array([means for each in points.values() for means, _ in each])):
+    all_means = np.array([mean for each in points.values() for mean, _ in each])
+    if needs_log_scale(all_means):
         panel.set_yscale("log")
+        panel.set_ylim(bottom=_LOWEST_SHARE_SHOWN * np.nanmin(all_means))
         label_log_axis(panel.yaxis)
     return curves
 

@@ -13,7 +13,7 @@ from dispatchgym.agents.network.partial import AGE, FORECAST, SENT, SHARE
 from dispatchgym.agents.network.rows import IS_PRIOR_CHOICE
 from dispatchgym.agents.selection import baseline_costs
 from dispatchgym.baselines import NotApplicable
-from dispatchgym.envs import DispatchEnv, Layout, load_scenario
+from dispatchgym.envs import DispatchEnv, Layout
 from dispatchgym.experiments import benchmark
 from dispatchgym.experiments.sweep.tasks import _load_agent
 
@@ -72,7 +72,13 @@ def test_the_loop_decides_as_torch_does_from_the_observation_alone(trained):
 def test_an_agent_is_refused_under_another_view(trained, other):
     with pytest.raises(NotApplicable, match="trained with sees = 'reports'"):
         trained.policy(other)
-    assert trained.policy(load_scenario("reports-20")).scenario.dispatchers.count == 10
+
+
+def test_with_other_dispatchers_a_run_gets_a_note_and_its_zip_is_refused(trained):
+    assert "it was trained with 50 dispatchers with a report every 5" in trained.policy("reports-20").notes
+    more = REPORTS.replace(dispatchers=REPORTS.dispatchers.replace(count=60))
+    with pytest.raises(NotApplicable, match=r"model\.zip.*made for 50 dispatchers"):
+        benchmark(more, [str(trained.folder / "model.zip")])
 
 
 def test_the_inputs_hold_the_reports_age_and_the_dispatchers_own_jobs():

@@ -1,5 +1,6 @@
 """Policies in the compiled loop with several dispatchers and partial views."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 import naive_simulator as naive
@@ -128,3 +129,11 @@ def test_a_policy_that_was_made_for_other_dispatchers_is_refused(made_for, used_
     policy = make_policy("jsq", system([{"count": 2}], 1, dispatchers=made_for))
     with pytest.raises(InputError, match="make it anew"):
         BaselineAgent(policy, system([{"count": 2}], 1, dispatchers=used_with))
+
+
+@pytest.mark.parametrize("as_agent", [False, True])
+def test_a_rule_that_asks_about_another_view_is_stopped(as_agent):
+    scenario = load_scenario("reports-20")
+    policy = replace(make_policy("peak-ewma", "own-20"), scenario=None, listed_completions=False)  # as a user's own is
+    with pytest.raises(InputError, match="needs dispatchers with sees = 'own'"):
+        choices(scenario, BaselineAgent(policy, scenario) if as_agent else policy, 5)

@@ -186,7 +186,12 @@ def test_decimal_ties_in_a_file():
 
 
 def test_the_answer_and_the_report_name_a_balancers_setting(tmp_path):
-    results = [result("li", 2), result("jsq", 2.1, 1), result("nginx-least-conn", 3, 1), result("envoy-least-request", 2.2, 1)]
+    results = [
+        result("li", 2),
+        result("jsq", 2.1, 1),
+        result("nginx-least-conn", 3, 1),
+        result("envoy-least-request", 2.2, 1),
+    ]
     found = invented(*results, result("haproxy-random", 2.2, 1), scenario="reports-20")
     assert said(found)["In a balancer"] == (
         "envoy-least-request (Envoy: lb_policy: LEAST_REQUEST) or haproxy-random (HAProxy: balance random(2)), "
@@ -194,11 +199,21 @@ def test_the_answer_and_the_report_name_a_balancers_setting(tmp_path):
     )
     assert said(invented(results[0], results[2]))["In a balancer"] == "nginx-least-conn (nginx: least_conn), as above."
     changed = describe_policy("envoy-least-request:d=3:bias=0.5", found.scenario).setting
-    assert changed == "Envoy: lb_policy: LEAST_REQUEST, choice_count: 3, active_request_bias: 0.5"
+    assert changed == "Envoy: lb_policy: LEAST_REQUEST, choice_count: 3"
     unequal = load_scenario("fcfs-mixed")
+    assert (
+        "REQUEST, active_request_bias: 0.5, w" in describe_policy("envoy-least-request:d=3:bias=0.5", unequal).setting
+    )
     assert describe_policy("nginx-least-conn", unequal).setting == "nginx: least_conn, weights 4:1:1"
     assert describe_policy("nginx-least-conn:weights=equal", unequal).setting == "nginx: least_conn"
     save_report(found, tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text()
     assert "nginx: least_conn" in page
     assert "10 dispatchers with a report every 10" in page.replace("\u00a0", " ")
+
+
+@pytest.mark.parametrize(("count", "is_exact"), [(1, True), (2, False)])
+def test_a_trace_is_exact_only_with_one_dispatcher(count, is_exact):
+    scenario = Scenario(servers=[Server()], trace=Trace.from_arrays([0, 1], [1, 1]), dispatchers={"count": count})
+    lines = said(invented(result("lwl", 2, reliable=False), result("dice", 3, 1), scenario=scenario))
+    assert ("exact" in lines["Caution"], "clear on these jobs" in lines["Next"]) == (is_exact, is_exact)
