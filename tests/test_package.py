@@ -46,6 +46,7 @@ def test_the_wheel_is_whole_and_runs_without_writing_to_its_install(tmp_path):
     environment = os.environ | {
         "PYTHONPATH": str(site),
         "PYTHONDONTWRITEBYTECODE": "1",
+        "NUMBA_BOUNDSCHECK": "0",  # compiles sooner
         "DISPATCHGYM_CACHE": str(tmp_path / "cache"),
     }
     assert json.loads(run("-c", program, cwd=tmp_path, env=environment))["results"][0]["mean_cost"] > 0

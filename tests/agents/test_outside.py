@@ -28,6 +28,8 @@ from dispatchgym.baselines import NotApplicable
 from dispatchgym.envs import InputError, Layout, load_scenario
 from dispatchgym.experiments import benchmark
 
+pytestmark = pytest.mark.usefixtures("short_warm_ups")
+
 ID = "dispatchgym/Dispatch-v0"
 JOBS = 150
 _rng = np.random.default_rng(0)

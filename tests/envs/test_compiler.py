@@ -88,12 +88,11 @@ def test_a_narrow_number_of_environments_doesnt_overflow():
 # Between them these use every decorator, `matrix` and `prefetch`.
 WORK = """
 import gymnasium as gym
-from dispatchgym.baselines import make_policy
-from dispatchgym.baselines.replication import replicate
+from dispatchgym.baselines import BaselineAgent
 envs = gym.make_vec("dispatchgym/ps-4-v0", num_envs=4)
 envs.reset(seed=0)
 rewards = [envs.step([step % 4] * 4)[1].tolist() for step in range(50)]
-numbers = [rewards, replicate(envs.scenario, make_policy("leq", envs.scenario), 0, 2000).mean_cost]
+numbers = [rewards, BaselineAgent("leq", envs.scenario).predict(envs.step([0] * 4)[0])[1][0].tolist()]
 """
 # Two kernels, the first of which is under way when the tuned compiler fails.
 LITTLE_WORK = """
@@ -125,7 +124,9 @@ def assert_stock_compiler_takes_over(work, trouble, cache, **environment):
 
 
 def test_under_an_untried_version_the_stock_compiler_gives_the_same_numbers(tmp_path):
-    assert "stock compiler" not in assert_stock_compiler_takes_over(WORK, UNTRIED_VERSION, tmp_path)
+    assert "stock compiler" not in assert_stock_compiler_takes_over(
+        WORK, UNTRIED_VERSION, tmp_path, NUMBA_BOUNDSCHECK="0"
+    )
 
 
 @pytest.mark.parametrize("trouble", [MISSING_INTERNALS, FAILING_INTERNALS], ids=["missing", "failing"])

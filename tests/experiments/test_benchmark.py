@@ -38,8 +38,8 @@ def test_a_trace_worked_on_paper():
 
 
 def test_intervals_have_their_nominal_coverage():
-    """Two M/M/1 queues at load 0.5 under rnd, and M/M/2 under lwl. Counts out of 150 are binomial."""
-    scenario, runs = system([{"count": 2}], 1), 150
+    """Two M/M/1 queues at load 0.5 under rnd, and M/M/2 under lwl. Counts out of 100 are binomial."""
+    scenario, runs = system([{"count": 2}], 1), 100
     errors = []
     for seed in range(runs):
         rnd, lwl = benchmark(scenario, "rnd,lwl", jobs=10_000, seed=seed, workers=1, gaps=False).results

@@ -271,6 +271,7 @@ def test_the_command_reports_and_recomputes_other_code(tmp_path, monkeypatch):
     assert "other code" not in output
 
 
+@pytest.mark.usefixtures("short_warm_ups")
 def test_a_study_reports_other_code(tmp_path):
     size = {"scenarios": ["ps-blind"], "seeds": 1, "steps": 100, "jobs": 2000}
     with under_code("0.1.0+old"):

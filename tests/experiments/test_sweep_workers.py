@@ -9,7 +9,6 @@ import socket
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
@@ -141,12 +140,11 @@ def test_dask_and_local_workers_agree_without_the_trace_file(tmp_path, cluster):
     (tmp_path / "sweep.toml").write_text(STUDY)
     plan = load_plan(tmp_path / "sweep.toml")
     (tmp_path / "log.csv").unlink()
-    with ThreadPoolExecutor(1) as beside:
-        local = beside.submit(sweep, plan, tmp_path / "local", workers=1)
-        found = sweep(plan, tmp_path / "dask", scheduler=cluster[0])
+    local = sweep(plan, tmp_path / "local", workers=1)  # first, so that Dask's workers find the kernels compiled
+    found = sweep(plan, tmp_path / "dask", scheduler=cluster[0])
     assert not found.failed
     assert {cell.code for cell in found.cells} == {found.code}
-    assert tables(found.folder) == tables(local.result().folder)
+    assert tables(found.folder) == tables(local.folder)
 
     jsq, _, agent = found.cells
     alone = benchmark(plan.scenarios[0], {"agent": agent.run, "jsq": "jsq"})
@@ -156,7 +154,7 @@ def test_dask_and_local_workers_agree_without_the_trace_file(tmp_path, cluster):
     assert list(found.folder.glob("tensorboard/training/log/load-0.7/ppo/seed-0/*tfevents*"))
 
     assert sweep(plan, found.folder).computed == 0
-    assert tables(found.folder) == tables(local.result().folder)
+    assert tables(found.folder) == tables(local.folder)
     store = Store(found.folder)
     assert store.load(agent.run.folder.name).status == "ok"
     (agent.run.folder / "model.zip").write_bytes(b"damaged")
