@@ -75,6 +75,14 @@ def short_warm_ups(monkeypatch):
 
 
 @pytest.fixture
+def hasty_critics(monkeypatch):
+    """For a test that doesn't look at what a tiny run learns, most of which would go into starting its critic."""
+    monkeypatch.setattr("dispatchgym.agents.sb3.calibration._LEAST_STEPS_PER_COPY", 10)
+    monkeypatch.setattr("dispatchgym.agents.sb3.calibration._LONGEST_RETURN", 20)
+    monkeypatch.setattr("dispatchgym.agents.sb3.learner._LEAST_CRITIC_STEPS", 300)
+
+
+@pytest.fixture
 def sweeps_in_this_process(monkeypatch):
     """A sweep's tasks run in a thread, which has the compiled code already. They are still pickled, as for a worker."""
     from dispatchgym.experiments.sweep import runner, tasks

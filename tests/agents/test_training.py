@@ -190,7 +190,7 @@ def test_a_model_zip_names_only_those_modules_of_agents_whose_paths_are_kept(tra
 
 @pytest.mark.draws
 @pytest.mark.parametrize("name", SCENARIOS)
-@pytest.mark.usefixtures("short_warm_ups")
+@pytest.mark.usefixtures("short_warm_ups", "hasty_critics")
 def test_every_built_in_scenario_trains_and_benches(name, tmp_path, monkeypatch):
     """Only baselines that may become the prior are measured, since tuning the others would take most of the time."""
 
@@ -207,6 +207,7 @@ def test_every_built_in_scenario_trains_and_benches(name, tmp_path, monkeypatch)
     assert benchmark(name, [run], jobs=2000).results[0].mean_cost > 0
 
 
+@pytest.mark.usefixtures("hasty_critics")
 def test_the_seed_decides_the_weights(tmp_path):
     first, again, other = (
         read_arrays(train("fcfs-2", tmp_path / str(k), seed=seed, shaping="fpi-rnd", **TINY).folder / "last.npz")

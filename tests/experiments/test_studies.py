@@ -18,7 +18,7 @@ from dispatchgym.experiments.studies.learning_curves import steps_to_reach
 from dispatchgym.experiments.studies.standings import standings_by_scenario
 from dispatchgym.experiments.sweep import Cell
 
-pytestmark = pytest.mark.usefixtures("sweeps_in_this_process", "short_warm_ups")
+pytestmark = pytest.mark.usefixtures("sweeps_in_this_process", "short_warm_ups", "hasty_critics")
 
 LUCK = np.array([-0.5, 0.5, -0.3, 0.3])
 NOISE = np.array([0.01, -0.01, -0.01, 0.01])

@@ -24,7 +24,7 @@ from dispatchgym.experiments.sweep.summary import compare_with_best_baseline, su
 
 GRID = {"scenarios": "fcfs-2", "loads": [0.5, 0.7], "policies": ["jsq", "lwl"], "jobs": 2000}
 
-pytestmark = pytest.mark.usefixtures("sweeps_in_this_process")
+pytestmark = pytest.mark.usefixtures("sweeps_in_this_process", "hasty_critics")
 
 
 def tables(folder):
