@@ -11,7 +11,7 @@ from ..baselines.policy import Policy
 from ..envs.scenario import Scenario
 from .monitor import Monitor
 from .runs.record import Record
-from .runs.settings import Settings
+from .runs.settings import Resolved
 
 # In a weights file, Adam's state for the parameter at some index is named "optimiser.INDEX.KEY".
 _OPTIMISER = "optimiser"
@@ -29,8 +29,8 @@ class Learner(Protocol):
     def __init__(self, scenario: Scenario, record: Record, seed: int) -> None: ...
 
     @staticmethod
-    def check(scenario: Scenario, settings: Settings) -> None:
-        """Raise `InputError` unless it can train on this scenario with these filled settings."""
+    def check(scenario: Scenario, settings: Resolved) -> None:
+        """Raise `InputError` unless the scenario is one that it declares itself to be for, and the settings suit it."""
 
     @property
     def steps_done(self) -> int:

@@ -1,22 +1,24 @@
 """Decision maps: which of two servers a policy picks, by their backlogs, for a few job sizes."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from contextlib import suppress
 
 import numpy as np
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from ..baselines import optimal
 from ..baselines.agent import BaselineAgent
-from ..baselines.policy import NotApplicable, Policy
-from ..baselines.registry import make_policy
+from ..baselines.assumptions import Feature, NotApplicable
+from ..baselines.making import make_policy
+from ..baselines.policy import Policy
 from ..envs.catalog import ScenarioLike, load_scenario
 from ..envs.scenario import Scenario
 from ..envs.simulator.layout import Layout
 from ..envs.support.errors import InputError
+from .network.prices import FOR_LPI
 from .network.scales import scales_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _SERVER_COLOURS = ("#0072b2", "#e69f00")  # blue and orange, which colour-blind readers can tell apart
 _GRID_POINTS = 120  # along each axis
@@ -29,31 +31,21 @@ _PANEL_INCHES = 2.1
 _LEGEND_INCHES = 3.5  # its width
 _LABEL_INCHES = 0.9  # the room for labels and titles, in each direction
 
+_BACKLOGS_ONLY = FOR_LPI.without(Feature.POOLS, Feature.SERVER_SIZES)
+
 
 def has_map(scenario: Scenario) -> bool:
     """Whether two backlogs and a size are the whole state, but for the holding rate."""
-    return (
-        len(scenario.speeds) == 2
-        and scenario.queue == "parallel"
-        and scenario.dispatchers.one_live
-        and scenario.disciplines == {"fcfs"}
-        and scenario.information == "size"
-        and not scenario.per_server
-        and not scenario.pools.any()
-    )
+    return len(scenario.speeds) == 2 and _BACKLOGS_ONLY.refusal(scenario) is None
 
 
 def reference_policies(scenario: Scenario) -> dict[str, Policy]:
     """Return the policies to show beside an agent: FPI-RR where it applies, and the optimum if it has been solved."""
-    names = ["fpi-rr"]
-    if optimal.is_cached(scenario):
-        names.append("optimal")
+    names = ["fpi-rr", "optimal"] if optimal.is_cached(scenario) else ["fpi-rr"]
     policies = {}
     for name in names:
-        try:
+        with suppress(NotApplicable):
             policies[name] = make_policy(name, scenario)
-        except NotApplicable:
-            continue
     return policies
 
 
@@ -86,7 +78,7 @@ def decisions(scenario: Scenario, policy: str | Policy, size: float, backlogs: n
 
 def decision_map(
     scenario: ScenarioLike, policies: Mapping[str, str | Policy], sizes: Sequence[float] | None = None
-) -> "Figure":
+) -> Figure:
     """Draw which of two servers each policy picks, by the backlogs of both.
 
     Args:
@@ -131,11 +123,7 @@ def longest_backlog(scenario: Scenario) -> float:
     return scales.time * (1 + min(scenario.size_scv, _LARGEST_SCV)) / scales.slack
 
 
-def _draw(scenario: Scenario, policies: Mapping[str, str | Policy], sizes: Sequence[float]) -> "Figure":
-    from matplotlib.colors import ListedColormap
-    from matplotlib.figure import Figure
-    from matplotlib.patches import Patch
-
+def _draw(scenario: Scenario, policies: Mapping[str, str | Policy], sizes: Sequence[float]) -> Figure:
     longest = longest_backlog(scenario)
     backlogs = (np.arange(_GRID_POINTS) + 0.5) / _GRID_POINTS * longest  # the middle of each cell
     colours = ListedColormap(_SERVER_COLOURS)

@@ -1,26 +1,24 @@
 """What learned policy iteration has learned: a server's price against its backlog, beside the analytical price."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 from scipy.interpolate import RegularGridInterpolator
 
 from ..baselines import optimal
-from ..baselines.loop import classes_in
 from ..baselines.optimal.backlogs import BacklogOptimum
 from ..baselines.policy import Policy
+from ..baselines.running.loop import classes_in
 from ..envs.compiler.decorators import specialised
 from ..envs.scenario import Scenario
-from ..envs.simulator.initial import server_table
+from ..envs.simulator.initial import blank_view
 from ..envs.simulator.layout import Layout
-from ..envs.simulator.views import Columns, Observed
+from ..envs.simulator.views import Observed, with_row
 from ..envs.support.errors import InputError
 from .maps import longest_backlog
 from .network.prices import LearnedPrices, PriceAgent
 from .runs.run import Run
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _POINTS = 400  # on a curve
 _PEER_BACKLOGS = (0.05, 0.2, 0.5)  # one for each panel, as shares of the longest backlog that is drawn
@@ -31,7 +29,7 @@ _ANALYTICAL_STYLE: dict[str, Any] = {"label": "analytical start", "color": "#e69
 _OPTIMUM_STYLE: dict[str, Any] = {"label": "optimum", "color": "black", "linestyle": "--", "linewidth": 1}
 
 
-def price_plot(run: Run, server: int | None = None) -> "Figure":
+def price_plot(run: Run, server: int | None = None) -> Figure:
     """Draw the price that an LPI run has learned against a server's backlog, beside the one that it started from.
 
     A price is the slope of the value function: the total holding rate of the jobs that will join the server before it
@@ -66,10 +64,8 @@ def learned_prices_of(policy: Policy) -> LearnedPrices | None:
     return policy.rule.greedy.prices if isinstance(policy.rule, PriceAgent) else None
 
 
-def draw_prices(scenario: Scenario, policy: Policy, server: int | None = None) -> "Figure":
+def draw_prices(scenario: Scenario, policy: Policy, server: int | None = None) -> Figure:
     """`price_plot`, for a policy that has learned prices."""
-    from matplotlib.figure import Figure
-
     server = int(np.argmin(scenario.pools) if server is None else server)
     longest = longest_backlog(scenario)
     optimum = optimal.solve(scenario) if optimal.is_cached(scenario) else None
@@ -105,24 +101,21 @@ def prices_in_states(
     analytical = np.empty(len(backlogs))
     learned = np.empty(len(backlogs))
     write_prices = specialised(_write_prices, *classes_in(prices))
-    write_prices(
-        prices, observations, layout.columns, server_table(scenario), server, policy.new_memory(0), analytical, learned
-    )
+    write_prices(prices, blank_view(scenario), observations, server, policy.new_memory(0), analytical, learned)
     return analytical, learned
 
 
 def _write_prices(
     prices: Any,
+    blank: Observed,
     observations: np.ndarray,
-    columns: Columns,
-    servers: np.ndarray,
     server: int,
     memory: np.ndarray,
     analytical: np.ndarray,
     learned: np.ndarray,
 ) -> None:
     for state in range(len(observations)):
-        view = Observed(observations[state], columns, servers, np.nan)  # no job is being placed
+        view = with_row(blank, observations[state])
         prices.survey_backlogs(view, memory)
         analytical[state] = prices.analytical.price_of_work(memory, server, view.backlog(server))
         learned[state] = prices.price_of_work(memory, server, view.backlog(server))

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..baselines.policy import Policy
-from ..baselines.registry import applicable, make_policy
-from ..baselines.replication import SELECTING, replicate
-from ..baselines.run_length import episodic
+from ..baselines.making import applicable, make_policy
+from ..baselines.policy import Policy, is_known_unstable
+from ..baselines.running.replication import SELECTING, replicate
+from ..baselines.running.run_length import episodic
 from ..envs.scenario import Scenario
 from ..envs.simulator.jobs import derive
 from ..envs.support.errors import InputError
@@ -31,15 +31,10 @@ _LPI_ALLOWANCE = 0.01
 
 
 class Split(NamedTuple):
-    """A scenario for each use. They differ only for a trace, of which each has its own part.
+    """A scenario for each use. They differ only for a trace, of which each has its own part."""
 
-    Attributes:
-        training: What the learner runs on.
-        selection: What the baselines and the checkpoints are evaluated on.
-    """
-
-    training: Scenario
-    selection: Scenario
+    training: Scenario  # what the learner runs on
+    selection: Scenario  # what the baselines and the checkpoints are evaluated on
 
 
 def split(scenario: Scenario) -> Split:
@@ -52,20 +47,19 @@ def split(scenario: Scenario) -> Split:
         raise InputError(f"training needs a trace of {_LEAST_TRACE_JOBS} jobs or more, and this has {jobs}")
     start, stop = trace.part
     end_of_training = _share_between(start, stop, _END_OF_TRAINING)
-    end_of_selection = _share_between(start, stop, _END_OF_SELECTION)
+    end_of_selecting = _share_between(start, stop, _END_OF_SELECTION)
     return Split(
         training=scenario.replace(trace=trace.replace(part=(start, end_of_training))),
-        selection=scenario.replace(trace=trace.replace(part=(end_of_training, end_of_selection))),
+        selection=scenario.replace(trace=trace.replace(part=(end_of_training, end_of_selecting))),
     )
 
 
-def with_selection_jobs(training: Trace) -> Trace:
-    """Return a trace that `split` gave for training, with its part extended by the jobs that it gave for selection."""
+def end_of_selection(training: Trace) -> float:
+    """Return the share of the jobs at which selection ends, from the trace that `split` gave for training."""
     start, end_of_training = training.part
     # The division magnifies the rounding of `end_of_training`, which one digit less removes.
     stop = round(start + (end_of_training - start) / _END_OF_TRAINING, _DIGITS - 1)
-    end_of_selection = _share_between(start, stop, _END_OF_SELECTION)
-    return training.replace(part=(start, min(end_of_selection, 1.0)))
+    return min(_share_between(start, stop, _END_OF_SELECTION), 1.0)
 
 
 def _share_between(start: float, stop: float, way: float) -> float:
@@ -75,7 +69,7 @@ def _share_between(start: float, stop: float, way: float) -> float:
 
 def evaluate(scenario: Scenario, policy: Policy, jobs: int) -> float | None:
     """Return the mean cost on the evaluation jobs, which are the same for every run; None if the policy is unstable."""
-    if policy.overloaded and scenario.trace is None:  # a trace ends, so its cost is finite at any load
+    if is_known_unstable(policy, scenario):
         return None
     cost = replicate(scenario, policy, seed=derive(0, SELECTING), jobs=jobs).mean_cost
     return cost if math.isfinite(cost) else None

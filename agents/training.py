@@ -1,22 +1,22 @@
 """Training an agent into a run folder, and resuming it: all that doesn't depend on how the agent learns."""
 
 import os
-import platform
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import closing
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..baselines.registry import make_policy
-from ..baselines.replication import TRAINING
+from ..baselines.making import make_policy
+from ..baselines.running.replication import TRAINING
 from ..envs.catalog import ScenarioLike, load_scenario
 from ..envs.scenario import Scenario
 from ..envs.simulator.jobs import derive
 from ..envs.support.errors import InputError
+from ..envs.support.source import installed_versions, loaded_code
 from ..envs.traces import Trace
 from .global_state import borrowed_generators, one_torch_thread
 from .learner import Learner
@@ -27,7 +27,7 @@ from .runs.folder import check_free, claim, default_folder
 from .runs.record import Evaluation, Record, TraceUse, same_problem
 from .runs.run import LANDMARK, TRACE, WEIGHTS, Run, load_run
 from .runs.seen_jobs import landmark_of
-from .runs.settings import Settings, lists_settings
+from .runs.settings import Resolved, Settings, lists_settings
 from .sb3.learner import Sb3Learner
 from .selection import baseline_costs, best_prior, better_way, is_selected, split, unbeaten_baseline, ways_to_act
 
@@ -36,7 +36,6 @@ Progress = Callable[[int, int, Run], None]
 
 _CHECKPOINT_SECONDS = 20  # about the most work that an interruption loses
 _STEP = "step"  # the entry of a weights file that says how many steps had been done
-_RECORDED_PACKAGES = ("dispatchgym", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 
 
 @lists_settings
@@ -77,6 +76,9 @@ def train(
     Raises:
         InputError: If the scenario or a setting is refused, `out` is taken or can't be written, or the run to resume is
             damaged or was started with another scenario or other settings.
+
+    Warns:
+        UserWarning: If the run goes on under other code than before. Its record keeps that among its `notes`.
 
     Example:
         >>> run = train("fcfs-2", "runs/short", steps=1024, envs=8, evaluations=2)
@@ -125,16 +127,15 @@ def _first_record(scenario: Scenario, asked: Settings, command: str) -> Record:
     """Fill in the settings, measure the baselines and choose the prior."""
     training, selection = split(scenario)
     settings = asked.filled(training)
-    _learner_class(settings).check(training, settings)  # before the baselines, which are slow to measure
+    _learner_class(settings).check(training, Resolved.of(settings))  # before the baselines, which are slow to measure
 
-    costs = baseline_costs(selection, settings.evaluation_jobs)
+    costs = baseline_costs(selection, Resolved.of(settings).evaluation_jobs)
     prior = settings.prior
     if prior == "best":
         prior = "none" if settings.algo == "lpi" else best_prior(training, costs)
     scenario_fields = scenario.to_dict()
     if scenario.trace is not None and scenario.trace.path is not None:
         scenario_fields["trace"]["path"] = os.path.abspath(scenario.trace.path)
-    versions = {"python": platform.python_version()} | {name: version(name) for name in _RECORDED_PACKAGES}
     return Record(
         scenario=scenario_fields,
         settings=settings,
@@ -142,7 +143,8 @@ def _first_record(scenario: Scenario, asked: Settings, command: str) -> Record:
         prior_tuned="" if prior in ("none", "leq") else make_policy(prior, training).tuned,
         trace=_trace_use(scenario),
         baselines=costs,
-        versions=versions,
+        versions=installed_versions(),
+        code=loaded_code(),
         command=command,
     )
 
@@ -175,10 +177,22 @@ def _reopen_run(scenario: Scenario, folder: Path, asked: Settings) -> Run:
         stored = getattr(record.settings, key)
         if getattr(asked, key) not in (None, stored):
             raise InputError(f"{folder} was started with {key} = {stored!r}, which can't change: leave it out")
-    assert record.settings.steps is not None, "a record's settings are filled"
-    if asked.steps is not None and asked.steps > record.settings.steps:
+    if asked.steps is not None and asked.steps > Resolved.of(record.settings).steps:
         record = record.replace(settings=record.settings.replace(steps=asked.steps), status="training")
-    return Run(folder, record)
+    return Run(folder, record if record.status == "finished" else _noting_other_code(record))
+
+
+def _noting_other_code(record: Record) -> Record:
+    """The record of a run that is about to go on, with a note if it does so under other code than before."""
+    before = record.versions | {"dispatchgym": record.code or "a release that didn't record its code"}
+    now = installed_versions() | {"dispatchgym": loaded_code()}
+    changes = [f"{name} {now[name]} in place of {before.get(name)}" for name in now if now[name] != before.get(name)]
+    if not changes:
+        return record
+    step = record.evaluations[-1].step if record.evaluations else 0
+    note = f"After its evaluation at step {step:,}, the run was resumed under other code: {'; '.join(changes)}."
+    warnings.warn(note, stacklevel=4)  # the caller of `train`
+    return record.replace(code=loaded_code(), versions=installed_versions(), notes=(*record.notes, note))
 
 
 def learner_seed(seed: int, steps_done: int) -> int:
@@ -197,11 +211,10 @@ class _Trainer:
 
     def __init__(self, scenario: Scenario, run: Run, progress: Progress) -> None:
         record = run.record
-        assert record.settings.steps is not None, "a record's settings are filled"
         self._run = run
         self._progress = progress
-        self._settings = record.settings
-        self._total_steps = record.settings.steps
+        self._settings = Resolved.of(record.settings)
+        self._total_steps = self._settings.steps
         self._scenarios = split(scenario)
         self._saved_at = time.monotonic()
         earlier_seconds = record.evaluations[-1].seconds if record.evaluations else 0.0
@@ -243,7 +256,6 @@ class _Trainer:
 
     def _evaluate(self) -> None:
         """Measure the agent, select its weights if they are the best so far, and save a checkpoint."""
-        assert self._settings.evaluation_jobs is not None, "a record's settings are filled"
         record = self._run.record
         step = self._learner.steps_done
         scenario = self._scenarios.selection

@@ -6,11 +6,13 @@ observations. For a compiled rule of your own, see `Policy`, `methods` and `Memo
 
 from ..envs.compiler.decorators import methods
 from .agent import BaselineAgent
+from .assumptions import NotApplicable
+from .making import applicable, make_policy
 from .memory import Area, MatrixArea, MemoryLayout
 from .optimal import lower_bound, shared_srpt
 from .optimal import solve as solve_optimum
-from .policy import NotApplicable, Policy
-from .registry import BASELINES, applicable, make_policy
+from .policy import Policy
+from .registry import BASELINES
 from .splits import square_root_split
 from .values.erlang import cycle_values, fee_values
 from .values.mg1 import MG1, fixed_priority_value

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..envs.catalog import ScenarioLike, load_scenario
-from ..envs.simulator.initial import server_table
+from ..envs.simulator.initial import blank_view
 from ..envs.simulator.layout import Layout
-from .loop import decide_kernel
+from .making import make_policy
 from .memory import FIRST_OWN, RANDOM_COUNTER
 from .policy import COUNTER_BITS, Policy, memories_for
-from .registry import make_policy
+from .running.loop import decide_kernel
 
 # The copies in a batch start this far apart in the policy's stream of random numbers, which is some 17 billion draws.
 _DRAWS_PER_COPY = 2.0**34
@@ -52,7 +52,7 @@ class BaselineAgent:
         self.policy = make_policy(policy, self.scenario) if isinstance(policy, str) else policy
         self.policy.check(self.scenario)
         self.layout = Layout(self.scenario)
-        self._servers = server_table(self.scenario)
+        self._blank_view = blank_view(self.scenario)
         self._memory = np.zeros((0, 0))  # [copy, the dispatchers' numbers one after another], as the last call left it
 
     def predict(
@@ -85,8 +85,7 @@ class BaselineAgent:
         self._warn_of_unlisted(rows)
         rule = self.policy.rule
         actions = np.empty(len(rows), np.int64)
-        memories = self._by_dispatcher(memory)
-        decide_kernel(rule)(rule, rows, self.layout.columns, self._servers, self.scenario.mean_size, memories, actions)
+        decide_kernel(rule)(rule, self._blank_view, rows, self._by_dispatcher(memory), actions)
         self._memory = memory
         return actions.reshape(np.shape(observation)[:-1]), (memory,)
 

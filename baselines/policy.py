@@ -1,4 +1,4 @@
-"""What a policy is, and what rules share: random numbers, the choice of the least score, and refusals."""
+"""What a policy is, and what rules share: random numbers, and the choice of the least score."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 
 from ..envs.algorithms.indices import unsigned
 from ..envs.algorithms.search import count_below
+from ..envs.catalog import ScenarioLike, load_scenario
 from ..envs.compiler.decorators import inline
 from ..envs.scenario import Scenario
 from ..envs.simulator.jobs import Seed, derive
@@ -29,10 +30,6 @@ USUAL_TIES = "usual"
 _MOST_MEMORY_GIB = 1
 
 
-class NotApplicable(InputError):
-    """A policy has no meaning in a scenario. The message says why."""
-
-
 @dataclass(frozen=True, eq=False)
 class Policy:
     """A compiled rule, set up for one scenario.
@@ -45,7 +42,7 @@ class Policy:
             episode. `choose` finds them from `memory[1]` on, behind the counter of the policy's random numbers.
             `MemoryLayout` gives names to their parts. Each dispatcher has a copy of its own.
         notes: Remarks for a benchmark to print, such as an approximation that the rule makes.
-        overloaded: Whether the rule is known to give some server a load of 1 or more.
+        overloaded: Whether the rule is known to give some server of its own scenario a load of 1 or more.
         remembers: Whether a decision depends on earlier ones, and not on the observation alone.
         tuned: The parameters that simulation chose, as in "tau=4" or "d=5:r=1", or "" if there are none.
         scenario: The scenario that the policy was set up for, or None if it isn't tied to one.
@@ -77,7 +74,11 @@ class Policy:
     listed_jobs: bool = False
     listed_completions: bool = False
 
-    def check(self, scenario: Scenario) -> None:
+    def __post_init__(self) -> None:
+        if self.scenario is not None:  # it may be given in any form
+            object.__setattr__(self, "scenario", load_scenario(self.scenario))
+
+    def check(self, scenario: ScenarioLike) -> None:
         """Refuse a scenario that the rule's tables may not fit, since compiled code checks no index.
 
         Args:
@@ -88,10 +89,10 @@ class Policy:
                 discipline or being a pool, or in `queue`, `information`, `depth`, what the dispatchers see, the
                 reports' period, or whether there are several dispatchers.
         """
-        if self.scenario is not None and _structure(self.scenario) != _structure(scenario):
-            raise InputError(
-                f"the policy was made for {self.scenario.name}, which differs from {scenario.name}: make it anew"
-            )
+        target = load_scenario(scenario)
+        own = self.scenario or target
+        if _structure(own) != _structure(target):
+            raise InputError(f"the policy was made for {own.name}, which differs from {target.name}: make it anew")
 
     def new_memory(self, seed: Seed) -> np.ndarray:
         """Make the array that `choose` is given at the start of a run.
@@ -115,6 +116,28 @@ def _structure(scenario: Scenario) -> tuple[Any, ...]:
     return servers, scenario.queue, sight, len(scenario.streams)
 
 
+def is_same_system(first: Scenario, second: Scenario) -> bool:
+    """Whether two scenarios are equal but for their names, and the part of their trace."""
+    if first.trace is not None and second.trace is not None:
+        first = first.model_copy(update={"trace": first.trace.replace(part=second.trace.part)})
+    return first.model_copy(update={"name": second.name}) == second
+
+
+def is_known_unstable(policy: Policy, scenario: Scenario) -> bool:
+    """Whether a policy was found to overload a server of this very system. A trace ends, so it has a cost even so."""
+    return policy.overloaded and scenario.trace is None and is_same_system(policy.scenario or scenario, scenario)
+
+
+def notes_in(policy: Policy, scenario: Scenario) -> tuple[str, ...]:
+    """A policy's notes, with its tuned constants. They are about its own system, so in another they say which."""
+    notes = (*policy.notes, f"tuned on other jobs: {policy.tuned}") if policy.tuned else policy.notes
+    own = policy.scenario or scenario
+    if is_same_system(own, scenario):
+        return notes
+    elsewhere = f"it was set up for another system, {own.name} at load {own.load:.3g}"
+    return (elsewhere, *(f"there, {note}" for note in notes))
+
+
 def memories_for(policy: Policy, scenario: Scenario, seed: Seed) -> np.ndarray:
     """The policy's `new_memory`, with a row for each of the scenario's dispatchers."""
     count = scenario.dispatchers.count
@@ -127,12 +150,12 @@ def memories_for(policy: Policy, scenario: Scenario, seed: Seed) -> np.ndarray:
 def uniform(memory: np.ndarray) -> float:
     """Draw the next number in [0, 1) of the policy's own stream, by SplitMix64 of the counter in `memory`."""
     memory[RANDOM_COUNTER] += 1
-    bits = np.uint64(memory[RANDOM_COUNTER]) * _INCREMENT
+    bits = np.uint64(np.int64(memory[RANDOM_COUNTER])) * _INCREMENT  # signed conversions are single instructions
     bits = (bits ^ (bits >> np.uint64(30))) * _FIRST_MULTIPLIER
     bits = (bits ^ (bits >> np.uint64(27))) * _SECOND_MULTIPLIER
     bits = bits ^ (bits >> np.uint64(31))
     top_53_bits = bits >> np.uint64(11)
-    return np.float64(top_53_bits) * 2.0**-53
+    return np.float64(np.int64(top_53_bits)) * 2.0**-53
 
 
 @inline
@@ -186,6 +209,12 @@ def beats(score: float, other: float) -> bool:
 
 
 @inline
+def draw_among_ties(chosen: int, newcomer: int, tied: int, memory: np.ndarray) -> int:
+    """Give the last of so many `tied` candidates a chance of 1 / tied, which leaves all so far equally likely."""
+    return newcomer if uniform(memory) * tied < 1 else chosen
+
+
+@inline
 def least(rule: Any, view: View, memory: np.ndarray) -> int:
     """The server i with the least `rule.score(view, memory, i)`, with ties settled by `rule.ties`."""
     ties = rule.ties
@@ -202,23 +231,10 @@ def least(rule: Any, view: View, memory: np.ndarray) -> int:
             is_tie = not wins and not beats(lowest, score)
             if is_tie and ties.priority[server] == ties.priority[best]:
                 tied += 1
-                takes_over = uniform(memory) * tied < 1  # a chance of 1 / tied, which leaves all equally likely
-                best = server if takes_over else best
+                best = draw_among_ties(best, server, tied, memory)
         best = server if wins else best
         lowest = min(score, lowest)
     return best
-
-
-def require(holds: Any, reason: str) -> None:
-    """Raise `NotApplicable` with the `reason`, unless the condition `holds`."""
-    if not holds:
-        raise NotApplicable(reason)
-
-
-def require_one_live_dispatcher(scenario: Scenario) -> None:
-    """Raise `NotApplicable` for several dispatchers, or one that doesn't see the true state."""
-    dispatchers = scenario.dispatchers
-    require(dispatchers.one_live, f"it is for one dispatcher with a live view, not {dispatchers.in_words()}")
 
 
 def check_range(name: str, value: float, low: float, high: float = np.inf) -> None:

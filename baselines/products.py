@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..envs.scenario import Scenario
+from .names import parse_name
 from .policies.balancers import server_weights
-from .registry import BASELINES, given_parameters
 
 _MOST_NAMED_WEIGHTS = 8
 
@@ -16,29 +16,21 @@ def product_setting(name: str, scenario: Scenario) -> str:
     >>> product_setting("haproxy-random:d=3", load_scenario("fcfs-mixed"))
     'HAProxy: balance random(3), weights 4:1:1'
     """
-    key, *settings = name.split(":")
-    baseline = BASELINES[key]
+    baseline, given = parse_name(name)
     if not baseline.setting:
         return ""
-    given = given_parameters(baseline, settings)
     parameters = baseline.parameters | given
     words = [baseline.setting.format(**parameters)]
     has_weights = parameters.get("weights") == "speed" and np.ptp(scenario.speeds) > 0
-    names = _names_in_product(key, has_weights)
+    names = baseline.options_with_weights if has_weights else baseline.options
     words += [f"{names[parameter]}: {value:g}" for parameter, value in given.items() if parameter in names]
     if has_weights:
-        words.append(_weights_in_words(scenario))
+        words.append(_weights_in_words(scenario, baseline.most_weight))
     return f"{baseline.source}: {', '.join(words)}"
 
 
-def _names_in_product(key: str, has_weights: bool) -> dict[str, str]:
-    """What the product calls those parameters that have an effect, and that aren't in the baseline's `setting`."""
-    if key == "envoy-least-request":
-        return {"bias": "active_request_bias"} if has_weights else {"d": "choice_count"}
-    return {"decay": "decayTime"} if key == "peak-ewma" else {}
-
-
-def _weights_in_words(scenario: Scenario) -> str:
+def _weights_in_words(scenario: Scenario, most: int) -> str:
+    """Every product takes whole numbers only."""
     if len(scenario.speeds) > _MOST_NAMED_WEIGHTS:
-        return "weights in proportion to speed"
-    return "weights " + ":".join(f"{weight:g}" for weight in server_weights(scenario, "speed"))
+        return f"weights in proportion to speed, as whole numbers up to {most:,}"
+    return "weights " + ":".join(f"{weight:g}" for weight in server_weights(scenario, "speed", most))

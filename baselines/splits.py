@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..envs.scenario import Scenario, Server
+from ..envs.scenario import Scenario
 from ..envs.support.errors import InputError
-from .policy import require
+from .assumptions import ALL_WORK_IS_DONE, Assumptions, require
 from .values.binned_arrivals import BY_PRIORITY, WITH_FORMULAS, BinnedArrivals, arrivals_on_common_bins
 
 # A trace may be busier than any queue could stand for long. Formulas then see it at this load, just short of unstable.
@@ -87,8 +87,9 @@ def loads(scenario: Scenario, routing: Routing) -> np.ndarray:
 
 
 def overloads(scenario: Scenario, routing: Routing) -> bool:
-    """Whether a static policy gives some server a load of 1 or more."""
-    return bool(loads(scenario, routing).max() >= FULL_LOAD)
+    """Whether a static policy is known to give some server a load of 1 or more."""
+    loads_are_known = Assumptions("none", ALL_WORK_IS_DONE).refusal(scenario) is None
+    return loads_are_known and bool(loads(scenario, routing).max() >= FULL_LOAD)
 
 
 def require_formulas(scenario: Scenario) -> None:
@@ -241,17 +242,11 @@ class _MarginalCosts(NamedTuple):
         return np.interp(level, self.costs, self.shares, left=0.0)
 
 
-class _Kind(NamedTuple):
-    """What tells servers apart in the optimal split. Those of one kind get equal shares."""
-
-    server: Server
-    dedicated_to: int | None  # the server's own index if it has dedicated jobs, which makes it one of a kind
-
-
 def _equalise_marginal_costs(scenario: Scenario, waiting_factor: _WaitingFactor) -> np.ndarray:
     """The split at which a further share would cost the same at every server that is used."""
     streams = traffic(scenario)
-    kinds = [_Kind(server, i if i in streams.dedicated else None) for i, server in enumerate(scenario.each_server)]
+    # Servers of one kind get equal shares. One that has dedicated jobs is one of a kind, so its index is part of that.
+    kinds = [(server, i if i in streams.dedicated else None) for i, server in enumerate(scenario.each_server)]
     one_of_each = {kind: i for i, kind in enumerate(kinds)}
     curves = {kind: _marginal_costs(scenario, streams, i, waiting_factor) for kind, i in one_of_each.items()}
 

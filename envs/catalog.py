@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .scenario import FORMAT, Scenario
-from .support.errors import InputError, unknown
+from .support.errors import InputError, blaming, unknown
 from .support.textfiles import read_toml
 
 ScenarioLike = Scenario | str | os.PathLike[str] | Mapping[str, Any]
@@ -195,10 +195,8 @@ def load_scenario(source: ScenarioLike) -> Scenario:
     if looks_like_a_name and not os.path.exists(path):
         raise unknown("scenario", str(source), _BUILT_IN)
     fields = {"name": path.stem} | read_toml(path)
-    try:
+    with blaming(path):
         return _from_mapping(fields, path.parent)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _from_mapping(source: Mapping[str, Any], folder: Path | None = None) -> Scenario:

@@ -60,6 +60,10 @@ class Dispatchers(Spec):
         """Whether many decisions are taken on the same view, so that a fixed order among equals would pile jobs up."""
         return self.count > 1 or self.sees == "reports"
 
+    def is_like(self, other: "Dispatchers") -> bool:
+        """Return whether the `other` dispatchers differ at most in a period that has no effect."""
+        return (self.count, self.sees, self.report_period) == (other.count, other.sees, other.report_period)
+
     def in_words(self) -> str:
         """Return a phrase such as "10 dispatchers that see their own jobs"."""
         who = "one dispatcher" if self.count == 1 else f"{self.count:,} dispatchers"

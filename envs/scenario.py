@@ -273,6 +273,11 @@ class Scenario(Spec):
         return self._workload.arrival_rate
 
     @property
+    def decided_rate(self) -> float:
+        """The same without the dedicated ones, which take no decision."""
+        return float(sum(stream.rate for stream in self.streams if stream.server is None))
+
+    @property
     def load(self) -> float:
         """The work offered as a share of the finite servers' capacity. With per-server sizes, the least work."""
         return self._workload.load
@@ -306,10 +311,37 @@ class Scenario(Spec):
         work = self._workload.dedicated_work(len(self.speeds))
         return _read_only(np.where(self.pools, 0.0, work / self.speeds))
 
+    @property
+    def mean_service_time(self) -> float:
+        """That of a job of the mean size at the mean speed of the finite servers, or of the pools if there are none."""
+        speeds = self.speeds[~self.pools] if self.capacity else self.speeds
+        return self.mean_size / float(speeds.mean())
+
+    @property
+    def has_dedicated_classes(self) -> bool:
+        """Whether some jobs go to their server without a decision."""
+        return any(stream.server is not None for stream in self.streams)
+
+    @property
+    def has_holding_rates(self) -> bool:
+        """Whether some job's holding rate isn't 1."""
+        return any(stream.holding != UNIT_HOLDING for stream in self.streams)
+
+    @property
+    def counts_seconds(self) -> bool:
+        """Whether times are known to be seconds, which only a trace can tell."""
+        return self.trace is not None and self.trace.whole.in_seconds
+
+    @property
+    def draws_nothing(self) -> bool:
+        """Whether every seed gives the same jobs, seen alike by the same dispatcher: an exact replay of a trace."""
+        draws_holding = self.holding is not None and self.holding.scv > 0
+        return self.trace is not None and not (self.size_noise or draws_holding or self.dispatchers.count > 1)
+
     @cached_property
     def weighted(self) -> bool:
         """Whether jobs cost anything but 1 per unit of time."""
-        return self.objective == "slowdown" or any(stream.holding != UNIT_HOLDING for stream in self.streams)
+        return self.objective == "slowdown" or self.has_holding_rates
 
     @property
     def sizes_known(self) -> bool:

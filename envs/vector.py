@@ -147,7 +147,9 @@ class DispatchVectorEnv(Simulated, VectorEnv):
 
         super().reset(seed=common_seed)
         self._seed(chosen, own_seeds)
-        return self._reset_copies(mask)
+        self.simulator.reset(mask)
+        observations, _, _, _, info = self._proceed()
+        return observations, _only_of(mask, info)
 
     def _change(self, changes: Mapping[int, Mapping[str, Any]]) -> None:
         """Give some copies the scenarios that their changes lead to. Copies that are given the same share the work."""
@@ -170,11 +172,6 @@ class DispatchVectorEnv(Simulated, VectorEnv):
                 seed = first_seed + copy
             if seed is not None:
                 self.simulator.seed(copy, seed)
-
-    def _reset_copies(self, mask: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
-        self.simulator.reset(mask)
-        observations, _, _, _, info = self._proceed()
-        return observations, _only_of(mask, info)
 
     def _reset_mask(self, options: dict[str, Any]) -> np.ndarray:
         mask = np.asarray(options.get("reset_mask", np.ones(self.num_envs, bool)))

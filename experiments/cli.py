@@ -1,5 +1,6 @@
 """The `dispatchgym` command."""
 
+import gc
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -66,3 +67,5 @@ def main() -> None:
             raise
         say(f"error: {error}")
         sys.exit(BAD_INPUT)
+    finally:
+        gc.freeze()  # or Python would spend up to a second on what compiling has left, just to exit

@@ -19,7 +19,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 pytest.register_assert_rewrite("systems")
 
-settings.register_profile("repeatable", derandomize=True, database=None, deadline=None, max_examples=25)
+settings.register_profile("repeatable", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("repeatable")
 
 
@@ -49,7 +49,7 @@ def pictures_only_where_marked(request, monkeypatch):
 def full_tuning_only_where_marked(request):
     """Most modules need some constant for a tuned policy, and not the best. Theirs have a cache of their own."""
     from dispatchgym.agents import selection
-    from dispatchgym.baselines import registry
+    from dispatchgym.baselines import making
 
     if request.node.get_closest_marker("tunes"):
         selection.baseline_costs.cache_clear()
@@ -57,29 +57,12 @@ def full_tuning_only_where_marked(request):
         selection.baseline_costs.cache_clear()
         return
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("dispatchgym.baselines.trials._STEPS_PER_TRIAL", 200_000)
-        patch.setattr(registry, "_make_policy", _quickly_tuned(registry._make_policy.__wrapped__))
+        patch.setattr("dispatchgym.baselines.tuning.trials._STEPS_PER_TRIAL", 200_000)
+        patch.setattr(making, "_make_policy", _quickly_tuned(making._make_policy.__wrapped__))
         yield
 
 
 _quickly_tuned = cache(cache)  # one cache of policies for all those modules
-
-
-@pytest.fixture
-def short_warm_ups(monkeypatch):
-    """For a test that doesn't look at the costs, whose few measured jobs would be a small part of all."""
-    for name in ("_ALWAYS_AFFORDABLE", "_AFFORDABLE_WITH_FEW_SERVERS"):
-        monkeypatch.setattr(f"dispatchgym.baselines.run_length.{name}", 200)
-    for name in ("_LONGEST_PROBE", "_LONGEST_PYTHON_PROBE"):
-        monkeypatch.setattr(f"dispatchgym.experiments.bench.stability.{name}", 0)
-
-
-@pytest.fixture
-def hasty_critics(monkeypatch):
-    """For a test that doesn't look at what a tiny run learns, most of which would go into starting its critic."""
-    monkeypatch.setattr("dispatchgym.agents.sb3.calibration._LEAST_STEPS_PER_COPY", 10)
-    monkeypatch.setattr("dispatchgym.agents.sb3.calibration._LONGEST_RETURN", 20)
-    monkeypatch.setattr("dispatchgym.agents.sb3.learner._LEAST_CRITIC_STEPS", 300)
 
 
 @pytest.fixture

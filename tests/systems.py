@@ -5,7 +5,7 @@ from typing import get_args
 import numpy as np
 
 from dispatchgym.baselines import Policy, make_policy
-from dispatchgym.baselines.replication import replicate
+from dispatchgym.baselines.running.replication import replicate
 from dispatchgym.envs import Scenario, Trace, load_scenario
 from dispatchgym.envs.scenario import Discipline
 from dispatchgym.envs.simulator.jobs import JobStream, block_rows

@@ -29,6 +29,7 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -37,6 +38,7 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
         exec(compile(block, page.name, "exec"), names)
 
 
+@pytest.mark.slow
 def test_pyright_accepts_the_examples_in_a_checkout(tmp_path):
     """The interpreter's editable install is an import hook, which Pyright can't follow."""
     for page in PAGES:
@@ -53,6 +55,7 @@ def test_pyright_accepts_the_examples_in_a_checkout(tmp_path):
     assert found == [("wrong.py", 'No parameter named "job"')]
 
 
+@pytest.mark.slow
 def test_the_example_without_torch_needs_none(tmp_path):
     *_, example = blocks(ROOT / "docs/your-own-model.md", "python")
     shutil.copytree(ROOT / "tests/data/format-1/ppo", tmp_path / "runs/first")

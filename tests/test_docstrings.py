@@ -71,6 +71,7 @@ def test_public_names_explain_their_arguments_and_results(module_name):
     assert {name: missing for name, missing in found.items() if missing} == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("module_name", WITH_EXAMPLES)
 def test_examples_run(module_name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -21,6 +21,7 @@ def run(*arguments, **options):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_the_wheel_is_whole_and_runs_without_writing_to_its_install(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     for folder in (*PARTS, "dispatchgym"):

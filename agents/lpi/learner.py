@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
+from ...baselines.assumptions import NotApplicable
 from ...baselines.memory import MemoryLayout
-from ...baselines.policies.fpi_switch import require_prices
-from ...baselines.policy import NotApplicable, Policy, require_one_live_dispatcher
+from ...baselines.policy import Policy
 from ...envs.scenario import Scenario
 from ..learner import optimiser_arrays, restore_optimiser, restore_weights
 from ..monitor import Monitor
-from ..network.prices import analytical_prices, mean_holding, price_policy, rate_can_swing
+from ..network.prices import FOR_LPI, analytical_prices, mean_holding, price_policy, rate_can_swing
 from ..runs.record import Record
-from ..runs.settings import Settings
+from ..runs.settings import Resolved
 from .critic import Critic, PriceNetwork
 from .paths import Paths
 
@@ -27,24 +27,17 @@ class LpiLearner:
     """A `Learner` that dispatches greedily by its prices, and fits them to what its paths then show."""
 
     def __init__(self, scenario: Scenario, record: Record, seed: int) -> None:
-        settings = record.settings
-        assert settings.steps and settings.envs and settings.learning_rate and settings.critic_init, "they are filled"
         self._scenario = scenario
-        self._total_steps = settings.steps
-        self._first_learning_rate = settings.learning_rate
-        self._start = settings.critic_init
-        self._paths = Paths(scenario, settings.envs, seed)
+        self._settings = Resolved.of(record.settings)
+        self._paths = Paths(scenario, self._settings.envs, seed)
         self._critic = Critic(rate_can_swing(scenario), mean_holding(scenario), seed)
         self.steps_done = 0
 
     @staticmethod
-    def check(scenario: Scenario, settings: Settings) -> None:
-        assert settings.critic_init is not None, "the settings are filled"
-        try:
-            require_one_live_dispatcher(scenario)
-            require_prices(scenario)
-        except NotApplicable as error:
-            raise NotApplicable(f"LPI doesn't apply to {scenario.name}: {error}. Use --algo ppo") from None
+    def check(scenario: Scenario, settings: Resolved) -> None:
+        only_pools = None if scenario.capacity else "it needs a server that isn't a pool"
+        if refusal := FOR_LPI.refusal(scenario) or only_pools:
+            raise NotApplicable(f"LPI doesn't apply to {scenario.name}: {refusal}. Use --algo ppo")
         try:
             analytical_prices(scenario, settings.critic_init, MemoryLayout())
         except NotApplicable as error:
@@ -56,12 +49,12 @@ class LpiLearner:
         """The network starts at 0, so the critic is the analytical price already."""
 
     def learn(self, monitor: Monitor, before_rollout: Callable[[], None]) -> None:
-        while self.steps_done < self._total_steps:
+        while self.steps_done < self._settings.steps:
             before_rollout()
-            policy = price_policy(self._scenario, self._start, _arrays(self._critic.network))
+            policy = price_policy(self._scenario, self._settings.critic_init, _arrays(self._critic.network))
             samples = self._paths.sample_round(policy.rule, policy)
-            share_left = max(1 - self.steps_done / self._total_steps, _LAST_LEARNING_RATE)
-            learning_rate = self._first_learning_rate * share_left
+            share_left = max(1 - self.steps_done / self._settings.steps, _LAST_LEARNING_RATE)
+            learning_rate = self._settings.learning_rate * share_left
             self._critic.fit(samples, learning_rate)
             self._critic.update_average(earlier_rounds=self.steps_done // self._paths.round_jobs)
             self.steps_done += self._paths.round_jobs
@@ -73,7 +66,7 @@ class LpiLearner:
 
     def policy(self, scenario: Scenario, sample: bool) -> Policy:
         """The analytical prices are those that it was trained with, also on another part of its trace."""
-        return price_policy(self._scenario, self._start, _arrays(self._critic.averaged))
+        return price_policy(self._scenario, self._settings.critic_init, _arrays(self._critic.averaged))
 
     def weights(self) -> dict[str, np.ndarray]:
         return _arrays(self._critic.averaged, _AVERAGED)

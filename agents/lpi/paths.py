@@ -9,18 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...baselines.loop import classes_in
-from ...baselines.policies.fpi_switch import mean_service_time
 from ...baselines.policy import Policy
-from ...baselines.run_length import episode_jobs, episodic
+from ...baselines.running.loop import classes_in
+from ...baselines.running.run_length import episode_jobs, episodic
 from ...baselines.splits import traffic
-from ...envs.compiler.decorators import inline, specialised
+from ...envs.compiler.decorators import inline, methods, specialised
 from ...envs.scenario import Scenario
+from ...envs.simulator.dispatching import follow_rule
 from ...envs.simulator.driver import Simulator
-from ...envs.simulator.events import admit, dedicated_server, next_arrival, record_decision
+from ...envs.simulator.frontends import FrontEnd
 from ...envs.simulator.jobs import derive
-from ...envs.simulator.queues import has_room
-from ...envs.simulator.state import GAP, NO_SERVER, POOL, SEEN_SIZE, SERVER_SIZES, SIZE, State
+from ...envs.simulator.state import DEDICATED_TO, GAP, NEED_ROOM, NO_SERVER, POOL, SEEN_SIZE, SERVER_SIZES, SIZE, State
 from ...envs.simulator.views import Live, live_copy
 from ..network.prices import INPUTS, LearnedPrices, inputs_of
 
@@ -113,7 +112,7 @@ class Paths:
             self._simulator.load_jobs(copy)
         if self._scenario.trace is not None:
             self._vary_the_trace()
-        kicked_servers = self._kick_some_copies()
+        self._kick_some_copies()
 
         shape = (self._simulator.copies, STRETCHES + 1, len(self._scenario.speeds))
         records = _Records(
@@ -124,9 +123,9 @@ class Paths:
             joined=np.zeros(shape),
             idled=np.zeros(shape, bool),
         )
-        prices = critic.rule.greedy.prices
+        recorder = _Recorder(records, critic.rule.greedy.prices, self._memories, self._stretch)
         follow = specialised(_follow_paths, *classes_in(rule))
-        while not follow(self._simulator.state, rule, prices, self._memories, kicked_servers, self._stretch, records):
+        while not follow(self._simulator.state, self._simulator.front, rule, recorder):
             self._simulator.grow_store()
 
         targets = self._targets(records, horizon)
@@ -154,9 +153,12 @@ class Paths:
             self._rng.shuffle(blocks[copy], axis=1)
         blocks[:, GAP] = gaps
 
-    def _kick_some_copies(self) -> np.ndarray:
-        """Turn the first job of some blocks into an extra one. Returns its server for each copy, or NO_SERVER."""
+    def _kick_some_copies(self) -> None:
+        """Turn the first job of some blocks into an extra one, which is dedicated to a random server."""
         blocks = self._simulator.state.blocks
+        self._simulator.state.systems["has_dedicated"] = True
+        if not self._scenario.has_dedicated_classes:  # so the jobs came without that row
+            blocks[:, DEDICATED_TO] = NO_SERVER
         kicked = np.flatnonzero(self._rng.random(len(blocks)) < _KICKED_SHARE)
         sizes = self._rng.choice(self._kick_sizes, len(kicked), p=self._kick_chances)
         first_jobs = blocks[:, :, 0]
@@ -164,9 +166,7 @@ class Paths:
         first_jobs[kicked, SIZE] = sizes
         first_jobs[kicked, SEEN_SIZE] = sizes
         first_jobs[kicked, SERVER_SIZES:] = sizes[:, None]
-        servers = np.full(len(blocks), NO_SERVER)
-        servers[kicked] = self._rng.integers(len(self._scenario.speeds), size=len(kicked))
-        return servers
+        first_jobs[kicked, DEDICATED_TO] = self._rng.integers(len(self._scenario.speeds), size=len(kicked))
 
     def _targets(self, records: _Records, horizon: float) -> np.ndarray:
         """Go backwards along each server's path. With `blend` as the critic's price at the round's end:
@@ -179,7 +179,7 @@ class Paths:
         """
         scenario = self._scenario
         stretch_time = self._stretch / scenario.arrival_rate
-        kept = np.exp(-stretch_time / (horizon * (mean_service_time(scenario) + records.backlogs)))
+        kept = np.exp(-stretch_time / (horizon * (scenario.mean_service_time + records.backlogs)))
         survival = 1.0
         if episodic(scenario):
             mean_jobs_left = episode_jobs(scenario) / 2
@@ -222,39 +222,31 @@ def _sizes_by_work(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
     return bins.mean, work / work.sum()
 
 
-def _follow_paths(
-    state: State,
-    rule: Any,
-    prices: LearnedPrices,
-    memories: np.ndarray,
-    kicked_servers: np.ndarray,
-    stretch: int,
-    records: _Records,
-) -> bool:
-    """Dispatch every copy's block. Returns False if the store is full; the next call then goes on from there.
+@methods
+class _Recorder(NamedTuple):
+    """The watcher that fills in the records. A block's first job comes before the first sample, in no stretch."""
 
-    The first job of a block comes before the first sample, and belongs to no stretch.
-    """
-    for copy in range(len(memories)):
-        live = live_copy(state, copy)
-        system = live.system
-        memory = memories[copy]
-        while system.next_column < system.filled_columns:
-            if not has_room(live.allocator, live.store):
-                return False
-            column = system.next_column
-            next_arrival(live)
-            server = kicked_servers[copy] if column == 0 else NO_SERVER
-            if server == NO_SERVER:
-                server = dedicated_server(live)
-            if server == NO_SERVER:
-                server = rule.choose(live, memory)
-                record_decision(live, server)
-            if column > 0:
-                _note_admission(live, server, records, copy, (column - 1) // stretch)
-            admit(live, server)
-            if column % stretch == 0:
-                _note_state(live, prices, memory, records, copy, column // stretch)
+    records: _Records
+    prices: LearnedPrices
+    memories: np.ndarray  # [copy, number]
+    stretch: int
+
+    def before_admission(self, live: Live, server: int) -> None:
+        column = live.system.job_column
+        if column > 0:
+            _note_admission(live, server, self.records, live.copy, (column - 1) // self.stretch)
+
+    def after_admission(self, live: Live, server: int) -> None:
+        column = live.system.job_column
+        if column % self.stretch == 0:
+            _note_state(live, self.prices, self.memories[live.copy], self.records, live.copy, column // self.stretch)
+
+
+def _follow_paths(state: State, front: FrontEnd, rule: Any, recorder: _Recorder) -> bool:
+    """Dispatch every copy's block. Returns False if the store is full; the next call then goes on from there."""
+    for copy in range(len(recorder.memories)):
+        if follow_rule(live_copy(state, copy), front, recorder, rule, recorder.memories[copy]) == NEED_ROOM:
+            return False
     return True
 
 

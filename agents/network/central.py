@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...baselines.making import make_policy
 from ...baselines.policies.thresholds import open_server
-from ...baselines.registry import make_policy
 from ...envs.compiler.decorators import inline, methods
 from ...envs.scenario import Scenario
 from ...envs.simulator.central import HOLD, START

@@ -4,21 +4,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...baselines.loop import classes_in
+from ...baselines.assumptions import WITHOUT_A_MODEL, Assumptions, Feature, require
+from ...baselines.making import make_policy
 from ...baselines.memory import FIRST_OWN, RANDOM_COUNTER, MemoryLayout
-from ...baselines.policy import COUNTER_BITS, require
-from ...baselines.registry import make_policy
+from ...baselines.policy import COUNTER_BITS
+from ...baselines.running.loop import classes_in
 from ...envs.compiler.decorators import specialised
 from ...envs.scenario import Scenario
-from ...envs.simulator.initial import server_table
+from ...envs.simulator.initial import blank_view
 from ...envs.simulator.layout import Layout
-from ...envs.simulator.views import Columns, Observed
+from ...envs.simulator.views import Observed, with_row
 from .blind import BlindFeatures, blind_features
 from .central import CentralFeatures, central_features
 from .parallel import ParallelFeatures, parallel_features, reference_policy
 from .partial import PartialFeatures, partial_features
 from .priors import NoPrior, Prior, as_prior
 from .rows import WIDTH
+
+# The scenarios whose state the features describe.
+FOR_NETWORKS = Assumptions("none", WITHOUT_A_MODEL).allowing(Feature.CENTRAL_QUEUE)
 
 # Each has `describe(view, memory, rows)`, which fills a row for every action.
 Features = ParallelFeatures | PartialFeatures | BlindFeatures | CentralFeatures
@@ -48,6 +52,7 @@ def set_up_features(scenario: Scenario, prior_name: str) -> FeatureSetup:
     Raises:
         InputError: If there is no such baseline, or it can't be a prior in this scenario.
     """
+    FOR_NETWORKS.check(scenario)
     if scenario.information == "none":
         return _set_up_blind(scenario, prior_name)
 
@@ -91,8 +96,7 @@ class BatchFeatures:
         # Every batch starts from this memory, with the counter of random numbers at 0.
         self._memory = np.append(np.zeros(FIRST_OWN), setup.memory)
         self._layout = Layout(scenario)
-        self._servers = server_table(scenario)
-        self._mean_size = scenario.mean_size
+        self._blank_view = blank_view(scenario)
         self._seeds_by_observation = scenario.dispatchers.could_herd
 
     def __call__(self, observations: np.ndarray) -> np.ndarray:
@@ -100,25 +104,14 @@ class BatchFeatures:
         checked = self._layout.rows(observations)
         rows = np.empty((len(checked), self._layout.actions, WIDTH), np.float32)
         describe_all = specialised(_describe_all, *self._classes)
-        describe_all(
-            self._features,
-            observations=checked,
-            columns=self._layout.columns,
-            servers=self._servers,
-            mean_size=self._mean_size,
-            memory=self._memory.copy(),
-            seeds_by_observation=self._seeds_by_observation,
-            rows=rows,
-        )
+        describe_all(self._features, self._blank_view, checked, self._memory.copy(), self._seeds_by_observation, rows)
         return rows
 
 
 def _describe_all(
     features: Features,
+    blank: Observed,
     observations: np.ndarray,
-    columns: Columns,
-    servers: np.ndarray,
-    mean_size: float,
     memory: np.ndarray,
     seeds_by_observation: bool,
     rows: np.ndarray,
@@ -130,5 +123,4 @@ def _describe_all(
     for index in range(len(observations)):
         if seeds_by_observation:
             memory[RANDOM_COUNTER] = np.float64(observations[index].sum()).view(np.int64) % 2**COUNTER_BITS
-        view = Observed(observations[index], columns, servers, mean_size)
-        features.describe(view, memory, rows[index])
+        features.describe(with_row(blank, observations[index]), memory, rows[index])

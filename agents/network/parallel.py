@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...baselines.assumptions import NotApplicable
+from ...baselines.making import make_policy
 from ...baselines.memory import Area, MemoryLayout
-from ...baselines.policy import NotApplicable, Policy
-from ...baselines.registry import make_policy
+from ...baselines.policy import Policy
 from ...envs.compiler.decorators import inline, methods
 from ...envs.scenario import Scenario
 from ...envs.simulator.state import FCFS, LCFS_NP, POOL

@@ -10,18 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...baselines.assumptions import NOT_ONE_LIVE
 from ...baselines.memory import Area, MemoryLayout
 from ...baselines.policies.fpi_switch import (
+    PRICES,
     ByPrices,
     RankPrices,
     by_prices,
-    mean_service_time,
     place_of_level,
     price_in_rank,
     rank_prices,
     share_of_peers_before,
 )
-from ...baselines.policy import Policy, require_one_live_dispatcher
+from ...baselines.policy import Policy
 from ...baselines.splits import traffic
 from ...envs.algorithms.indices import unsigned
 from ...envs.arrivals import Phased
@@ -31,6 +32,9 @@ from ...envs.scenario import Scenario
 from ...envs.simulator.views import View
 from ...envs.support.errors import unknown
 from .weights import HIDDEN, for_compiled_code, reserve_float32
+
+# LPI learns how wrong the analytical prices are, but its paths are those of one dispatcher with a live view.
+FOR_LPI = PRICES.without(*NOT_ONE_LIVE)
 
 # The inputs, for one server at one level of its backlog. With soft(x) = log(1 + x), each is the following, shifted and
 # scaled to lie round 0. The other servers are its peers, and their shares are those of the work under a balanced load.
@@ -287,11 +291,11 @@ def price_policy(scenario: Scenario, start: str, weights: Mapping[str, np.ndarra
     Raises:
         NotApplicable: If the scenario has no such prices, or not one dispatcher with a live view.
     """
-    require_one_live_dispatcher(scenario)
+    FOR_LPI.check(scenario)
     layout = MemoryLayout()
     analytical = analytical_prices(scenario, start, layout)
     servers = len(scenario.speeds)
-    time = mean_service_time(scenario)
+    time = scenario.mean_service_time
     prices = LearnedPrices(
         analytical=analytical,
         traits=_traits(scenario),
@@ -317,14 +321,14 @@ def price_policy(scenario: Scenario, start: str, weights: Mapping[str, np.ndarra
     rule = PriceAgent(
         greedy=by_prices(scenario, prices),
         rate_memories=rate_memories,
-        mean_rate=float(sum(stream.rate for stream in scenario.streams if stream.server is None)),
+        mean_rate=scenario.decided_rate,
         relative_rates=layout.reserve(np.ones(len(rate_memories))),
     )
     return Policy(rule, layout.initial(), scenario=scenario, remembers=watches_rate)
 
 
 def _traits(scenario: Scenario) -> np.ndarray:
-    time = mean_service_time(scenario)
+    time = scenario.mean_service_time
     traits = np.zeros(len(scenario.speeds), _TRAITS)
     traits["log_speed"] = np.log(scenario.speeds * time / scenario.mean_size)
     traits["fee"] = np.arcsinh((scenario.fees - scenario.fees.mean()) / (time * mean_holding(scenario)))

@@ -42,8 +42,9 @@ def scales_of(scenario: Scenario) -> Scales:
     """Return a scenario's own units."""
     speeds = scenario.speeds[~scenario.pools] if scenario.capacity else scenario.speeds
     speed = float(np.mean(speeds))
-    time = scenario.mean_size / speed
-    holding = _typical_holding(scenario)
+    time = scenario.mean_service_time
+    placed = traffic(scenario).flexible
+    holding = float(placed.weighted_work.sum() / placed.work.sum()) or 1.0  # a unit, so not 0 even if waiting is free
     alternatives = max(len(scenario.speeds) - 1, 1)
     return Scales(
         speed=speed,
@@ -52,12 +53,6 @@ def scales_of(scenario: Scenario) -> Scales:
         slack=_slack(scenario),
         excess_cost=_JOBS_PER_EXCESS * time * holding / alternatives,
     )
-
-
-def _typical_holding(scenario: Scenario) -> float:
-    placed = traffic(scenario).flexible
-    holding = float(placed.weighted_work.sum() / placed.work.sum())
-    return 1.0 if holding == 0 else holding
 
 
 def _slack(scenario: Scenario) -> float:

@@ -16,8 +16,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ...baselines.dispatchers import can_be_asked
 from ...baselines.policy import Policy
+from ...baselines.running.drivers import can_be_asked
 from ...envs.support.errors import InputError, unknown
 from ..global_state import borrowed_generators
 from .models import evidence_in

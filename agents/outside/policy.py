@@ -3,16 +3,14 @@
 from copy import copy
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 
-from ...baselines.dispatchers import can_be_asked, takes_batches
-from ...baselines.policy import NotApplicable
+from ...baselines.running.drivers import can_be_asked, takes_batches
 from ...envs.scenario import Scenario
-from ...envs.simulator.layout import Layout
 from ...envs.support.errors import InputError
 from ...envs.traces import Trace
 from ..network.actor import SAMPLED
+from .fit import check_fit
 from .models import (
     SAMPLES,
     Evidence,
@@ -48,6 +46,7 @@ class WrappedPolicy:
         InputError: If `env` is no environment, or one of its wrappers can't be repeated.
 
     Example:
+        >>> import gymnasium as gym
         >>> env = gym.wrappers.FrameStackObservation(gym.make("dispatchgym/fcfs-2-v0"), 3)
         >>> def least_work_two_steps_ago(frames):
         ...     return env.unwrapped.layout.split(frames[0])["backlog"].argmin()
@@ -76,11 +75,7 @@ class WrappedPolicy:
             self.policy.reset()
 
     def predict(
-        self,
-        observation: Any,
-        state: Any = None,
-        episode_start: np.ndarray | None = None,
-        deterministic: bool = False,
+        self, observation: Any, state: Any = None, episode_start: np.ndarray | None = None, deterministic: bool = False
     ) -> tuple[Any, Any]:
         """Choose the action for one observation, or for each of a batch. Stacked frames go on from the last call.
 
@@ -132,11 +127,11 @@ def from_saved(network: Any, wrapping: Wrapping, attributes: dict[str, Any]) -> 
     return wrapped
 
 
-def prepare_outside(policy: Any, scenario: Scenario, sample: bool) -> tuple[Any, list[str]]:
+def prepare_outside(policy: Any, scenario: Scenario, sample: bool) -> tuple[Any, list[str], bool]:
     """Make a function, or an object with `predict`, ready to be benchmarked.
 
     Returns:
-        What to call, and remarks on it for the result.
+        What to call, remarks on it for the result, and whether it draws its actions.
 
     Raises:
         NotApplicable: If the policy's spaces aren't those of the scenario.
@@ -149,9 +144,8 @@ def prepare_outside(policy: Any, scenario: Scenario, sample: bool) -> tuple[Any,
     elif is_network(policy) or (sample and hasattr(policy, "predict")):
         wrapped = WrappedPolicy(policy, Wrapping())
     else:
-        return policy, _remarks_on_memory(scenario)
-    _check_spaces(wrapped, scenario)
-    _check_dispatchers(wrapped, scenario)
+        return policy, _remarks_on_memory(scenario), False
+    remarks = check_fit(wrapped.policy, wrapped._wrapping, scenario)
     _check_normaliser(wrapped)
     wrapped._wrapping = wrapped._wrapping.in_scenario(scenario)
     wrapped._actor = stock_actor(wrapped.policy)
@@ -159,7 +153,8 @@ def prepare_outside(policy: Any, scenario: Scenario, sample: bool) -> tuple[Any,
     wrapped._samples = is_to_sample and hasattr(wrapped.policy, "predict") and has_probabilities(wrapped.policy)
     network = network_of(wrapped.policy)
     may_remember = wrapped._wrapping.names or not is_network(network) or hasattr(network, "lstm_actor")
-    return wrapped, _remarks(wrapped) + (_remarks_on_memory(scenario) if may_remember else [])
+    remarks += _remarks(wrapped) + (_remarks_on_memory(scenario) if may_remember else [])
+    return wrapped, remarks, wrapped._samples
 
 
 def _remarks_on_memory(scenario: Scenario) -> list[str]:
@@ -181,58 +176,9 @@ def _remarks(wrapped: WrappedPolicy) -> list[str]:
     return remarks
 
 
-def _check_spaces(wrapped: WrappedPolicy, scenario: Scenario) -> None:
-    wrapping = wrapped._wrapping
-    layout = Layout(scenario)
-    if wrapping.layout is not None and not wrapping.layout.is_like(layout):
-        raise NotApplicable(
-            f"it was trained with {wrapping.layout}, and {scenario.name} has {layout}: train it on this scenario"
-        )
-    actions = getattr(wrapped.policy, "action_space", None)
-    if isinstance(actions, gym.Space) and actions != gym.spaces.Discrete(layout.actions):
-        raise NotApplicable(f"its actions are {actions}, and {scenario.name} has {layout.actions}: train it on that")
-
-    raw = layout.observation_space()
-    _check_observations(wrapping.inner_space, raw, scenario)
-    _check_observations(getattr(wrapped.policy, "observation_space", None), wrapping.space or raw, scenario)
-
-
-def _check_dispatchers(wrapped: WrappedPolicy, scenario: Scenario) -> None:
-    """A shared policy works out its inputs for the dispatchers of its own scenario."""
-    own = getattr(network_of(wrapped.policy), "_scenario", None)
-    if isinstance(own, Scenario) and own.dispatchers.in_words() != scenario.dispatchers.in_words():
-        raise NotApplicable(
-            f"it was made for {own.dispatchers.in_words()}, and {scenario.name} has "
-            f"{scenario.dispatchers.in_words()}: give its run folder, or train it on this scenario"
-        )
-
-
-def _check_observations(wanted: Any, given: gym.Space, scenario: Scenario) -> None:
-    if isinstance(wanted, gym.Space) and not _are_alike(wanted, given):
-        raise NotApplicable(
-            f"it takes observations in {_in_words(wanted)}, and {scenario.name} gives {_in_words(given)}. "
-            "If it was trained under wrappers, give WrappedPolicy(model, env) the environment that has them"
-        )
-
-
 def _check_normaliser(wrapped: WrappedPolicy) -> None:
     if wrapped._evidence == "normalised" and wrapped._wrapping.normalises != "observations":
         raise InputError(
             "it was trained under a VecNormalize, whose statistics it doesn't hold: load it with "
             "env=VecNormalize.load(...) or, for a file, give MODEL.zip:vecnormalize=FILE.pkl"
         )
-
-
-def _are_alike(first: gym.Space, second: gym.Space) -> bool:
-    """Whether two spaces are equal but for their precision, in which the largest float32 counts as infinite."""
-    if not (isinstance(first, gym.spaces.Box) and isinstance(second, gym.spaces.Box)):
-        return first == second
-    largest = np.finfo(np.float32).max
-    first_bounds, second_bounds = (np.clip([box.low, box.high], -largest, largest) for box in (first, second))
-    return first.shape == second.shape and np.allclose(first_bounds, second_bounds)
-
-
-def _in_words(space: gym.Space) -> str:
-    if isinstance(space, gym.spaces.Box):
-        return f"a box of shape {space.shape} from {space.low.min():g} to {space.high.max():g}"
-    return str(space)

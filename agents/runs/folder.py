@@ -1,5 +1,6 @@
 """Choosing a folder for a new run, without overwriting anything unasked."""
 
+import itertools
 import os
 import re
 import shutil
@@ -14,12 +15,8 @@ _LONGEST_STEM = 100  # well within every file system's limit on a name
 def default_folder(name: str) -> Path:
     """Return the first of runs/NAME-1, runs/NAME-2 ... that doesn't exist, with `name` made safe for a file name."""
     stem = re.sub(r"[^\w.-]+", "-", name).strip(".-")[:_LONGEST_STEM] or "run"
-    number = 1
-    while True:
-        folder = Path("runs", f"{stem}-{number}")
-        if not os.path.lexists(folder):
-            return folder
-        number += 1
+    folders = (Path("runs", f"{stem}-{number}") for number in itertools.count(1))
+    return next(folder for folder in folders if not os.path.lexists(folder))
 
 
 def check_free(folder: Path, overwrite: bool) -> None:

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from ...envs.support.spec import Index, Spec
 from .settings import Settings
 
-FORMAT = 2
+FORMAT = 3
 
 
 class Evaluation(Spec):
@@ -55,10 +55,12 @@ class Record(Spec):
         baselines: Each baseline's mean cost on the evaluation jobs, or None if it was unstable.
         evaluations: The agent's evaluations so far, of which the first is before any training.
         best_step: The step of the evaluation whose weights were selected.
-        versions: The versions of Python and of the main packages when the run began.
+        versions: The versions of Python and of the main packages that last trained it.
         command: The command line that began the run, if any.
         kept_baseline: The best baseline, if no evaluation has beaten it and the run hands it back in place of the
             agent; else "".
+        code: The release and the hash of the source that last trained it; "" before format 3.
+        notes: What to keep in mind about the run, such as that it was resumed under other code.
     """
 
     format: int = FORMAT
@@ -74,6 +76,8 @@ class Record(Spec):
     versions: dict[str, str]
     command: str = ""
     kept_baseline: str = ""
+    code: str = ""
+    notes: tuple[str, ...] = ()
 
     @property
     def prior_as_trained(self) -> str:
@@ -91,9 +95,10 @@ class Record(Spec):
         return {name: cost for name, cost in self.baselines.items() if cost is not None}
 
 
-def from_format_1(fields: Mapping[str, Any]) -> dict[str, Any]:
-    """The fields of a record of format 1 in the present format. Such a run never handed back a baseline."""
-    return {**fields, "format": FORMAT, "settings": {**fields["settings"], "fallback": False}}
+def in_present_format(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of a record of any format so far. A run of format 1 never handed back a baseline."""
+    settings = fields["settings"] | ({"fallback": False} if fields["format"] == 1 else {})
+    return {**fields, "format": FORMAT, "settings": settings}
 
 
 def same_problem(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ...baselines.agent import BaselineAgent
-from ...baselines.policy import NotApplicable, Policy
-from ...baselines.registry import make_policy
+from ...baselines.assumptions import NotApplicable
+from ...baselines.making import make_policy
+from ...baselines.policy import Policy
 from ...envs.catalog import ScenarioLike, load_scenario
 from ...envs.dispatchers import Dispatchers
 from ...envs.scenario import Scenario
@@ -18,8 +19,9 @@ from ...envs.support.storage import write_atomic
 from ...envs.traces import Trace
 from ..network import actor, prices
 from .arrays import damaged, read_trace, read_weights
-from .record import FORMAT, Record, TraceUse, from_format_1, same_problem
+from .record import FORMAT, Record, TraceUse, in_present_format, same_problem
 from .seen_jobs import Part, find_part
+from .settings import Resolved
 
 # What a run folder holds.
 RECORD = "run.json"  # a `Record`
@@ -80,9 +82,11 @@ class Run:
             raise unknown("weights", weights, WEIGHTS)
         target = self._scenario_or_own(scenario)
         self._require_same_inputs(target)
-        if weights == "best" and self.record.kept_baseline:
+        if weights == "best" and (kept := self.record.kept_baseline):
             with suppress(NotApplicable):
-                return RunPolicy(**vars(make_policy(self.record.kept_baseline, target)), run=self)
+                baseline = make_policy(kept, target)
+                notes = (f"training didn't beat the baseline {kept}, so the run hands that back", *baseline.notes)
+                return RunPolicy(**vars(replace(baseline, notes=notes)), run=self, kept_baseline=kept)
         if sample is None:
             sample = self._samples(weights)
         path = self.folder / WEIGHTS[weights]
@@ -91,9 +95,8 @@ class Run:
             policy = self._price_policy(target, path) if is_lpi else self._actor_policy(target, path, sample)
         except NotApplicable as error:
             raise NotApplicable(f"the agent in {self.folder} builds on a baseline, and {error}") from None
-        trained_with = self._dispatchers.in_words()
-        if trained_with != target.dispatchers.in_words():
-            policy = replace(policy, notes=(*policy.notes, f"it was trained with {trained_with}"))
+        if not self._dispatchers.is_like(target.dispatchers):
+            policy = replace(policy, notes=(*policy.notes, f"it was trained with {self._dispatchers.in_words()}"))
         return RunPolicy(**vars(policy), run=self)
 
     def agent(
@@ -154,8 +157,7 @@ class Run:
 
     def _price_policy(self, target: Scenario, path: Path) -> Policy:
         """On the trace of its training, the analytical prices stay those of the training jobs, which it corrects."""
-        start = self.record.settings.critic_init
-        assert start is not None, "a record's settings are filled"
+        start = Resolved.of(self.record.settings).critic_init
         arrays = read_weights(path, "critic", prices.WEIGHT_SHAPES)
         use = self.record.trace
         priced = target
@@ -175,9 +177,10 @@ class Run:
 
 @dataclass(frozen=True, eq=False)
 class RunPolicy(Policy):
-    """An agent's policy, which knows the `run` that it came from."""
+    """An agent's policy, which knows the `run` that it came from, and whether it is that run's `kept_baseline`."""
 
     run: Run = field(kw_only=True, repr=False)
+    kept_baseline: str = ""
 
 
 def part_seen_by_run(run: Run, trace: Trace) -> Part | None:
@@ -240,8 +243,8 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     try:
         fields = json.loads(path.read_bytes())
         version = fields["format"]
-        if version in (1, FORMAT):
-            return Run(Path(folder), Record(**(from_format_1(fields) if version == 1 else fields)))
+        if version in range(1, FORMAT + 1):
+            return Run(Path(folder), Record(**in_present_format(fields)))
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise damaged(path, error) from None
     raise InputError(f"{path} has format {version!r}, and this release reads up to {FORMAT}: upgrade dispatchgym")

@@ -6,9 +6,10 @@ from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
 
 from pydantic import Field, StrictBool, model_validator
 
-from ...baselines.policy import NotApplicable
-from ...baselines.registry import make_policy
-from ...baselines.run_length import episodic
+from ...baselines.assumptions import NotApplicable
+from ...baselines.making import make_policy
+from ...baselines.running.run_length import episodic
+from ...envs.catalog import ScenarioLike, load_scenario
 from ...envs.scenario import Scenario
 from ...envs.simulator.layout import Layout
 from ...envs.support.errors import InputError
@@ -126,20 +127,20 @@ class Settings(Spec):
         """Whether the agent gives each action a probability, so that it can draw one."""
         return self.algo in ("ppo", "a2c")
 
-    def filled(self, scenario: Scenario) -> "Settings":
+    def filled(self, scenario: ScenarioLike) -> "Settings":
         """Work out the defaults.
 
         Args:
-            scenario: The system to train on.
+            scenario: The system to train on: a built-in name, a TOML file, a mapping or a `Scenario`.
 
         Returns:
             A copy in which no setting that the algorithm has is None.
 
         Example:
-            >>> from dispatchgym.envs import load_scenario
-            >>> Settings(algo="dqn").filled(load_scenario("fcfs-2")).steps
+            >>> Settings(algo="dqn").filled("fcfs-2").steps
             750000
         """
+        scenario = load_scenario(scenario)
         defaults = _lpi_defaults(scenario) if self.algo == "lpi" else self._sb3_defaults(scenario)
         defaults["evaluation_jobs"] = _default_evaluation_jobs(scenario, self.steps)
         missing = {name: value for name, value in defaults.items() if getattr(self, name) is None}
@@ -159,6 +160,28 @@ class Settings(Spec):
         if self.critic_init is None:  # this default takes time to find
             defaults["critic_init"] = _default_critic_init(scenario)
         return defaults
+
+
+class Resolved(Settings):
+    """Settings whose defaults have been `filled` in, as a learner takes them."""
+
+    steps: Count
+    critic_init: str
+    envs: Count
+    learning_rate: Positive
+    evaluation_jobs: Count
+
+    @classmethod
+    def of(cls, settings: Settings) -> Self:
+        return cls(**settings.model_dump())
+
+
+class Sb3Resolved(Resolved):
+    """The same for PPO, A2C and DQN, which have more of them."""
+
+    prior_weight: NonNegative
+    twins: Count
+    gamma: Number
 
 
 def first_release_steps(scenario: Scenario, algo: str) -> int | None:

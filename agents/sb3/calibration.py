@@ -124,10 +124,9 @@ def _raw_observations(env: VecEnv) -> np.ndarray:
 
 def _discounted_returns(rollout: Rollout, gamma: float, mean_return: float) -> np.ndarray:
     """The return from each [step, copy] on. `mean_return` stands in for all after an episode's or the rollout's end."""
-    steps, copies = rollout.rewards.shape
-    returns = np.empty((steps, copies))
-    next_returns = np.full(copies, mean_return)
-    for step in reversed(range(steps)):
+    returns = np.empty_like(rollout.rewards)
+    next_returns = np.full_like(rollout.rewards[0], mean_return)
+    for step in reversed(range(len(returns))):
         later = np.where(rollout.episode_ends[step], mean_return, next_returns)
         returns[step] = rollout.rewards[step] + gamma * later
         next_returns = returns[step]

@@ -4,14 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from ...baselines.loop import classes_in
-from ...baselines.policy import require
-from ...baselines.registry import make_policy
+from ...baselines.assumptions import WITHOUT_A_MODEL, Assumptions, Feature, NotApplicable, require
+from ...baselines.making import make_policy
+from ...baselines.running.loop import classes_in
 from ...envs.compiler.decorators import specialised
 from ...envs.scenario import Scenario
-from ...envs.simulator.initial import server_table
+from ...envs.simulator.initial import blank_view
 from ...envs.simulator.layout import Layout
-from ...envs.simulator.views import Columns, Observed
+from ...envs.simulator.views import Observed, with_row
+
+_TRUE_STATE = Assumptions("number", WITHOUT_A_MODEL).without(Feature.OWN_JOBS, Feature.REPORTS)
 
 
 class CostToGo:
@@ -34,35 +36,24 @@ class CostToGo:
     """
 
     def __init__(self, scenario: Scenario, name: str, reward: str) -> None:
-        dispatchers = scenario.dispatchers
-        require(
-            not dispatchers.partial, f"{name!r} has a value function for a live view, not for {dispatchers.in_words()}"
-        )
+        if refusal := _TRUE_STATE.refusal(scenario):
+            raise NotApplicable(f"the value function of {name!r} can't serve a critic here: {refusal}")
         self._policy = make_policy(name, scenario)
         self._myopic = make_policy("myopic", scenario)
         has_value_function = hasattr(self._policy.rule, "common_cost")
         require(has_value_function, f"{name!r} has no value function: name an FPI policy such as 'fpi-rnd'")
         self._committed = reward == "committed"
         self._layout = Layout(scenario)
-        self._servers = server_table(scenario)
-        self._mean_size = scenario.mean_size
+        self._blank_view = blank_view(scenario)
 
     def __call__(self, observations: np.ndarray) -> np.ndarray:
         """Return the costs as [observation, action]."""
         checked = self._layout.rows(observations)
         costs = np.empty((len(checked), self._layout.actions))
-        write_costs = specialised(_write_costs, *classes_in(self._policy.rule))
-        write_costs(
-            self._policy.rule,
-            myopic=self._myopic.rule,
-            committed=self._committed,
-            observations=checked,
-            columns=self._layout.columns,
-            servers=self._servers,
-            mean_size=self._mean_size,
-            memory=self._policy.new_memory(0),
-            costs=costs,
-        )
+        rule = self._policy.rule
+        memory = self._policy.new_memory(0)
+        write_costs = specialised(_write_costs, *classes_in(rule))
+        write_costs(rule, self._myopic.rule, self._committed, self._blank_view, checked, memory, costs)
         return costs
 
 
@@ -70,15 +61,13 @@ def _write_costs(
     rule: Any,
     myopic: Any,
     committed: bool,
+    blank: Observed,
     observations: np.ndarray,
-    columns: Columns,
-    servers: np.ndarray,
-    mean_size: float,
     memory: np.ndarray,
     costs: np.ndarray,
 ) -> None:
     for index in range(len(observations)):
-        view = Observed(observations[index], columns, servers, mean_size)
+        view = with_row(blank, observations[index])
         rule.appraise(view, memory, costs[index])
         paid = myopic.common_cost(view) if committed else 0.0
         common_to_all_actions = rule.common_cost(view) - paid

@@ -10,17 +10,18 @@ import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import KVWriter, Logger, filter_excluded_keys
 
-from ...baselines.policy import NotApplicable, Policy
+from ...baselines.assumptions import NotApplicable
+from ...baselines.policy import Policy
 from ...envs.scenario import Scenario
 from ...envs.support.storage import atomic
 from ..learner import optimiser_arrays, restore_optimiser, restore_weights
 from ..monitor import Monitor
 from ..network.actor import actor_policy
-from ..network.features import set_up_features
+from ..network.features import FOR_NETWORKS, set_up_features
 from ..outside.models import SAMPLES
 from ..runs.record import Record
 from ..runs.run import MODEL
-from ..runs.settings import Settings
+from ..runs.settings import Resolved, Sb3Resolved
 from .calibration import CALIBRATION_STEPS
 from .cost_to_go import CostToGo
 from .critic_init import initialise_critic
@@ -37,18 +38,18 @@ class Sb3Learner:
     """A `Learner` that is a PPO, an A2C or a DQN."""
 
     def __init__(self, scenario: Scenario, record: Record, seed: int) -> None:
-        assert record.settings.steps is not None, "a record's settings are filled"
         self._scenario = scenario
-        self._settings = record.settings
-        self._total_steps = record.settings.steps
+        self._settings = Sb3Resolved.of(record.settings)
         self._prior = record.prior_as_trained
         best_cost = min(record.finite_baseline_costs.values(), default=0.0)
-        self._build_model = partial(build_model, scenario, mean_cost=best_cost, seed=seed)
-        self._model = self._build_model(record.settings, prior=self._prior)
+        seen_until = None if record.trace is None else record.trace.seen
+        self._build_model = partial(build_model, scenario, mean_cost=best_cost, seed=seed, seen_until=seen_until)
+        self._model = self._build_model(self._settings, prior=self._prior)
         self._explained_by_critic: float | None = None
 
     @staticmethod
-    def check(scenario: Scenario, settings: Settings) -> None:
+    def check(scenario: Scenario, settings: Resolved) -> None:
+        FOR_NETWORKS.check(scenario)
         for name in (_critic_start(settings), settings.shaping):
             if name != "none":
                 CostToGo(scenario, name, REWARD)
@@ -63,7 +64,7 @@ class Sb3Learner:
         """Under DQN the actor may move too."""
         name = _critic_start(self._settings)
         if name != "none":
-            steps = min(max(self._total_steps, _LEAST_CRITIC_STEPS), CALIBRATION_STEPS)
+            steps = min(max(self._settings.steps, _LEAST_CRITIC_STEPS), CALIBRATION_STEPS)
             updates = steps // _CRITIC_STEPS_PER_UPDATE
             self._explained_by_critic = initialise_critic(self._model, name, steps=steps, updates=updates)
 
@@ -76,7 +77,7 @@ class Sb3Learner:
         if self._explained_by_critic is not None:
             self._model.logger.record("critic_init/explained", self._explained_by_critic)
         self._model.learn(
-            self._total_steps - self.steps_done,
+            self._settings.steps - self.steps_done,
             callback=_BeforeRollout(prepare_rollout),
             log_interval=1,
             reset_num_timesteps=False,
@@ -100,7 +101,7 @@ class Sb3Learner:
         """Write model.zip. If the run hands back a baseline that can be a prior, that is an untrained model on it."""
         model = self._model
         if record.kept_baseline:
-            with_usual_weight = self._settings.replace(prior_weight=None).filled(self._scenario)
+            with_usual_weight = Sb3Resolved.of(record.settings.replace(prior_weight=None).filled(self._scenario))
             with suppress(NotApplicable):
                 model = self._build_model(with_usual_weight, prior=record.kept_baseline)
         model.learning_rate = last_learning_rate(self._settings)  # or fine-tuning would begin at the first again
@@ -111,11 +112,11 @@ class Sb3Learner:
 
     def _lower_entropy_bonus(self) -> None:
         """The bonus falls to 0 by the end, since it is no part of the cost. DQN ignores it."""
-        share_left = max(1 - self.steps_done / self._total_steps, 0.0)
+        share_left = max(1 - self.steps_done / self._settings.steps, 0.0)
         self._model.ent_coef = self._settings.entropy * share_left  # type: ignore[attr-defined]
 
 
-def _critic_start(settings: Settings) -> str:
+def _critic_start(settings: Resolved) -> str:
     """The FPI policy that the critic starts from, or "none", which an empty name means too."""
     return settings.critic_init or "none"
 

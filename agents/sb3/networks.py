@@ -18,18 +18,18 @@ from torch import nn
 from torch.nn import functional
 
 from ...envs.catalog import ScenarioLike, load_scenario
-from ...envs.scenario import Scenario
+from ...envs.simulator.layout import fields_of
 from ...envs.support.errors import InputError
 from ...envs.traces import Trace
 from ..network.actor import LOGIT_LIMIT
 from ..network.features import BatchFeatures
 from ..network.rows import CRITIC_FACTORS, INPUTS, PRIOR_LOGIT
 from ..network.weights import HIDDEN
-from ..selection import with_selection_jobs
+from ..outside.fit import check_fields
+from ..selection import end_of_selection
 
-# The `optimizer_kwargs` that `train` gives its models. Nothing else in a saved policy tells that `train` made it, so
-# they are part of the run format.
-RECIPE_OPTIMISER = {"eps": 1e-6, "fused": True}
+# Before run format 3, a model.zip said by nothing but these `optimizer_kwargs` that `train` had made it.
+_OPTIMISER_BEFORE_FORMAT_3 = {"eps": 1e-6, "fused": True}
 
 # The keywords with which a stock policy's layers are described. Stored models may have them, so they aren't refused.
 _LAYER_KEYWORDS = (
@@ -124,28 +124,41 @@ def _damp_large_states(values: torch.Tensor, rows: torch.Tensor) -> torch.Tensor
     return values.detach() + weight * (values - values.detach())
 
 
-def _warn_of_layer_keywords(policy: str, keywords: dict[str, Any]) -> None:
-    ignored = [name for name in _LAYER_KEYWORDS if keywords.get(name) is not None]
-    if ignored:
-        warnings.warn(
-            f"{policy} has two fixed layers of {HIDDEN} units, and ignores {', '.join(ignored)}: "
-            "leave that out, or use MlpPolicy",
-            stacklevel=3,  # where the policy is made
-        )
+class _OnFeatures:
+    """What the two shared policies have in common. The base classes build the networks, so `_take` comes first."""
+
+    def _take(self, own: dict[str, Any], space: spaces.Space, rest: dict[str, Any]) -> None:
+        """Keep the policy's `own` arguments. The `rest` go to the base class."""
+        ignored = [name for name in _LAYER_KEYWORDS if rest.get(name) is not None]
+        if ignored:
+            warnings.warn(
+                f"{type(self).__name__} has two fixed layers of {HIDDEN} units, and ignores {', '.join(ignored)}: "
+                "leave that out, or use MlpPolicy",
+                stacklevel=3,  # where the policy is made
+            )
+        self._scenario = load_scenario(own["scenario"])
+        self._own = own | {"scenario": self._scenario}
+        check_fields(fields_of(space), self._scenario)
+        trace = self._scenario.trace
+        is_old_run = fields_of(space) is None and rest.get("optimizer_kwargs") == _OPTIMISER_BEFORE_FORMAT_3
+        if is_old_run and trace is not None:
+            self._own["seen_until"] = own["seen_until"] or end_of_selection(trace)
+
+    @property
+    def trained_on(self) -> Trace | None:
+        """The jobs of its scenario's trace that `benchmark` leaves out, or None if the scenario has no trace."""
+        trace = self._scenario.trace
+        if trace is None:
+            return None
+        start, stop = trace.part
+        return trace.replace(part=(start, max(stop, self._own["seen_until"] or stop)))
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        stock = super()._get_constructor_parameters()  # type: ignore[misc]  # of the policy's other base class
+        return {name: value for name, value in stock.items() if name not in _LAYER_KEYWORDS} | self._own
 
 
-def _without_layer_keywords(keywords: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in keywords.items() if name not in _LAYER_KEYWORDS}
-
-
-def _trace_seen(scenario: Scenario, optimizer_kwargs: dict[str, Any]) -> Trace | None:
-    """The jobs of a policy's scenario. If `train` made the policy, it was also selected on some that follow them."""
-    if scenario.trace is not None and optimizer_kwargs == RECIPE_OPTIMISER:
-        return with_selection_jobs(scenario.trace)
-    return scenario.trace
-
-
-class SharedPolicy(ActorCriticPolicy):
+class SharedPolicy(_OnFeatures, ActorCriticPolicy):
     """An actor and a critic for PPO and A2C that treat all servers alike.
 
     One small network scores every server from that server's features, so its weights suit any number of servers. It
@@ -160,6 +173,7 @@ class SharedPolicy(ActorCriticPolicy):
         prior: The baseline that the actor starts as, or "none" to start at random. It mustn't depend on its own past
             decisions, except that with no information it can only be "leq".
         prior_weight: The factor on the prior's logits, which says how firmly the actor starts as the prior.
+        seen_until: The share of the scenario's trace up to which it has seen jobs, if that is past the trace's `part`.
         **rest: Keywords of `ActorCriticPolicy`. The layers are fixed, so `net_arch` and the like only give a warning.
 
     Raises:
@@ -182,30 +196,19 @@ class SharedPolicy(ActorCriticPolicy):
         scenario: ScenarioLike,
         prior: str = "none",
         prior_weight: float = 2.0,
+        seen_until: float | None = None,
         **rest: Any,
     ) -> None:
-        _warn_of_layer_keywords("SharedPolicy", rest)
-        # The base class calls `_build`, which needs these.
-        self._scenario = load_scenario(scenario)
-        self._prior = prior
-        self._prior_weight = prior_weight
+        own = {"scenario": scenario, "prior": prior, "prior_weight": prior_weight, "seen_until": seen_until}
+        self._take(own, observation_space, rest)
         super().__init__(observation_space, action_space, lr_schedule, **rest)
 
-    @property
-    def trained_on(self) -> Trace | None:
-        """The jobs of its scenario's trace that `benchmark` leaves out, or None if the scenario has no trace."""
-        return _trace_seen(self._scenario, self.optimizer_kwargs)
-
     def _build(self, lr_schedule: Schedule) -> None:
-        self._features = BatchFeatures(self._scenario, self._prior)
-        self.actor = ActorLayers(self._prior_weight)
+        self._features = BatchFeatures(self._scenario, self._own["prior"])
+        self.actor = ActorLayers(self._own["prior_weight"])
         self.critic = CriticLayers()
         options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
-
-    def _get_constructor_parameters(self) -> dict[str, Any]:
-        own = {"scenario": self._scenario, "prior": self._prior, "prior_weight": self._prior_weight}
-        return _without_layer_keywords(super()._get_constructor_parameters()) | own
 
     def forward(
         self, obs: torch.Tensor, deterministic: bool = False
@@ -269,7 +272,7 @@ class _SharedQNetwork(QNetwork):
         return self.critic(rows) + logits - logits.max(dim=1, keepdim=True).values
 
 
-class SharedQPolicy(DQNPolicy):
+class SharedQPolicy(_OnFeatures, DQNPolicy):
     """`SharedPolicy` for DQN: a Q-value is the critic's value plus the actor's logit, less the highest logit.
 
     The model supplies the first three arguments, and the others go in its `policy_kwargs`.
@@ -281,6 +284,7 @@ class SharedQPolicy(DQNPolicy):
         scenario: The environment's scenario: a built-in name, a TOML file, a mapping or a `Scenario`.
         prior: The baseline whose choices have the highest Q-values at the start, as for `SharedPolicy`; or "none".
         prior_weight: The factor on the prior's logits, which here are differences between Q-values.
+        seen_until: As for `SharedPolicy`.
         **rest: Keywords of `DQNPolicy`. The layers are fixed, so `net_arch` and the like only give a warning.
 
     Raises:
@@ -295,29 +299,18 @@ class SharedQPolicy(DQNPolicy):
         scenario: ScenarioLike,
         prior: str = "none",
         prior_weight: float = 0.2,
+        seen_until: float | None = None,
         **rest: Any,
     ) -> None:
-        _warn_of_layer_keywords("SharedQPolicy", rest)
-        # The base class calls `make_q_net`, which needs these.
-        self._scenario = load_scenario(scenario)
-        self._prior = prior
-        self._prior_weight = prior_weight
+        own = {"scenario": scenario, "prior": prior, "prior_weight": prior_weight, "seen_until": seen_until}
+        self._take(own, observation_space, rest)
         super().__init__(observation_space, action_space, lr_schedule, **rest)
-
-    @property
-    def trained_on(self) -> Trace | None:
-        """The jobs of its scenario's trace that `benchmark` leaves out, or None if the scenario has no trace."""
-        return _trace_seen(self._scenario, self.optimizer_kwargs)
 
     def make_q_net(self) -> QNetwork:
         """Return a new Q-network. DQN makes two: one that learns, and its target."""
         arguments = self._update_features_extractor(self.net_args, features_extractor=None)
-        features = BatchFeatures(self._scenario, self._prior)
-        return _SharedQNetwork(features, self._prior_weight, **arguments).to(self.device)
-
-    def _get_constructor_parameters(self) -> dict[str, Any]:
-        own = {"scenario": self._scenario, "prior": self._prior, "prior_weight": self._prior_weight}
-        return _without_layer_keywords(super()._get_constructor_parameters()) | own
+        features = BatchFeatures(self._scenario, self._own["prior"])
+        return _SharedQNetwork(features, self._own["prior_weight"], **arguments).to(self.device)
 
 
 def actor_weights(policy: nn.Module) -> dict[str, np.ndarray]:

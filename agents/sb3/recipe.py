@@ -6,11 +6,11 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.utils import LinearSchedule
 
-from ...baselines.run_length import episode_jobs, episodic, relaxation_jobs
+from ...baselines.running.run_length import episode_jobs, episodic, relaxation_jobs
 from ...envs.scenario import Scenario
-from ..runs.settings import Settings
+from ..runs.settings import Sb3Resolved
 from .calibration import calibrate
-from .networks import RECIPE_OPTIMISER, SharedPolicy, SharedQPolicy
+from .networks import SharedPolicy, SharedQPolicy
 from .rewards import RelativeRewards
 from .twins import pair_twins
 from .vec_env import DispatchVecEnv
@@ -29,17 +29,25 @@ _PPO_BATCH_SIZE = 1024
 _A2C_ROLLOUT_STEPS = 32
 
 
-def build_model(scenario: Scenario, settings: Settings, *, prior: str, mean_cost: float, seed: int) -> BaseAlgorithm:
+def build_model(
+    scenario: Scenario,
+    settings: Sb3Resolved,
+    *,
+    prior: str,
+    mean_cost: float,
+    seed: int,
+    seen_until: float | None = None,
+) -> BaseAlgorithm:
     """Return an untrained model in its training environment.
 
     Args:
         scenario: The system to train on.
-        settings: Settings that are `filled`.
+        settings: How it is to learn.
         prior: The baseline that the actor starts as, with any parameters, or "none".
         mean_cost: About what a good policy costs for each job.
         seed: The seed of the model and its environment.
+        seen_until: As for `SharedPolicy`.
     """
-    assert settings.envs and settings.twins and settings.learning_rate, "the settings are filled"
     for_all: dict[str, Any] = {
         "env": _training_env(scenario, settings, mean_cost, seed),
         "gamma": settings.gamma,
@@ -53,7 +61,8 @@ def build_model(scenario: Scenario, settings: Settings, *, prior: str, mean_cost
             "scenario": scenario,
             "prior": prior,
             "prior_weight": settings.prior_weight,
-            "optimizer_kwargs": dict(RECIPE_OPTIMISER),
+            "seen_until": seen_until,
+            "optimizer_kwargs": {"eps": 1e-6, "fused": True},
         },
     }
     if settings.algo == "dqn":
@@ -80,14 +89,12 @@ def build_model(scenario: Scenario, settings: Settings, *, prior: str, mean_cost
     return model
 
 
-def last_learning_rate(settings: Settings) -> float:
+def last_learning_rate(settings: Sb3Resolved) -> float:
     """The one that training ends with."""
-    assert settings.learning_rate is not None, "the settings are filled"
     return settings.learning_rate / _LEARNING_RATE_FALL
 
 
-def _training_env(scenario: Scenario, settings: Settings, mean_cost: float, seed: int) -> RelativeRewards:
-    assert settings.envs is not None and settings.twins is not None and settings.gamma is not None
+def _training_env(scenario: Scenario, settings: Sb3Resolved, mean_cost: float, seed: int) -> RelativeRewards:
     copies = DispatchVecEnv(
         scenario,
         settings.envs,

@@ -41,7 +41,7 @@ class RelativeRewards(VecEnvWrapper):
             self._allowance_per_step = 0.0
             self._allowance_per_time = mean_cost * scenario.arrival_rate
         else:
-            self._allowance_per_step = mean_cost / _share_of_jobs_decided(scenario)
+            self._allowance_per_step = mean_cost / (scenario.decided_rate / scenario.arrival_rate)
             self._allowance_per_time = 0.0
         # Of each copy's latest observation.
         self._times = np.zeros(self.num_envs)
@@ -72,9 +72,3 @@ class RelativeRewards(VecEnvWrapper):
                 after[dones] = self.shaping.state_values(np.array(last_observations))
             rewards += self._gamma * after - before
         return observations, rewards.astype(np.float32), dones, infos
-
-
-def _share_of_jobs_decided(scenario: Scenario) -> float:
-    """A job with a dedicated server takes no step of its own."""
-    decided_rate = sum(stream.rate for stream in scenario.streams if stream.server is None)
-    return decided_rate / scenario.arrival_rate

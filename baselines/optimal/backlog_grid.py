@@ -84,9 +84,9 @@ class BacklogGrid:
 
         self.jobs = job_types(scenario, points)
         self.mean_cost_rate = sum(float(job.probs @ job.cost_rates) for job in self.jobs)
-        self.assignments = [self._assignments_of(job) for job in self.jobs]
+        self.assignments = [[self._assignment(job, server) for server in job.servers] for job in self.jobs]
         gaps, self.gap_probs = gap_quadrature(scenario, points)
-        self.drains = [self._drains_over(gap) for gap in gaps]
+        self.drains = [[interpolation_weights(axis, axis - gap) for axis in self.axes] for gap in gaps]
 
         typical_work = mean_work_when_busy(scenario) + scenario.mean_size
         typical_cost = self.mean_cost_rate * typical_work / scenario.capacity
@@ -131,9 +131,6 @@ class BacklogGrid:
         matrices = [interpolation_weights(own, other) for own, other in zip(self.axes, axes, strict=True)]
         return _multiply_along_each(matrices, values)
 
-    def _assignments_of(self, job: JobType) -> list[_Assignment]:
-        return [self._assignment(job, server) for server in job.servers]
-
     def _assignment(self, job: JobType, server: int) -> _Assignment:
         axis = self.axes[server]
         speed = self.scenario.speeds[server]
@@ -149,9 +146,6 @@ class BacklogGrid:
             value_past_grid=self.pooled_value(work_after) - self.pooled_value(work_after - work_past_grid),
             own_costs=np.multiply.outer(job.cost_rates, time_charged) + self.scenario.fees[server],
         )
-
-    def _drains_over(self, gap: float) -> list[np.ndarray]:
-        return [interpolation_weights(axis, axis - gap) for axis in self.axes]
 
     def _iterate_values(self, start: np.ndarray, max_steps: int) -> Solution:
         return iterate_values(

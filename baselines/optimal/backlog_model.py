@@ -23,19 +23,12 @@ _FEW_SIZES = 4
 
 
 class JobType(NamedTuple):
-    """The jobs of one class that have one size.
-
-    Attributes:
-        size: That size.
-        cost_rates: What such a job may cost per unit of time: its holding rate, over its size under slowdown.
-        probs: For each cost rate, the probability that an arrival is of this type and has that rate.
-        servers: The servers that it may be sent to.
-    """
+    """The jobs of one class that have one size."""
 
     size: float
-    cost_rates: np.ndarray
-    probs: np.ndarray
-    servers: tuple[int, ...]
+    cost_rates: np.ndarray  # what such a job may cost per unit of time: its holding rate, over its size under slowdown
+    probs: np.ndarray  # for each cost rate, the probability that an arrival is of this type and has that rate
+    servers: tuple[int, ...]  # the servers that it may be sent to
 
 
 def job_types(scenario: Scenario, points: int) -> list[JobType]:

@@ -12,8 +12,11 @@ import numpy as np
 
 from ...envs.distributions import Distribution
 from ...envs.scenario import Scenario
+from ..assumptions import MEAN_COSTS, MIXED_JOBS, Assumptions, Feature
 from .backlog_grid import BacklogGrid, affordable_steps
 from .backlog_model import JobType, backlog_axes, job_types, most_work
+
+BACKLOG_OPTIMUM = Assumptions("size", MEAN_COSTS | MIXED_JOBS | {Feature.UNEQUAL_SPEEDS}).without(Feature.SERVER_SIZES)
 
 # The points on each axis, by the number of servers. The table is finer than the grid that is solved, since the policy
 # interpolates it only linearly.
@@ -55,8 +58,17 @@ class BacklogOptimum:
 
 
 def backlog_obstacle(scenario: Scenario, resolution: int | None) -> str | None:
-    """Return why `solve_backlogs` can't take a size-aware scenario with Poisson arrivals, or None if it can."""
-    return _model_obstacle(scenario) or _size_obstacle(scenario, _points(scenario, resolution))
+    """Return why `solve_backlogs` can't take a size-aware scenario, or None if it can."""
+    servers = len(scenario.speeds)
+    if refusal := BACKLOG_OPTIMUM.refusal(scenario):
+        return f"with known sizes, {refusal}"
+    if servers not in _DEFAULT_POINTS:
+        return f"with known sizes the optimum needs two or three servers, not {servers}"
+    if not math.isfinite(scenario.size_scv):
+        return "the sizes have infinite variance, so every policy's mean cost is infinite"
+    if scenario.objective == "slowdown" and any(_comes_near_zero(stream.sizes) for stream in scenario.streams):
+        return "sizes come so close to 0 that the mean slowdown under FCFS is infinite or rests on rare jobs"
+    return _size_obstacle(scenario, _points(scenario, resolution))
 
 
 def solve_backlogs(scenario: Scenario, resolution: int | None) -> BacklogOptimum:
@@ -83,22 +95,6 @@ def solve_backlogs(scenario: Scenario, resolution: int | None) -> BacklogOptimum
 
 def _points(scenario: Scenario, resolution: int | None) -> int:
     return resolution or _DEFAULT_POINTS[len(scenario.speeds)]
-
-
-def _model_obstacle(scenario: Scenario) -> str | None:
-    """Why the equation doesn't describe the scenario, or has no finite solution."""
-    servers = len(scenario.speeds)
-    if scenario.queue != "parallel" or scenario.disciplines != {"fcfs"} or scenario.pools.any():
-        return "with known sizes the optimum needs parallel FCFS queues and no pool"
-    if servers not in _DEFAULT_POINTS:
-        return f"with known sizes the optimum needs two or three servers, not {servers}"
-    if scenario.size_noise or scenario.per_server:
-        return "the optimum needs one exact size for each job, so neither size_noise nor per_server"
-    if not math.isfinite(scenario.size_scv):
-        return "the sizes have infinite variance, so every policy's mean cost is infinite"
-    if scenario.objective == "slowdown" and any(_comes_near_zero(stream.sizes) for stream in scenario.streams):
-        return "sizes come so close to 0 that the mean slowdown under FCFS is infinite or rests on rare jobs"
-    return None
 
 
 def _comes_near_zero(sizes: Distribution) -> bool:

@@ -10,9 +10,24 @@ from typing import NamedTuple
 import numpy as np
 
 from ...envs.arrivals import Poisson
-from ...envs.distributions import Distribution, Exponential
+from ...envs.catalog import ScenarioLike, load_scenario
+from ...envs.distributions import Distribution
 from ...envs.scenario import Scenario
-from .counts import SIZE_BLIND_DISCIPLINES
+from ..assumptions import (
+    DISCIPLINES,
+    MEAN_COSTS,
+    MIXED_JOBS,
+    MIXED_SERVERS,
+    NOT_ONE_LIVE,
+    SIZE_BLIND_DISCIPLINES,
+    Assumptions,
+    Feature,
+)
+
+_BOUNDED = Assumptions("none", MIXED_SERVERS | DISCIPLINES | MEAN_COSTS | MIXED_JOBS | NOT_ONE_LIVE).allowing(
+    Feature.CENTRAL_QUEUE, Feature.OTHER_ARRIVALS, Feature.SIZE_NOISE
+)
+_SIZE_BLIND = _BOUNDED.without(Feature.GENERAL_SIZES, *DISCIPLINES).allowing(*SIZE_BLIND_DISCIPLINES)
 
 _ROUNDING = 1e-9  # a sojourn time within this share of the service time shows no waiting
 
@@ -39,7 +54,7 @@ class Bound(NamedTuple):
     name: str
 
 
-def lower_bound(scenario: Scenario) -> Bound | None:
+def lower_bound(scenario: ScenarioLike) -> Bound | None:
     """Find a mean cost per job that no dispatching policy can beat.
 
     It is the least mean fee, plus the highest of those bounds on the holding cost that are valid for the scenario:
@@ -52,19 +67,19 @@ def lower_bound(scenario: Scenario) -> Bound | None:
     Dispatchers that know less can do no better, so it holds for them too, but takes no account of what they lack.
 
     Args:
-        scenario: The system.
+        scenario: A built-in name, a TOML file, a mapping or a `Scenario`.
 
     Returns:
         The bound, named "least fee" if the fees alone give it. None for a trace, whose jobs follow no law, and where
         nothing is known but that waiting can't be negative.
 
     Example:
-        >>> from dispatchgym.envs import load_scenario
-        >>> bound = lower_bound(load_scenario("fcfs-2"))
+        >>> bound = lower_bound("fcfs-2")
         >>> round(bound.mean_cost, 2), bound.name
         (1.18, 'pooled SRPT server')
     """
-    if scenario.trace is not None:
+    scenario = load_scenario(scenario)
+    if _BOUNDED.refusal(scenario):
         return None
     candidates = [Bound(0.0, "least fee"), *_holding_cost_bounds(scenario)]
     holding = max(candidates, key=lambda bound: bound.mean_cost)
@@ -134,10 +149,8 @@ def _work_rate(scenario: Scenario) -> float:
 
 def _has_hidden_exponential_sizes(scenario: Scenario) -> bool:
     """Whether all jobs share one exponential distribution, and neither dispatcher nor servers look at sizes."""
-    if scenario.information == "size" or not scenario.disciplines <= SIZE_BLIND_DISCIPLINES:
-        return False
     laws = {stream.sizes for stream in scenario.streams}
-    return len(laws) == 1 and isinstance(laws.pop(), Exponential)
+    return scenario.information != "size" and len(laws) == 1 and _SIZE_BLIND.refusal(scenario) is None
 
 
 def _least_slowdown_cost(scenario: Scenario) -> float:
@@ -245,11 +258,7 @@ def _pooled_srpt_sojourn(scenario: Scenario) -> float:
 
 def _arrival_rates_by_size(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
     """The ascending mean sizes of all classes' bins, and the arrival rate of each."""
-    bin_sizes = []
-    bin_rates = []
-    for stream in scenario.streams:
-        bins = stream.sizes.bins()
-        bin_sizes.append(bins.mean)
-        bin_rates.append(stream.rate * bins.prob)
-    sizes, size_of_bin = np.unique(np.concatenate(bin_sizes), return_inverse=True)
+    by_class = [stream.sizes.bins() for stream in scenario.streams]
+    bin_rates = [stream.rate * bins.prob for stream, bins in zip(scenario.streams, by_class, strict=True)]
+    sizes, size_of_bin = np.unique(np.concatenate([bins.mean for bins in by_class]), return_inverse=True)
     return sizes, np.bincount(size_of_bin, weights=np.concatenate(bin_rates))

@@ -9,12 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...envs.distributions import Exponential
 from ...envs.scenario import Scenario
+from ..assumptions import MIXED_SERVERS, SIZE_BLIND_DISCIPLINES, Assumptions, Feature
 from .count_chains import MOST_OPERATIONS, CentralChain, Chain, ParallelChain
 
 # These disciplines don't look at sizes. With exponential sizes, the number of jobs moves alike under all of them.
-SIZE_BLIND_DISCIPLINES = frozenset({"fcfs", "lcfs", "lcfs-np", "ps"})
+COUNT_OPTIMUM = Assumptions(
+    "number", MIXED_SERVERS | SIZE_BLIND_DISCIPLINES | {Feature.CENTRAL_QUEUE, Feature.FEES, Feature.WAITING}
+).allowing(Feature.SERVER_SIZES)  # hidden ones are as good as drawn on admission
 
 _SMALLEST_RESOLUTION = 4
 _MOST_STATES = 600_000
@@ -45,8 +47,14 @@ class CountOptimum:
 
 
 def count_obstacle(scenario: Scenario, resolution: int | None) -> str | None:
-    """Return why `solve_counts` can't take a number- or time-aware scenario with Poisson arrivals, or None."""
-    return _model_obstacle(scenario) or _size_obstacle(scenario, resolution)
+    """Return why `solve_counts` can't take a scenario with hidden sizes, or None."""
+    if refusal := COUNT_OPTIMUM.refusal(scenario):
+        return f"with hidden sizes, {refusal}"
+    if scenario.pools.all():
+        return "the optimum needs a server that is not a pool"
+    if not scenario.pools.any() and scenario.arrival_rate * scenario.mean_size >= scenario.capacity:
+        return "no policy that can't see the sizes is stable at this rate"
+    return _size_obstacle(scenario, resolution)
 
 
 def solve_counts(scenario: Scenario, resolution: int | None) -> CountOptimum:
@@ -69,19 +77,6 @@ def solve_counts(scenario: Scenario, resolution: int | None) -> CountOptimum:
 
 def _chain(scenario: Scenario) -> Chain:
     return CentralChain(scenario) if scenario.queue == "central" else ParallelChain(scenario)
-
-
-def _model_obstacle(scenario: Scenario) -> str | None:
-    """Why the chain doesn't describe the scenario, or has no finite cost."""
-    if scenario.classes or scenario.weighted or not isinstance(scenario.sizes, Exponential):
-        return "with hidden sizes the optimum needs exponential sizes, unit holding rates and no classes"
-    if not scenario.disciplines <= SIZE_BLIND_DISCIPLINES:
-        return "with hidden sizes the optimum needs disciplines that don't use sizes"
-    if scenario.pools.all():
-        return "the optimum needs a server that is not a pool"
-    if not scenario.pools.any() and scenario.arrival_rate * scenario.mean_size >= scenario.capacity:
-        return "no policy that can't see the sizes is stable at this rate"
-    return None
 
 
 def _size_obstacle(scenario: Scenario, resolution: int | None) -> str | None:

@@ -8,16 +8,19 @@ from pathlib import Path
 
 import numpy as np
 
-from ...envs.arrivals import Poisson
+from ...envs.catalog import ScenarioLike, load_scenario
 from ...envs.scenario import Scenario
 from ...envs.support.errors import InputError
-from ...envs.support.source import parts_reached_by, source_fingerprint
+from ...envs.support.source import loaded_fingerprint, parts_reached_by
 from ...envs.support.storage import atomic, cache_folder
-from .backlogs import BacklogOptimum, backlog_obstacle, solve_backlogs
-from .counts import CountOptimum, count_obstacle, solve_counts
+from ..assumptions import Assumptions
+from .backlogs import BACKLOG_OPTIMUM, BacklogOptimum, backlog_obstacle, solve_backlogs
+from .counts import COUNT_OPTIMUM, CountOptimum, count_obstacle, solve_counts
+
+SOLVABLE = Assumptions("number", BACKLOG_OPTIMUM.allows | COUNT_OPTIMUM.allows)  # by one of the two, at best
 
 # An optimum is filed under the source that solved it. That is hashed on import, since the process may outlive an edit.
-_SOURCE = source_fingerprint(parts_reached_by("baselines"))
+_SOURCE = loaded_fingerprint(parts_reached_by("baselines"))
 _IRRELEVANT_KEYS = ("name", "depth")  # scenarios that differ only in these have the same optimum
 
 # A result is called rough if its error exceeds this share of the mean cost, plus, since that cost may be 0, this
@@ -26,40 +29,36 @@ _ROUGH_SHARE_OF_COST = 0.02
 _ROUGH_SHARE_OF_SERVICE = 1e-6
 
 
-def applies(scenario: Scenario, *, resolution: int | None = None) -> str | None:
+def applies(scenario: ScenarioLike, *, resolution: int | None = None) -> str | None:
     """Find out whether `solve` takes a scenario, without allocating a table.
 
     Args:
-        scenario: The system.
+        scenario: The system, as for `solve`.
         resolution: As for `solve`.
 
     Returns:
         None if it does, and otherwise the reason that it doesn't.
 
     Example:
-        >>> from dispatchgym.envs import load_scenario
-        >>> applies(load_scenario("fcfs-4"))
+        >>> applies("fcfs-4")
         'with known sizes the optimum needs two or three servers, not 4'
     """
-    if not scenario.dispatchers.one_live:
-        return f"the optimum is for one dispatcher with a live view, not {scenario.dispatchers.in_words()}"
-    if not isinstance(scenario.arrivals, Poisson):
-        return "the optimum needs Poisson arrivals, so neither a trace nor another process"
-    if scenario.information == "none":
-        return "the optimum needs the servers' state: information = 'number', 'time' or 'size'"
+    scenario = load_scenario(scenario)
+    if refusal := SOLVABLE.refusal(scenario):
+        return refusal
     if scenario.information == "size":
         return backlog_obstacle(scenario, resolution)
     return count_obstacle(scenario, resolution)
 
 
-def solve(scenario: Scenario, *, resolution: int | None = None) -> BacklogOptimum | CountOptimum:
+def solve(scenario: ScenarioLike, *, resolution: int | None = None) -> BacklogOptimum | CountOptimum:
     """Find the optimal policy of a small system and its mean cost per job, by relative value iteration.
 
     The result is kept in the cache folder, and read from there until the package's source changes.
 
     Args:
-        scenario: A system with Poisson arrivals. It has either two or three size-aware FCFS servers, or hidden
-            exponential sizes and unit holding rates.
+        scenario: A built-in name, a TOML file, a mapping or a `Scenario`, with Poisson arrivals. It has either two or
+            three size-aware FCFS servers, or hidden exponential sizes and unit holding rates.
         resolution: With known sizes, the number of grid points for each backlog: by default 56 for two servers and
             32 for three. With hidden sizes, about the most jobs in the table: by default a number that is hardly
             ever reached.
@@ -74,10 +73,10 @@ def solve(scenario: Scenario, *, resolution: int | None = None) -> BacklogOptimu
         UserWarning: If the estimated error is above 2% of the mean cost, or the result can't be cached.
 
     Example:
-        >>> from dispatchgym.envs import load_scenario
-        >>> round(solve(load_scenario("fcfs-2"), resolution=24).mean_cost, 1)
+        >>> round(solve("fcfs-2", resolution=24).mean_cost, 1)
         2.4
     """
+    scenario = load_scenario(scenario)
     obstacle = applies(scenario, resolution=resolution)
     if obstacle is not None:
         raise InputError(f"can't solve {scenario.name}: {obstacle}")
@@ -98,16 +97,17 @@ def solve(scenario: Scenario, *, resolution: int | None = None) -> BacklogOptimu
     return optimum
 
 
-def is_cached(scenario: Scenario, *, resolution: int | None = None) -> bool:
+def is_cached(scenario: ScenarioLike, *, resolution: int | None = None) -> bool:
     """Find out whether `solve` would answer at once.
 
     Args:
-        scenario: The system.
+        scenario: The system, as for `solve`.
         resolution: As for `solve`. Each resolution is cached apart.
 
     Returns:
         Whether the cache holds an undamaged result.
     """
+    scenario = load_scenario(scenario)
     return scenario.trace is None and _read(_cache_path(scenario, resolution)) is not None
 
 

@@ -5,6 +5,7 @@ Below, n is the number of jobs that the dispatcher sees at a server, and w is th
 """
 
 import math
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +18,11 @@ from ...envs.simulator.partial import PartialView
 from ...envs.simulator.views import View
 from ...envs.support.errors import InputError, unknown
 from ..memory import Area, MemoryLayout
-from ..policy import Policy, beats, check_range, draw_by_weight, uniform
+from ..policy import Policy, beats, check_range, draw_by_weight, tie_break, uniform
 from ..splits import overloads
+from .greedy import ByNumber
+
+HAPROXY_MOST_WEIGHT = 256
 
 _WEIGHTS = ("speed", "equal")
 _LONGEST_ROTATION = 10_000  # the largest whole weight, and the most turns that a random start skips
@@ -30,17 +34,18 @@ _DECAY_SECONDS = 10.0  # the products' default
 _DECAY_SERVICES = 1000.0  # where the unit of time is unknown: the same, for requests that take 10 ms
 
 
-def server_weights(scenario: Scenario, weights: str) -> np.ndarray:
-    """The weights, as the least whole numbers in those proportions if they are small. Their sums are then exact."""
+def server_weights(scenario: Scenario, weights: str, most: int | None = None) -> np.ndarray:
+    """The weights, as the least whole numbers in those proportions if they are small. Their sums are then exact.
+
+    With `most`, they are otherwise rounded to whole numbers from 1 to that.
+    """
     if weights not in _WEIGHTS:
         raise unknown("value of weights", weights, _WEIGHTS)
     speeds = scenario.speeds if weights == "speed" else np.ones(len(scenario.speeds))
-    step = as_fraction(speeds[0])
-    for speed in np.unique(speeds).tolist():
-        step = common_step(step, as_fraction(speed))
-    if speeds.max() <= _LONGEST_ROTATION * step:
+    step = reduce(common_step, map(as_fraction, np.unique(speeds).tolist()))
+    if speeds.max() <= (most or _LONGEST_ROTATION) * step:
         return np.rint(speeds / float(step))
-    return speeds / speeds.min()
+    return speeds / speeds.min() if most is None else np.rint(speeds / speeds.max() * most).clip(1)
 
 
 class Start(NamedTuple):
@@ -149,48 +154,11 @@ def nginx_random_two(scenario: Scenario, *, weights: str = "speed") -> Policy:
     return Policy(RandomTwo(chances, np.cumsum(chances)))
 
 
-@methods
-class LeastConnections(NamedTuple):
-    """An idle server if there is one, else the least (n + 1) / w. Of equals, the one that has waited longest."""
-
-    weights: np.ndarray
-    last_turns: Area  # [server]: the number of the decision that last chose it; at the start, below 0 and in order
-    decisions: Area  # one number: how many it has taken
-    start: Start
-
-    def choose(self, view: View, memory: np.ndarray) -> int:
-        last_turns = self.last_turns.of(memory)
-        decisions = self.decisions.of(memory)
-        if _is_time_to_draw(self.start, memory):
-            for server in range(int(uniform(memory) * self.start.turns)):
-                last_turns[server] = decisions[0]
-                decisions[0] += 1
-
-        best = 0
-        lowest = np.inf
-        for server in range(view.width()):
-            number = view.number(server)
-            score = (number + 1) / self.weights[server] if number else 0.0
-            has_waited_longer = last_turns[server] < last_turns[best]
-            if beats(score, lowest) or (has_waited_longer and not beats(lowest, score)):
-                best = server
-            lowest = min(score, lowest)
-        last_turns[best] = decisions[0]
-        decisions[0] += 1
-        return best
-
-
 def haproxy_leastconn(scenario: Scenario, *, weights: str = "speed") -> Policy:
-    """HAProxy's `balance leastconn`."""
-    servers = len(scenario.speeds)
-    layout = MemoryLayout()
-    rule = LeastConnections(
-        weights=server_weights(scenario, weights),
-        last_turns=layout.reserve(np.arange(-servers, 0)),
-        decisions=layout.zeros(1),
-        start=_reserve_start(layout, scenario, turns=servers),
-    )
-    return Policy(rule, layout.initial(), remembers=True)
+    """HAProxy's `balance leastconn`: an idle server if there is one, else the least (n + 1) / w; any of equals."""
+    one_more = np.array([0, 2, 3])  # for n = 0, 1 and 2, from where the scores go on in a straight line
+    scores = one_more / server_weights(scenario, weights, HAPROXY_MOST_WEIGHT)[:, None]
+    return Policy(ByNumber(tie_break(scenario, "random"), scores))
 
 
 @methods
@@ -215,7 +183,7 @@ class BestOfDraws(NamedTuple):
 def haproxy_random(scenario: Scenario, *, d: int = 2, weights: str = "speed") -> Policy:
     """HAProxy's `balance random(d)`."""
     check_range("d", d, 1, _MOST_DRAWS)
-    chances = server_weights(scenario, weights)
+    chances = server_weights(scenario, weights, HAPROXY_MOST_WEIGHT)
     overloaded = d == 1 and overloads(scenario, (chances / chances.sum()).item)
     return Policy(BestOfDraws(d, chances, np.cumsum(chances)), overloaded=overloaded)
 
@@ -259,11 +227,11 @@ def envoy_least_request(scenario: Scenario, *, d: int = 2, bias: float = 1.0, we
 
     Args:
         scenario: The system to dispatch in.
-        d: With equal weights, the number of draws of `BestOfDraws`: Envoy's `choice_count`.
+        d: With equal weights, the number of draws of `BestOfDraws`: Envoy's `choice_count`, which is 2 or more.
         bias: With unequal weights, the exponent of `EarliestDeadline`: Envoy's `active_request_bias`.
         weights: `speed` or `equal`.
     """
-    check_range("d", d, 1, _MOST_DRAWS)
+    check_range("d", d, 2, _MOST_DRAWS)
     check_range("bias", bias, 0, _MOST_BIAS)
     shares = server_weights(scenario, weights)
     if np.ptp(shares) == 0:
@@ -324,7 +292,7 @@ def _update_estimate(rule: PeakEwma, memory: np.ndarray, server: int, response: 
 
 
 def peak_ewma(scenario: Scenario, *, decay: float = math.nan) -> Policy:
-    """Peak EWMA, which starts each c at the mean size over the mean speed.
+    """Peak EWMA, which starts each c at the mean size over the mean speed, with a pool counted as one server.
 
     Args:
         scenario: The system to dispatch in.
@@ -333,8 +301,7 @@ def peak_ewma(scenario: Scenario, *, decay: float = math.nan) -> Policy:
     """
     service = scenario.mean_size / float(scenario.speeds.mean())
     if math.isnan(decay):
-        in_seconds = scenario.trace is not None and scenario.trace.whole.in_seconds
-        decay = _DECAY_SECONDS if in_seconds else _DECAY_SERVICES * service
+        decay = _DECAY_SECONDS if scenario.counts_seconds else _DECAY_SERVICES * service
     if decay <= 0:
         raise InputError(f"decay must be above 0, not {decay}")
     servers = len(scenario.speeds)

@@ -18,9 +18,9 @@ from ...envs.scenario import Scenario
 from ...envs.simulator.state import FCFS, NO_SERVER
 from ...envs.simulator.views import View
 from ..memory import Area, MatrixArea, MemoryLayout
-from ..policy import Policy, Ties, check_range, least, require, tie_break, uniform
-from ..trials import Trials
-from ..tuning import as_tuned, best_setting
+from ..policy import Policy, Ties, check_range, least, tie_break, uniform
+from ..tuning.search import as_tuned, best_setting
+from ..tuning.trials import Trials
 
 # Compiled code samples a distribution by picking the mean of one of this many equally likely slices.
 _SLICES = 4096
@@ -36,10 +36,6 @@ _MOST_REPLAYED = 200
 BELIEF_LENGTHS = 64
 # The longest length is merged into the one below once it is this unlikely: ageing n lengths takes n**2 steps.
 _NEGLIGIBLE_CHANCE = 1e-6
-
-
-def _require_plain_jobs(scenario: Scenario) -> None:
-    require(len(scenario.streams) == 1 and not scenario.pools.any(), "it models neither classes nor pools")
 
 
 class _Replay(NamedTuple):
@@ -228,10 +224,13 @@ def with_tuned_replays(voting: Callable[..., Policy]) -> Callable[..., Policy]:
     return tuned
 
 
+tuned_ca = with_tuned_replays(ca)
+tuned_caa = with_tuned_replays(caa)
+
+
 def _voting_policy(scenario: Scenario, *, gap_slices: np.ndarray, d: int, r: int, ties: str) -> Policy:
     check_range("d", d, 1, 10_000)
     check_range("r", r, 1, 1_000_000)
-    _require_plain_jobs(scenario)
     servers = len(scenario.speeds)
     layout = MemoryLayout()
     rule = Votes(
@@ -339,7 +338,6 @@ class LeastExpectedQueue(NamedTuple):
 
 def leq(scenario: Scenario, *, ties: str = "fastest-random") -> Policy:
     """The least expected queue length, with sizes taken to be exponential."""
-    _require_plain_jobs(scenario)
     servers = len(scenario.speeds)
     layout = MemoryLayout()
     rule = LeastExpectedQueue(

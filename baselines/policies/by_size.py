@@ -13,20 +13,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from ...envs.compiler.arrays import keep_loops_scalar
 from ...envs.compiler.decorators import inline, methods
 from ...envs.scenario import Scenario
 from ...envs.simulator.views import View
 from ...envs.support.errors import InputError, unknown
-from ..intervals import Cutoffs, band_of, size_intervals
+from ..assumptions import require
 from ..memory import Area, MatrixArea, MemoryLayout
-from ..policy import Policy, Ties, beats, check_range, least, require
+from ..policy import Policy, Ties, beats, check_range, least
 from ..splits import balanced_split
-from ..trials import Trials
-from ..tuning import Setting, as_tuned, best_constant, best_nearby, three_digits
+from ..tuning.search import Setting, as_tuned, best_constant, best_nearby, three_digits
+from ..tuning.trials import Trials
 from .backlog_order import BacklogOrder, reserve_backlog_order, sort_by_backlog
 from .fpi import Fpi, fpi_me, fpi_rnd, myopic
-from .fpi_switch import mean_service_time
-from .static import require_single_size, sita_plan
+from .intervals import Cutoffs, band_of, size_intervals
+from .static import sita_plan
 
 # Formulas with `1 - load` in a denominator use at least this, since a trace may have a load of 1 or more.
 _LEAST_SLACK = 1e-3
@@ -54,33 +55,19 @@ _INNER_RULES = ("fpi", "myopic")
 _GUARDRAILS_STEPS_PER_SERVER = 20  # how long a decision takes, as `Trials` counts it
 
 
-def _require_equal_servers(scenario: Scenario) -> None:
-    require(np.ptp(scenario.speeds) == 0 and not scenario.pools.any(), "it needs finite servers of equal speed")
-
-
 def _slack(scenario: Scenario) -> float:
     return max(1 - scenario.load, _LEAST_SLACK)
 
 
-@methods
-class SitaSwitch(NamedTuple):
-    """SITA with switch: the k-th band of sizes goes to the server with the k-th least backlog."""
-
-    cutoffs: Cutoffs
-    order: BacklogOrder
-
-    def choose(self, view: View, memory: np.ndarray) -> int:
-        band = band_of(self.cutoffs, view.size(), memory)
-        sort_by_backlog(self.order, view, memory)
-        return int(self.order.servers.of(memory)[band])
-
-
 def sita_switch(scenario: Scenario) -> Policy:
-    """SITA with switch, on the bands of SITA-E (Hyytiä, Penttinen and Aalto 2012, Corollary 4.2)."""
-    _require_equal_servers(scenario)
-    require(scenario.disciplines == {"fcfs"}, "it is derived for FCFS")
+    """SITA with switch (Hyytiä, Penttinen and Aalto 2012, Corollary 4.2).
+
+    SITA-E's k-th band of sizes goes to the server with the k-th least backlog. That is CARD without its first band, and
+    without limits.
+    """
+    no_limits = np.full(len(scenario.speeds), np.inf)
     layout = MemoryLayout()
-    rule = SitaSwitch(sita_plan(scenario).intervals.cutoffs, reserve_backlog_order(layout, scenario))
+    rule = Card(sita_plan(scenario).intervals.cutoffs, no_limits, reserve_backlog_order(layout, scenario), first_band=1)
     return Policy(rule, layout.initial())
 
 
@@ -96,9 +83,11 @@ class Card(NamedTuple):
     cutoffs: Cutoffs
     limits: np.ndarray  # [place]
     order: BacklogOrder
+    first_band: int = 0  # the number of the lowest band of the `cutoffs`
 
     def choose(self, view: View, memory: np.ndarray) -> int:
-        band = band_of(self.cutoffs, view.size(), memory)
+        keep_loops_scalar()
+        band = self.first_band + band_of(self.cutoffs, view.size(), memory)
         sort_by_backlog(self.order, view, memory)
         place = max(band - 1, 0)
         is_middle_band = 0 < band < view.width()
@@ -120,9 +109,8 @@ def card(scenario: Scenario, *, c: float = math.nan, small: float = math.nan, la
         small: The share of the work in the first band.
         large: The share in the last band. The bands between them have equal shares of the rest.
     """
-    _require_equal_servers(scenario)
     servers = len(scenario.speeds)
-    require(servers > 1 and not scenario.per_server, "it needs two or more servers, and one size for each job")
+    require(servers > 1, "it needs two or more servers")
     usual_share = _CARD_OUTER_SHARE_OF_TWO if servers == 2 else 0.5 / servers
     tunes_shares = math.isnan(c) and math.isnan(small) and math.isnan(large)
     if math.isnan(small):
@@ -134,7 +122,7 @@ def card(scenario: Scenario, *, c: float = math.nan, small: float = math.nan, la
         return build(c)
 
     trials = Trials(scenario)
-    guess = mean_service_time(scenario) / math.sqrt(_slack(scenario)) if servers == 2 else 1.0
+    guess = scenario.mean_service_time / math.sqrt(_slack(scenario)) if servers == 2 else 1.0
     c = best_constant(trials, build, guess)
     setting: Setting = {"c": c}
     if tunes_shares:
@@ -201,6 +189,7 @@ class RankedDice(NamedTuple):
     order: BacklogOrder
 
     def choose(self, view: View, memory: np.ndarray) -> int:
+        keep_loops_scalar()
         sort_by_backlog(self.order, view, memory)
         servers = self.order.servers.of(memory)
         backlogs = self.order.backlogs.of(memory)
@@ -219,8 +208,6 @@ def dice(scenario: Scenario, *, tau: str = "") -> Policy:
         tau: The limits from the least backlog up, such as 3-4-8. The server with the most backlog needs none. Fewer
             limits are spread evenly over the ranks and joined by straight lines, so a single one holds for all.
     """
-    _require_equal_servers(scenario)
-    require_single_size(scenario)
     ranks = max(len(scenario.speeds) - 1, 1)
 
     def build(tau: str) -> Policy:
@@ -235,7 +222,7 @@ def dice(scenario: Scenario, *, tau: str = "") -> Policy:
         return build(tau)
     trials = Trials(scenario)
     variability = 1 + min(scenario.size_scv, _HIGHEST_SCV)
-    guess = mean_service_time(scenario) * variability / math.sqrt(_slack(scenario))
+    guess = scenario.mean_service_time * variability / math.sqrt(_slack(scenario))
     setting = _dice_setting(_search_limits(trials, build, guess, min(ranks, _MOST_TUNED_LIMITS)))
     return as_tuned(trials, build(**setting), setting)
 
@@ -364,7 +351,6 @@ def guardrails(scenario: Scenario, *, g: float = math.nan, inner: str = "") -> P
         inner: The rule that chooses among the allowed servers: `myopic`, or `fpi`, which is FPI-RND, or FPI-ME if
             sizes are drawn for each server. If it is left out it is tuned with `g`, and is `fpi` if `g` is given.
     """
-    _require_equal_servers(scenario)
     if not math.isnan(g):
         return _guarded(scenario, _inner_policy(scenario, inner or "fpi"), g)
     inner_policies = {name: _inner_policy(scenario, name) for name in ([inner] if inner else _INNER_RULES)}

@@ -15,14 +15,17 @@ from ...envs.scenario import Scenario
 from ...envs.simulator.initial import server_table
 from ...envs.simulator.state import FCFS, LCFS, LCFS_NP, PS
 from ...envs.simulator.views import View
-from ..policy import USUAL_TIES, Policy, Ties, least, require, tie_break
+from ..assumptions import BEYOND_THEORY, DISCIPLINES, MEAN_COSTS, MIXED_JOBS, MIXED_SERVERS, Assumptions, require
+from ..policy import USUAL_TIES, Policy, Ties, least, tie_break
 from ..splits import FULL_LOAD, Routing, least_effort_routing, optimal_split, require_formulas, traffic
 from ..values.binned_arrivals import BY_PRIORITY, BinnedArrivals
 from ..values.priority_tables import priority_tables
 from ..values.residuals import residuals_by_number
-from ..values.terms import Job, fcfs_pair_term, job_term, lcfs_pair_term, pair_term, queue_record
+from ..values.terms import Job, fcfs_pair_term, job_term, lcfs_pair_term, pair_term, plain_job_term, queue_record
 from .greedy import ByNumber
 from .static import Split, sita_plan
+
+MG1_VALUES = Assumptions("number", MIXED_SERVERS | DISCIPLINES | MEAN_COSTS | MIXED_JOBS, heuristic_for=BEYOND_THEORY)
 
 # The service that the first job has had is tabulated for queues up to this long. Longer ones take the last entry.
 _LONGEST_TABULATED = 32
@@ -109,6 +112,21 @@ class Fpi(NamedTuple):
         return value
 
 
+@methods
+class FcfsFpi(Fpi):
+    """The same for FCFS servers alone, where it takes a third of the time to compile."""
+
+    def score(self, view: View, memory: np.ndarray, i: int) -> float:
+        queue = self.queues[i]
+        service = view.service(i)
+        holding = view.holding()
+        job = Job(remaining=service, holding=holding, priority=service)
+        cost = plain_job_term(queue, job, self.moment_ratios[view.job_class()]) + view.servers[i].fee
+        if self.waiting_cost:
+            cost -= holding * service
+        return cost + fcfs_pair_term(queue, view.backlog(i) - _time_served(self, view, i, service), service, holding)
+
+
 @inline
 def _present_job(view: View, server: int, place: int) -> Job:
     remaining, holding, whole_service = view.job(server, place)
@@ -148,7 +166,8 @@ def improve_static(scenario: Scenario, routing: Routing | None, ties: str = USUA
         if discipline == PS and not _ps_is_exact(scenario, arrivals, is_myopic=routing is None):
             approximate = True
 
-    rule = Fpi(
+    kind = FcfsFpi if set(disciplines) == {FCFS} else Fpi
+    rule = kind(
         ties=tie_break(scenario, ties),
         queues=np.array(queues),
         tables=priority_tables(tabulated),
@@ -234,7 +253,6 @@ def fpi_sita(scenario: Scenario, *, small: str = "fastest", ties: str = USUAL_TI
 
 def fpi_me(scenario: Scenario, *, ties: str = USUAL_TIES) -> Policy:
     """FPI from ME, which sends each job to the server where its service time is least."""
-    require(scenario.per_server, "it needs sizes drawn for each server (per_server = true)")
     return improve_static(scenario, least_effort_routing(scenario), ties)
 
 

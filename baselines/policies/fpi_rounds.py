@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...envs.scenario import Scenario
+from ..assumptions import BEYOND_THEORY, MEAN_COSTS, MIXED_JOBS, Assumptions, Feature, require
 from ..memory import MemoryLayout
-from ..policy import USUAL_TIES, Policy, require, tie_break
+from ..policy import Policy, tie_break
 from ..splits import FULL_LOAD, loads, traffic
-from ..trials import Trials
-from ..tuning import as_tuned, best_constant
+from ..tuning.search import as_tuned, best_constant
+from ..tuning.trials import Trials
 from ..values.binned_arrivals import BinnedArrivals
 from ..values.erlang import cycle_values, fee_values
 from ..values.erlang_cycle import CycleValues
@@ -24,6 +25,10 @@ from ..values.erlang_truncated import CONTINUATIONS
 from . import assignment
 from .fpi_rounds_rule import MEMBER, ROUND, FpiRounds, tabulated_backlogs
 from .static import Plan, rr_plan
+
+ERLANG_VALUES = Assumptions(
+    "size", MEAN_COSTS | MIXED_JOBS | {Feature.UNEQUAL_SPEEDS, Feature.LCFS}, heuristic_for=BEYOND_THEORY
+).without(Feature.DEDICATED)
 
 # The most turns in a sequence. Solving its value functions takes time that grows faster than their cube.
 LONGEST_ROUND = 64
@@ -55,7 +60,7 @@ class _Member(NamedTuple):
     empty: np.ndarray  # [phase of the round]: the value of the empty queue, with the fees to come
 
 
-def improve_rounds(scenario: Scenario, plan: Plan, ties: str = USUAL_TIES, **solver: Any) -> Policy:
+def improve_rounds(scenario: Scenario, plan: Plan, **solver: Any) -> Policy:
     """FPI from the periodic sequences of `plan`. The `solver` options go to `cycle_values`; its warnings are notes."""
     _check_applies(scenario, plan)
     members = []
@@ -70,7 +75,7 @@ def improve_rounds(scenario: Scenario, plan: Plan, ties: str = USUAL_TIES, **sol
     tabulated, tables = _share_tables(members)
     layout = MemoryLayout()
     rule = FpiRounds(
-        ties=tie_break(scenario, ties),
+        ties=tie_break(scenario),
         rounds=_round_records(plan.sequences),
         members=_member_records(members, tables),
         empty=np.array([np.pad(member.empty, (0, most_phases - len(member.empty))) for member in members]),
@@ -88,8 +93,7 @@ def improve_rounds(scenario: Scenario, plan: Plan, ties: str = USUAL_TIES, **sol
 
 def fpi_rr_star(scenario: Scenario, *, limit: float = 9.0, continuation: str = "tangent") -> Policy:
     """FPI-RR(*) of 5.2.3: the value function is solved up to `limit` mean service times, and is linear past that."""
-    require(scenario.disciplines == {"fcfs"}, "it is defined for FCFS")
-    end = limit * scenario.mean_size / float(scenario.speeds.mean())
+    end = limit * scenario.mean_service_time
     plan = rr_plan(scenario)
     return improve_rounds(scenario, plan, truncate=end, continuation=continuation, tolerance=_TRUNCATED_TOLERANCE)
 
@@ -129,9 +133,6 @@ def spi(scenario: Scenario) -> Policy:
 
 
 def _check_applies(scenario: Scenario, plan: Plan) -> None:
-    has_dedicated_jobs = bool(traffic(scenario).dedicated)
-    require(scenario.disciplines <= {"fcfs", "lcfs"}, "its value functions are for FCFS and preemptive LCFS")
-    require(not scenario.pools.any() and not has_dedicated_jobs, "it allows neither pools nor dedicated classes")
     longest = max(map(len, plan.sequences))
     require(longest <= LONGEST_ROUND, f"its round has {longest} turns, and the limit is {LONGEST_ROUND}")
     used_servers = np.unique(np.concatenate(plan.sequences))

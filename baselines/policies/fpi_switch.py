@@ -18,11 +18,15 @@ from ...envs.compiler.decorators import inline, methods
 from ...envs.scenario import Scenario
 from ...envs.simulator.state import POOL
 from ...envs.simulator.views import View
+from ..assumptions import BEYOND_THEORY, MEAN_COSTS, MIXED_JOBS, MIXED_SERVERS, Assumptions, Feature
 from ..memory import Area, MemoryLayout
-from ..policy import NotApplicable, Policy, Ties, beats, require, tie_break, uniform
+from ..policy import Policy, Ties, beats, draw_among_ties, tie_break
 from ..splits import balanced_split, loads, traffic
 from .backlog_order import BacklogOrder, reserve_backlog_order, sort_by_backlog
-from .static import require_single_size
+
+# The backlogs of FCFS servers must be the state, and the dispatcher must see them.
+PRICES = Assumptions("size", MIXED_SERVERS | MEAN_COSTS | MIXED_JOBS, heuristic_for=BEYOND_THEORY)
+PRICES_BY_SIZE = PRICES.without(Feature.SERVER_SIZES)
 
 # The integral of a price is cut into pieces of at most this width in log(1 + backlog), unless it would take more.
 _PIECE_WIDTH = 0.25
@@ -81,7 +85,7 @@ class ByPrices(NamedTuple):
                 tied = 1
             elif self.ties.random and _is_tie(self.ties, server, cost, best, lowest):
                 tied += 1
-                best = server if uniform(memory) * tied < 1 else best
+                best = draw_among_ties(best, server, tied, memory)
         return best
 
     def appraise(self, view: View, memory: np.ndarray, costs: np.ndarray) -> None:
@@ -149,22 +153,14 @@ class RankPrices(NamedTuple):
     stretch from 0 to q:
 
         price = floor + (H(q + c) - H(q) + dedicated holding rate) * backlog / slack
-
-    Attributes:
-        servers: A `PRICED_SERVER` for each.
-        holding_below: H, at evenly spaced shares.
-        floor: The price at a backlog of 0.
-        order: Scratch: the servers by backlog.
-        places: Scratch, [server]: its place in that order.
-        shares_before: Scratch, [place]: the sum of the shares before it, and last that of all.
     """
 
-    servers: np.ndarray
-    holding_below: np.ndarray
-    floor: float
-    order: BacklogOrder
-    places: Area
-    shares_before: Area
+    servers: np.ndarray  # a `PRICED_SERVER` for each
+    holding_below: np.ndarray  # H(q), at evenly spaced shares q
+    floor: float  # the price at a backlog of 0
+    order: BacklogOrder  # scratch: the servers by backlog
+    places: Area  # scratch, [server]: its place in that order
+    shares_before: Area  # scratch, [place]: the sum of the shares before it, and last that of all
 
     def survey_backlogs(self, view: View, memory: np.ndarray) -> None:
         sort_by_backlog(self.order, view, memory)
@@ -211,34 +207,13 @@ def _holding_below(prices: RankPrices, share: float) -> float:
     return low + (position - cell) * (prices.holding_below[cell + 1] - low)
 
 
-def require_prices(scenario: Scenario) -> None:
-    """Raise `NotApplicable` unless the backlogs of FCFS servers are the state, and the dispatcher sees them."""
-    require(scenario.queue == "parallel", "it is for queue = 'parallel'")
-    require(
-        scenario.information == "size",
-        f"it needs information = 'size', and the scenario gives {scenario.information!r}",
-    )
-    require(scenario.capacity > 0, "it needs a server that isn't a pool")
-    others = ", ".join(sorted(scenario.disciplines - {"fcfs"}))
-    require(not others, f"it is for FCFS servers, not {others}")
-
-
-def has_prices(scenario: Scenario) -> bool:
-    """Whether `require_prices` passes."""
-    try:
-        require_prices(scenario)
-    except NotApplicable:
-        return False
-    return True
-
-
 def rank_prices(scenario: Scenario, layout: MemoryLayout, by_size: bool) -> RankPrices:
     """The prices under a split that balances the load, with their scratch space in `layout`.
 
     With `by_size` the split is SITA-E by rank: the smallest jobs go to the least backlog. Otherwise it is random, and
     the prices are FPI-RND's. Where each server has its own sizes, the loads are those of the least sizes.
     """
-    require_prices(scenario)
+    (PRICES_BY_SIZE if by_size else PRICES).check(scenario)
     jobs = traffic(scenario)
     count = len(scenario.speeds)
     shares = balanced_split(scenario)
@@ -249,8 +224,6 @@ def rank_prices(scenario: Scenario, layout: MemoryLayout, by_size: bool) -> Rank
     for server, dedicated in jobs.dedicated.items():
         servers["dedicated_holding"][server] = dedicated.weight.sum()
 
-    if by_size:
-        require_single_size(scenario)
     flexible = jobs.flexible if by_size else jobs.flexible.merged()
     work_up_to = np.append(0.0, np.cumsum(flexible.work))
     holding_up_to = np.append(0.0, np.cumsum(flexible.weight))
@@ -266,14 +239,9 @@ def rank_prices(scenario: Scenario, layout: MemoryLayout, by_size: bool) -> Rank
     )
 
 
-def mean_service_time(scenario: Scenario) -> float:
-    """That of a job of the mean size, at the mean speed of the finite servers."""
-    return scenario.mean_size / float(scenario.speeds[~scenario.pools].mean())
-
-
 def by_prices(scenario: Scenario, prices: Any) -> ByPrices:
     """The rule that is greedy in some `prices`."""
-    return ByPrices(tie_break(scenario), prices, mean_service_time(scenario), scenario.objective == "waiting")
+    return ByPrices(tie_break(scenario), prices, scenario.mean_service_time, scenario.objective == "waiting")
 
 
 def fpi_switch(scenario: Scenario) -> Policy:

@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ...envs.algorithms.indices import unsigned
+from ...envs.compiler.arrays import keep_loops_scalar
 from ...envs.compiler.decorators import methods
 from ...envs.scenario import Scenario
 from ...envs.simulator.views import View
 from ..memory import Area, MemoryLayout
-from ..policy import USUAL_TIES, Policy, Ties, check_range, draw_by_weight, least, require, tie_break, uniform
-from ..ranking import BY_BACKLOG, BY_NUMBER
+from ..policy import USUAL_TIES, Policy, Ties, check_range, draw_by_weight, least, tie_break, uniform
+from ..running.ranking import BY_BACKLOG, BY_NUMBER, UNRANKED
 from ..splits import least_effort_routing, overloads
 
 # The numbers of jobs for which scores are tabulated. Past them only Chow and Kohler's aren't exactly a straight line.
@@ -26,19 +28,17 @@ class ShortestQueue(NamedTuple):
     """JSQ: the server with the fewest jobs."""
 
     ties: Ties
+    ranked_by: int = BY_NUMBER
 
     def score(self, view: View, memory: np.ndarray, i: int) -> float:
         return float(view.number(i))
 
     def choose(self, view: View, memory: np.ndarray) -> int:
+        keep_loops_scalar()
         return least(self, view, memory)
 
     def choose_given_least(self, view: View, memory: np.ndarray, server: int) -> int:
         return server
-
-    @property
-    def ranked_by(self) -> str:
-        return BY_NUMBER
 
 
 def jsq(scenario: Scenario, *, ties: str = USUAL_TIES) -> Policy:
@@ -53,6 +53,7 @@ class LeastWork(NamedTuple):
     ties: Ties
     backlog_weight: float  # 1 if the backlog counts, else 0
     service_weight: float  # 1 if the job's service time counts, else 0
+    ranked_by: int = UNRANKED
 
     def score(self, view: View, memory: np.ndarray, i: int) -> float:
         return self.backlog_weight * view.backlog(i) + self.service_weight * view.service(i)
@@ -63,14 +64,10 @@ class LeastWork(NamedTuple):
     def choose_given_least(self, view: View, memory: np.ndarray, server: int) -> int:
         return server
 
-    @property
-    def ranked_by(self) -> str | None:
-        return None if self.service_weight else BY_BACKLOG
-
 
 def lwl(scenario: Scenario, *, ties: str = USUAL_TIES) -> Policy:
     """Least work left: the server that would be idle first."""
-    return Policy(LeastWork(tie_break(scenario, ties), backlog_weight=1.0, service_weight=0.0))
+    return Policy(LeastWork(tie_break(scenario, ties), backlog_weight=1.0, service_weight=0.0, ranked_by=BY_BACKLOG))
 
 
 def lwl_plus(scenario: Scenario, *, ties: str = USUAL_TIES) -> Policy:
@@ -80,7 +77,6 @@ def lwl_plus(scenario: Scenario, *, ties: str = USUAL_TIES) -> Policy:
 
 def me(scenario: Scenario) -> Policy:
     """Minimum effort: the server where the job's service time is least, whatever the queues hold."""
-    require(scenario.per_server, "it needs sizes drawn for each server (per_server = true)")
     loads_are_known = not scenario.size_noise
     overloaded = loads_are_known and overloads(scenario, least_effort_routing(scenario))
     return Policy(LeastWork(tie_break(scenario), backlog_weight=0.0, service_weight=1.0), overloaded=overloaded)
@@ -92,6 +88,7 @@ class ByNumber(NamedTuple):
 
     ties: Ties
     scores: np.ndarray  # [server, number of jobs]; past the table they go on in the line through the last two
+    ranked_by: int = BY_NUMBER
 
     def score(self, view: View, memory: np.ndarray, i: int) -> float:
         number = view.number(i)
@@ -106,10 +103,6 @@ class ByNumber(NamedTuple):
 
     def choose_given_least(self, view: View, memory: np.ndarray, server: int) -> int:
         return server
-
-    @property
-    def ranked_by(self) -> str:
-        return BY_NUMBER
 
 
 def shortest_delay(scenario: Scenario, ties: str = USUAL_TIES) -> ByNumber:
@@ -168,11 +161,12 @@ class PowerOfD(NamedTuple):
         best = 0
         lowest = (np.inf, 0.0, 0)
         for k in range(self.d):
-            drawn = k + int(uniform(memory) * (view.width() - k))
+            drawn = unsigned(k + int(uniform(memory) * (view.width() - k)))
             server = int(shuffled[drawn])
             shuffled[drawn] = shuffled[k]
             shuffled[k] = server
-            score = (float(view.number(server)), -view.servers[server].speed, k if self.random_ties else server)
+            speed = view.servers[unsigned(server)].speed
+            score = (float(view.number(server)), -speed, k if self.random_ties else server)
             if score < lowest:
                 best = server
                 lowest = score
@@ -194,21 +188,23 @@ class IdleFirst(NamedTuple):
 
     ties: Ties  # among the idle servers
     cumulative_speeds: np.ndarray  # [server]: its speed plus those of the earlier ones
+    ranked_by: int = BY_NUMBER
 
     def score(self, view: View, memory: np.ndarray, i: int) -> float:
         return 1.0 if view.number(i) else 0.0
 
     def choose(self, view: View, memory: np.ndarray) -> int:
-        return self.choose_given_least(view, memory, least(self, view, memory))
+        if self.ties.random:
+            return self.choose_given_least(view, memory, least(self, view, memory))
+        for server in self.ties.order:
+            if view.number(server) == 0:
+                return server
+        return draw_by_weight(self.cumulative_speeds, memory)
 
     def choose_given_least(self, view: View, memory: np.ndarray, server: int) -> int:
         if view.number(server) == 0:
             return server
         return draw_by_weight(self.cumulative_speeds, memory)
-
-    @property
-    def ranked_by(self) -> str:
-        return BY_NUMBER
 
 
 def jiq(scenario: Scenario, *, ties: str = USUAL_TIES) -> Policy:

@@ -61,11 +61,10 @@ class LoadInterpretation(NamedTuple):
 
 def li(scenario: Scenario, *, weights: str = "speed") -> Policy:
     """Load interpretation. A server's weight w is its `speed`, or `equal` for all."""
-    decided_rate = sum(stream.rate for stream in scenario.streams if stream.server is None)
     layout = MemoryLayout()
     rule = LoadInterpretation(
         weights=server_weights(scenario, weights),
-        expected_jobs=decided_rate * scenario.dispatchers.report_period,
+        expected_jobs=scenario.decided_rate * scenario.dispatchers.report_period,
         poured=layout.zeros(len(scenario.speeds)),
     )
     return Policy(rule, layout.initial())

@@ -9,9 +9,10 @@ from ...envs.compiler.decorators import inline, methods
 from ...envs.scenario import Scenario
 from ...envs.simulator.central import START
 from ...envs.simulator.views import View
+from ..assumptions import NotApplicable
 from ..memory import Area, MemoryLayout
-from ..optimal import BacklogOptimum, CountOptimum, applies, solve
-from ..policy import NotApplicable, Policy, Ties, least, tie_break
+from ..optimal import CountOptimum, applies, solve
+from ..policy import Policy, Ties, least, tie_break
 from .greedy import ByNumber, shortest_delay
 
 _OUTSIDE = -1  # in place of an index, for a state that the table doesn't cover
@@ -23,15 +24,22 @@ def optimal(scenario: Scenario) -> Policy:
     Raises:
         NotApplicable: If value iteration can't solve the scenario.
     """
-    obstacle = applies(scenario)
-    if obstacle is not None:
+    if obstacle := applies(scenario):
         raise NotApplicable(obstacle)
     optimum = solve(scenario)
     note = f"value iteration gives {optimum.mean_cost:.5g}, with a discretisation error of about {optimum.error:.2g}"
     if isinstance(optimum, CountOptimum):
         return Policy(_count_table(scenario, optimum), notes=(note,))
     layout = MemoryLayout()
-    rule = _backlog_table(scenario, optimum, layout)
+    rule = BacklogTable(
+        ties=tie_break(scenario),
+        axes=np.array(optimum.axes),
+        values=optimum.values.astype(float).ravel(),
+        curvature=np.array(optimum.curvature, dtype=float),
+        charges_service=scenario.objective != "waiting",
+        cells=layout.zeros(len(optimum.axes)),
+        fractions=layout.zeros(len(optimum.axes)),
+    )
     return Policy(rule, layout.initial(), notes=(note,))
 
 
@@ -91,19 +99,6 @@ def _weighted_corner(table: BacklogTable, cells: np.ndarray, fractions: np.ndarr
         index = index * points + int(cells[server]) + end
         weight *= fractions[server] if end == 1 else 1 - fractions[server]
     return weight * table.values[index]
-
-
-def _backlog_table(scenario: Scenario, optimum: BacklogOptimum, layout: MemoryLayout) -> BacklogTable:
-    servers = len(optimum.axes)
-    return BacklogTable(
-        ties=tie_break(scenario),
-        axes=np.array(optimum.axes),
-        values=optimum.values.astype(float).ravel(),
-        curvature=np.array(optimum.curvature, dtype=float),
-        charges_service=scenario.objective != "waiting",
-        cells=layout.zeros(servers),
-        fractions=layout.zeros(servers),
-    )
 
 
 @methods

@@ -6,10 +6,11 @@ import numpy as np
 
 from ...envs.scenario import Scenario
 from ...envs.support.errors import InputError
-from ..policy import NotApplicable, Policy
+from ..assumptions import NotApplicable
+from ..policy import Policy
 from ..splits import loads, overloads, regular_split, traffic
-from ..trials import Trials
-from ..tuning import Setting, as_tuned, best_setting
+from ..tuning.search import Setting, as_tuned, best_setting
+from ..tuning.trials import Trials
 from .static import LONGEST_SEQUENCE, balanced_turns, one_sequence, spread_evenly
 
 # The model behind the shares is rough, so it is also tried with its waiting costs multiplied by these.

@@ -12,10 +12,11 @@ from ...envs.compiler.decorators import methods
 from ...envs.scenario import Scenario
 from ...envs.simulator.views import View
 from ...envs.support.errors import InputError, unknown
-from ..intervals import Cutoffs, Intervals, band_of, size_intervals
+from ..assumptions import require
 from ..memory import Area, MemoryLayout
-from ..policy import Policy, check_range, require, uniform
+from ..policy import Policy, check_range, uniform
 from ..splits import Routing, balanced_split, overloads, require_finite_server
+from .intervals import Cutoffs, Intervals, band_of, size_intervals
 
 # One of the functions of `splits.py` that give each server's probability.
 Split = Callable[[Scenario], np.ndarray]
@@ -93,18 +94,14 @@ class Plan(NamedTuple):
 
     def routing(self) -> Routing:
         """What each server gets: of its band's jobs, the share that it has of the sequence's turns."""
-        bands = {}
-        shares_of_turns = {}
-        for band, sequence in enumerate(self.sequences):
-            servers, turns = np.unique(sequence, return_counts=True)
-            for server, count in zip(servers.tolist(), turns, strict=True):
-                bands[server] = band
-                shares_of_turns[server] = count / len(sequence)
+        bands = {server: band for band, sequence in enumerate(self.sequences) for server in sequence.tolist()}
+        turns = np.bincount(np.concatenate(self.sequences))
 
         def shares(server: int) -> float | np.ndarray:
             if server not in bands:
                 return 0.0
-            return self.intervals.band(bands[server]) * shares_of_turns[server]
+            band = bands[server]
+            return self.intervals.band(band) * (turns[server] / len(self.sequences[band]))
 
         return shares
 
@@ -205,10 +202,7 @@ def layered_plan(scenario: Scenario) -> Plan:
     groups = _speed_groups(scenario)
     rounds = int(np.lcm.reduce([len(group) for group in groups]))
     require(rounds * len(groups) <= LONGEST_SEQUENCE, f"its sequence would be over {LONGEST_SEQUENCE:,} long")
-    sequence: list[int] = []
-    for turn in range(rounds):
-        sequence.extend(group[turn % len(group)] for group in groups)
-    return one_sequence(scenario, sequence)
+    return one_sequence(scenario, [group[turn % len(group)] for turn in range(rounds) for group in groups])
 
 
 def sita_plan(scenario: Scenario, *, small: str = "fastest") -> Plan:
@@ -249,13 +243,8 @@ def _band_for_each_group(scenario: Scenario, groups: list[np.ndarray], small: st
     """The plan in which each of the `groups`, given fastest first, has a band with its balanced share of the work."""
     if small not in ("fastest", "slowest"):
         raise unknown("value of small", small, ("fastest", "slowest"))
-    require_single_size(scenario)
     if small == "slowest":
         groups = groups[::-1]
     shares = balanced_split(scenario)
     used = [group for group in groups if shares[group].sum() > 0]
     return Plan(size_intervals(scenario, [shares[group].sum() for group in used]), used)
-
-
-def require_single_size(scenario: Scenario) -> None:
-    require(not scenario.per_server, "a job has no single size when sizes are drawn for each server")

@@ -17,9 +17,9 @@ from ...envs.simulator.central import HOLD, START
 from ...envs.simulator.views import View
 from ...envs.support.errors import InputError
 from ..memory import Area, MemoryLayout
-from ..policy import USUAL_TIES, Policy, beats, check_range, tie_break, uniform
-from ..trials import Trials
-from ..tuning import as_tuned
+from ..policy import USUAL_TIES, Policy, beats, check_range, draw_among_ties, tie_break
+from ..tuning.search import as_tuned
+from ..tuning.trials import Trials
 from ..values.two_speed import two_speed_threshold
 from . import greedy
 
@@ -96,7 +96,7 @@ def _any_like(view: View, memory: np.ndarray, example: int) -> int:
     for server in range(view.width()):
         if view.servers[server].speed == view.servers[example].speed and view.number(server) == view.number(example):
             alike += 1
-            choice = server if uniform(memory) * alike < 1 else choice
+            choice = draw_among_ties(choice, server, alike, memory)
     return choice
 
 

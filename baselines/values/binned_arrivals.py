@@ -12,6 +12,9 @@ WITH_FORMULAS = ("fcfs", "lcfs", "lcfs-np", "ps", "spt", "spt-np", "srpt")
 # The disciplines that serve smaller jobs first. Their formulas treat each bin as a priority class.
 BY_PRIORITY = ("spt", "spt-np", "srpt")
 
+# The fields of `BinnedArrivals` that are sums over jobs.
+_SUMS = ("rate", "work", "square", "weight", "weighted_work")
+
 
 class BinnedArrivals(NamedTuple):
     """Poisson arrivals in ascending bins of size, with what each bin brings per unit of time.
@@ -38,23 +41,11 @@ class BinnedArrivals(NamedTuple):
 
     def thinned(self, share: float | np.ndarray) -> "BinnedArrivals":
         """A random `share` of the jobs: one number for all bins, or one for each."""
-        return self._replace(
-            rate=self.rate * share,
-            work=self.work * share,
-            square=self.square * share,
-            weight=self.weight * share,
-            weighted_work=self.weighted_work * share,
-        )
+        return self._replace(**{name: getattr(self, name) * share for name in _SUMS})
 
     def plus(self, other: "BinnedArrivals") -> "BinnedArrivals":
         """These arrivals together with `other`, which has the same bins."""
-        return self._replace(
-            rate=self.rate + other.rate,
-            work=self.work + other.work,
-            square=self.square + other.square,
-            weight=self.weight + other.weight,
-            weighted_work=self.weighted_work + other.weighted_work,
-        )
+        return self._replace(**{name: getattr(self, name) + getattr(other, name) for name in _SUMS})
 
     def at_speed(self, speed: float) -> "BinnedArrivals":
         """The same jobs, with their service times on a server of `speed` as their sizes."""
@@ -68,15 +59,8 @@ class BinnedArrivals(NamedTuple):
 
     def merged(self) -> "BinnedArrivals":
         """The same jobs in a single bin."""
-        return BinnedArrivals(
-            low=self.low[:1],
-            high=self.high[-1:],
-            rate=self.rate.sum(axis=-1, keepdims=True),
-            work=self.work.sum(axis=-1, keepdims=True),
-            square=self.square.sum(axis=-1, keepdims=True),
-            weight=self.weight.sum(axis=-1, keepdims=True),
-            weighted_work=self.weighted_work.sum(axis=-1, keepdims=True),
-        )
+        totals = {name: getattr(self, name).sum(axis=-1, keepdims=True) for name in _SUMS}
+        return BinnedArrivals(low=self.low[:1], high=self.high[-1:], **totals)
 
     def bins(self) -> Bins:
         """The distribution of the jobs' sizes, without the empty bins."""

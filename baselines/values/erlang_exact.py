@@ -16,7 +16,6 @@ to which FCFS adds the value of the empty queue.
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -28,14 +27,6 @@ from .erlang_phases import PhaseChain, decay_table, solve_phase_chain
 _TABLE_SHARE_OF_TOLERANCE = 1e-4
 _FINEST_TABLE = 1e-12
 _COARSEST_TABLE = 1e-7
-
-
-class _Coefficients(NamedTuple):
-    """Those of the form above."""
-
-    curvature: float
-    slopes: np.ndarray
-    limit: np.ndarray
 
 
 def exact_solutions(
@@ -51,8 +42,8 @@ def exact_solutions(
         yield _solution(queue, chain, discipline, table_error)
 
 
-def _coefficients(queue: CycleQueue, generator: np.ndarray, discipline: str) -> _Coefficients:
-    """The coefficients of the value function.
+def _coefficients(queue: CycleQueue, generator: np.ndarray, discipline: str) -> tuple[float, np.ndarray, np.ndarray]:
+    """The `curvature`, `slopes` and `limit` of the form above.
 
     With a `limit` whose stationary mean is 0, they are
 
@@ -67,10 +58,10 @@ def _coefficients(queue: CycleQueue, generator: np.ndarray, discipline: str) -> 
     extra_jobs = centred_phase_values(queue.own.astype(float)) / idle
     extra_jobs -= stationary @ extra_jobs
     if discipline == "lcfs":
-        return _Coefficients(curvature=0.0, slopes=np.full(phases, 1 / idle), limit=queue.mean_size * extra_jobs)
+        return 0.0, np.full(phases, 1 / idle), queue.mean_size * extra_jobs
     limit = np.linalg.solve(invertible, extra_jobs)
     limit -= stationary @ limit
-    return _Coefficients(curvature=queue.rate * queue.share / (2 * idle), slopes=extra_jobs, limit=limit)
+    return queue.rate * queue.share / (2 * idle), extra_jobs, limit
 
 
 def _solution(queue: CycleQueue, chain: PhaseChain, discipline: str, table_error: float) -> CycleValues:

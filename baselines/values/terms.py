@@ -95,11 +95,17 @@ def job_term(queue: Record, tables: np.ndarray, job: Job, moment_ratio: float) -
         SRPT            holding residence(remaining)
                             + (remaining^2 weight_above(remaining) + squares_below(remaining)) / 2
     """
+    if queue.discipline in (FCFS, LCFS_NP, LCFS, POOL):
+        return plain_job_term(queue, job, moment_ratio)
+    return _ps_or_priority_job_term(queue, tables, job)
+
+
+@inline
+def plain_job_term(queue: Record, job: Job, moment_ratio: float) -> float:
+    """The first two cases of `job_term`."""
     if queue.discipline in (FCFS, LCFS_NP):
         return job.holding * job.remaining + queue.busy_weight * job.remaining * job.remaining * moment_ratio / 2
-    if queue.discipline in (LCFS, POOL):
-        return job.holding * job.remaining * queue.stretch
-    return _ps_or_priority_job_term(queue, tables, job)
+    return job.holding * job.remaining * queue.stretch
 
 
 @routine

@@ -6,7 +6,7 @@ rates are from Hyytiä et al. (2011).
 
 import math
 
-from ...envs.compiler.decorators import inline, routine
+from ...envs.compiler.decorators import inline
 from ...envs.simulator.state import Record
 
 # The values of a queue's `ps_formula`.
@@ -27,7 +27,7 @@ def ps_job_term(queue: Record, remaining: float, holding: float) -> float:
     return with_itself if queue.ps_formula == HIDDEN_SIZES else with_itself * 0.5
 
 
-@routine
+@inline
 def ps_pair_term(queue: Record, a: float, a_holding: float, b: float, b_holding: float) -> float:
     """The term of two jobs with remaining times `a` and `b`. It is linear in the holding rates.
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..compiler.arrays import copy_record
 from ..compiler.decorators import inline
 
 
@@ -20,7 +21,7 @@ def heap_push(records: np.ndarray, start: int, count: int, key: float) -> int:
         parent = (hole - 1) >> 1
         if not key < records[start + parent].key:
             break
-        records[start + hole] = records[start + parent]
+        copy_record(records, start + parent, start + hole)
         hole = parent
     records[start + hole].key = key
     return start + hole
@@ -38,10 +39,10 @@ def heap_pop(records: np.ndarray, start: int, count: int) -> None:
         child += (child + 1 < remaining) & _precedes(records[start + child + 1], records[start + child])
         if not _precedes(records[start + child], last):
             break
-        records[start + hole] = records[start + child]
+        copy_record(records, start + child, start + hole)
         hole = child
         child = 2 * hole + 1
-    records[start + hole] = last
+    copy_record(records, start + remaining, start + hole)
 
 
 @inline

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..compiler.decorators import inline
+from .indices import unsigned
 
 
 @inline
@@ -12,7 +13,7 @@ def count_below(values: np.ndarray, x: float) -> int:
     high = len(values)
     while low < high:
         middle = (low + high) >> 1
-        is_below = values[middle] < x
+        is_below = values[unsigned(middle)] < x
         # Two selections and no branch, since the processor can't predict which half comes next.
         low = middle + 1 if is_below else low
         high = high if is_below else middle

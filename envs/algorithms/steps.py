@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -59,9 +59,7 @@ def step_of_amounts(values: np.ndarray) -> Fraction | None:
     finest = float(values.max()) / 10**_DIGITS
     step, misfits = _decimal_step(positive_blocks, count, finest)
     if misfits and count <= _MOST_FRACTIONS:
-        step_of_fractions = Fraction(0)
-        for value in values[values > _LEAST_STEP].tolist():
-            step_of_fractions = common_step(step_of_fractions, as_fraction(value))
+        step_of_fractions = reduce(common_step, map(as_fraction, values[values > _LEAST_STEP].tolist()))
         if step_of_fractions >= finest:
             return step_of_fractions
     return step if misfits <= count / 2 else None

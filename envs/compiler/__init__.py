@@ -6,6 +6,7 @@ Compiled code runs without Numba's runtime. So it can't allocate, and passing an
 - `arrays`: operations on arrays for compiled code, and hints for its loops.
 - `layers`: the layers of compiled networks.
 - `cache`: where compiled kernels are kept, and under which key.
+- `ahead`: filling that cache on the other cores.
 - `backend`: the choice between our tuned linking and Numba's stock compiler.
 - `internals`: the tuned linking and intrinsics, which rely on how Numba works inside. Everything runs without it.
 

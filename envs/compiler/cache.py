@@ -6,17 +6,20 @@ and of the parts below it.
 """
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import event
 
-from ..support.source import parts_reached_by, source_fingerprint
+from ..support.activity import announce
+from ..support.source import PARTS, loaded_fingerprint, parts_reached_by
 from ..support.storage import cache_folder
 from .backend import TUNED
+
+COMPILING = "Compiling %s, for its first use."
 
 _COMPILED_PARTS = ("envs", "baselines", "agents")
 
@@ -30,15 +33,14 @@ def kernel_folder(modules: Iterable[str]) -> Path | None:
         if package != "dispatchgym" or part not in _COMPILED_PARTS:
             return None
         parts.update(parts_reached_by(part))
-    return cache_folder() / "kernels" / _fingerprint(frozenset(parts))
+    return cache_folder() / "kernels" / _fingerprint(tuple(part for part in PARTS if part in parts))
 
 
-@cache
-def _fingerprint(parts: frozenset[str]) -> str:
+def _fingerprint(parts: tuple[str, ...]) -> str:
     """A hash of the source of some parts, and of how it is compiled."""
     config: Any = numba.config
     compiler = "stock" if TUNED is None else "tuned"
-    description = f"{numba.__version__} {compiler} {config.BOUNDSCHECK} {config.OPT} {source_fingerprint(parts)}"
+    description = f"{numba.__version__} {compiler} {config.BOUNDSCHECK} {config.OPT} {loaded_fingerprint(parts)}"
     return hashlib.sha256(description.encode()).hexdigest()[:16]
 
 
@@ -54,19 +56,16 @@ def caching_in(folder: Path) -> Iterator[None]:
         config.CACHE_DIR = usual
 
 
-def on_first_compile(notify: Callable[[], None]) -> None:
-    """Call `notify` once, when a kernel turns out not to be in the cache. This uses Numba's documented event API."""
-    from numba.core import event
+class _Announcer(event.Listener):
+    """Says so when a kernel turns out not to be in the cache. This is Numba's documented event API."""
 
-    class Listener(event.Listener):
-        has_notified = False
+    def on_start(self, compiling: Any) -> None:
+        dispatcher = compiling.data["dispatcher"]
+        if dispatcher.targetoptions.get("nogil") and dispatcher.py_func.__module__.startswith("dispatchgym."):
+            announce(COMPILING)
 
-        def on_start(self, _: Any) -> None:
-            if not self.has_notified:
-                self.has_notified = True
-                notify()
+    def on_end(self, _: Any) -> None:
+        pass
 
-        def on_end(self, _: Any) -> None:
-            pass
 
-    event.register("numba:compile", Listener())
+event.register("numba:compile", _Announcer())

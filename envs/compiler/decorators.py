@@ -41,8 +41,8 @@ def macro(function: Function) -> Function:
 
 
 def routine(function: Function) -> Function:
-    """A larger function for kernels to call."""
-    return numba.njit(**INNER_OPTIONS)(function)
+    """A larger function for kernels to call, which is copied into a caller only if LLVM sees a gain."""
+    return numba.njit(forceinline=False, **INNER_OPTIONS)(function)
 
 
 def kernel(function: Function) -> Function:
@@ -58,8 +58,13 @@ def specialised(function: Function, *classes: type) -> Function:
     """
     copy = FunctionType(function.__code__, function.__globals__, function.__name__)
     copy.__qualname__ = _cache_name(function, classes)
-    modules = [function.__module__, *(cls.__module__ for cls in classes)]
-    return _compile_kernel(cast(Function, copy), modules)
+    return _compile_kernel(cast(Function, copy), [each.__module__ for each in (function, *classes)])
+
+
+def awaits_caching(function: Callable[..., Any], classes: tuple[type, ...]) -> bool:
+    """Whether the `specialised` kernel belongs in the cache, and isn't there yet."""
+    folder = kernel_folder(each.__module__ for each in (function, *classes))
+    return folder is not None and not any(folder.glob(f"*/*{_cache_name(function, classes)}*"))
 
 
 def _cache_name(function: Callable[..., Any], classes: tuple[type, ...]) -> str:
@@ -78,13 +83,17 @@ def _compile_kernel(function: Function, modules: list[str]) -> Function:
         return numba.njit(cache=True, **KERNEL_OPTIONS)(function)
 
 
+def types_of(*arguments: Any) -> tuple[Any, ...]:
+    return tuple(map(numba.typeof, arguments))
+
+
 def entry_point(function: Function, *arguments: Any) -> Function:
     """A kernel's compiled code for the types of `arguments`.
 
     Calling it saves the microseconds that a kernel spends on finding its arguments' types. Nothing checks them, so
     it must only be given arguments of exactly those types.
     """
-    compiled = cast(Any, function).compile(tuple(numba.typeof(argument) for argument in arguments))
+    compiled = cast(Any, function).compile(types_of(*arguments))
     return compiled if callable(compiled) else function
 
 

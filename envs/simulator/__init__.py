@@ -10,6 +10,7 @@ Each module imports only those listed before it.
 - `knowledge`, `partial`: what each of several dispatchers knows, and the view of one that knows less than the truth.
 - `layout`, `observing`: the fields of an observation, and filling them in.
 - `informing`: keeping that knowledge up to date.
+- `frontends`, `dispatching`: how a job reaches a decision, and the loop that every user of the simulator runs.
 - `stepping`: the kernels that Python calls.
 - `jobs`: drawing the coming jobs, with NumPy.
 - `initial`, `driver`: the state of an empty system, and the `Simulator` that owns it.

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..algorithms.heap import heap_pop, heap_push
 from ..algorithms.indices import unsigned
+from ..compiler.arrays import copy_record
 from ..compiler.decorators import inline, routine
 from .queues import slot
 from .state import FCFS, LCFS, LCFS_NP, POOL, PS, SPT_NP, SRPT, Record
@@ -125,7 +126,7 @@ def _enqueue_in_ring(server: Record, store: np.ndarray, now: float, service: flo
     server.head = (server.head - 1) & (server.capacity - 1)
     new_front = slot(server, 0)
     if server.discipline == LCFS_NP and not is_idle:  # the job in service stays in front, and the new one is second
-        store[new_front] = store[old_front]
+        copy_record(store, old_front, new_front)
         return old_front
     store[old_front].remaining = server.next_departure - now
     server.next_departure = now + service

@@ -10,10 +10,11 @@ from ..compiler.decorators import entry_point
 from ..scenario import Scenario
 from ..support.errors import InputError, unknown
 from . import stepping
+from .frontends import front_end_of
 from .initial import Blueprint, blueprint_of, check_memory, empty_knowledge, empty_state
 from .jobs import JobStream, Seed, block_rows
 from .layout import Layout
-from .state import GAP, NEED_JOBS, NEED_ROOM, NO_SERVER, PAST_GAP, PAST_SERVER
+from .state import DECIDE, GAP, NEED_JOBS, NEED_ROOM, NO_ACTION, NO_SERVER, PAST_GAP, PAST_SERVER
 from .ticks import count_in_ticks
 
 REWARDS = ("committed", "accrued")
@@ -71,10 +72,10 @@ class Simulator:
         self.knowledge = empty_knowledge(scenario, self.layout, self.copies)
         self.seeds: dict[int, Seed] = {}  # the latest that each copy was given
         self.streams: dict[int, JobStream] = {}
-        self.actions = np.full(self.copies, stepping.NO_ACTION)
+        self.actions = np.full(self.copies, NO_ACTION)
         self.observations = np.zeros((self.copies, self.layout.length))
         self.report = np.zeros((stepping.REPORT_ROWS, self.copies))
-        self._columns = stepping.pack_columns(self.layout.columns)
+        self.front = front_end_of(scenario, self.layout.columns, self.knowledge)
         self._step: Callable[..., int] | None = None  # the compiled step, from its first use on
 
     def __getstate__(self) -> dict[str, Any]:
@@ -181,29 +182,21 @@ class Simulator:
         An episode is reported as truncated at `limit` steps. Returns True, unless a copy has used up its block and
         `load_jobs` is off.
         """
-        while self._step_copies(limit):
-            status = self.state.systems["status"]
-            if (status == NEED_ROOM).any():
+        while (status := self._step_copies(limit)) != DECIDE:
+            if status == NEED_ROOM:
                 self.grow_store()
             elif not load_jobs:
                 return False
-            for copy in np.flatnonzero(status == NEED_JOBS).tolist():
-                self.load_jobs(copy)
+            else:
+                for copy in np.flatnonzero(self.state.systems["status"] == NEED_JOBS).tolist():
+                    self.load_jobs(copy)
         return True
 
     def _step_copies(self, limit: int) -> int:
         """Call the compiled step. Its arguments' types never change, since all but `limit` are this object's arrays."""
-        arguments = (
-            self.state,
-            self.knowledge,
-            self._columns,
-            self.actions,
-            self.observations,
-            self.report,
-            int(limit),
-        )
+        arguments = (self.state, self.front, self.actions, self.observations, self.report, int(limit))
         if self._step is None:
-            self._step = entry_point(stepping.step_kernel(self.knowledge), *arguments)
+            self._step = entry_point(stepping.step_kernel(self.front), *arguments)
         return self._step(*arguments)
 
     def checked_action(self, action: Any) -> int:

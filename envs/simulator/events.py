@@ -208,7 +208,7 @@ def place_job(
 @inline
 def up_to_date(live: Live, i: int) -> Record:
     """Server `i`, after all its departures up to now."""
-    server = live.servers[i]
+    server = live.servers[unsigned(i)]
     if server.next_departure <= live.system.clock:
         _depart(live.system, server, live.store, live.tallies, live.histogram, live.outcomes)
     return server

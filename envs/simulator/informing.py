@@ -9,12 +9,13 @@ At equal times departures come first, then the report, then the arrivals.
 import numpy as np
 
 from ..algorithms.steps import ROUNDING
+from ..compiler.arrays import copy_record
 from ..compiler.decorators import inline, routine
 from .events import depart_first, next_arrival, seen_service
 from .knowledge import Knowledge, ticks_since_start
 from .observing import observe_servers
 from .queues import slot
-from .state import DECIDE, DISPATCHED_BY, GAP, NO_DISPATCHER, POOL, SEES_LIVE, SEES_OWN, SEES_REPORTS, Record
+from .state import DECIDE, DISPATCHED_BY, GAP, NO_DISPATCHER, POOL, SEES_OWN, SEES_REPORTS, Record
 from .sums import subtract_first
 from .ticks import whole_if_near
 from .views import Columns, Live
@@ -24,11 +25,12 @@ from .views import Columns, Live
 def next_informed_arrival(live: Live, known: Knowledge, columns: Columns) -> int:
     """Do as `next_arrival` does, after telling the dispatchers what they learn before that job comes."""
     system = live.system
-    if system.next_column < system.filled_columns:
-        arrival = system.last_arrival + live.block[GAP, system.next_column]
-        if system.sees == SEES_REPORTS:
+    has_job = system.next_column < system.filled_columns
+    if has_job or system.is_last_block:  # after the last job they hear of all that is left
+        arrival = system.last_arrival + live.block[GAP, system.next_column] if has_job else np.inf
+        if has_job and system.sees == SEES_REPORTS:
             _report_if_due(live, known.report, columns, arrival)
-        hear_completions(live, known, arrival)
+        _hear_completions(live, known, arrival)
     status = next_arrival(live)
     if status == DECIDE:
         system.job_dispatcher = int(live.block[DISPATCHED_BY, system.job_column])
@@ -77,8 +79,6 @@ def _report_if_due(live: Live, report: np.ndarray, columns: Columns, arrival: fl
 def note_admission(live: Live, known: Knowledge, i: int) -> None:
     """Have its dispatcher remember the job that has just gone to server `i`."""
     system = live.system
-    if system.sees == SEES_LIVE:
-        return
     if system.job_dispatcher != NO_DISPATCHER:
         known.dispatchers[system.dispatcher].completions = 0
         contact = known.contacts[system.dispatcher, i]
@@ -92,7 +92,7 @@ def note_admission(live: Live, known: Knowledge, i: int) -> None:
 
 
 @inline
-def hear_completions(live: Live, known: Knowledge, until: float) -> None:
+def _hear_completions(live: Live, known: Knowledge, until: float) -> None:
     """Where dispatchers see their own jobs: let go all that are done by `until`, and move the clock to the last."""
     if live.system.sees == SEES_OWN:
         for i in range(live.system.server_count):
@@ -126,9 +126,9 @@ def _list_completion(own: Record, heard: np.ndarray, contact: Record, server: Re
             return
         place -= 1
         for earlier in range(place):
-            heard[earlier] = heard[earlier + 1]
+            copy_record(heard, earlier + 1, earlier)
     while place > 0 and contact.heard_at < heard[place - 1].moment:
-        heard[place] = heard[place - 1]
+        copy_record(heard, place - 1, place)
         place -= 1
     heard[place].moment = contact.heard_at
     heard[place].response = contact.response

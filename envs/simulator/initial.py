@@ -12,6 +12,7 @@ from .knowledge import COMPLETION, CONTACT, DISPATCHER, Knowledge
 from .layout import Layout
 from .state import State
 from .ticks import Ticks, choose_ticks
+from .views import Observed
 
 _MAX_GIB = 4
 _FIRST_CAPACITY = 4  # of each queue
@@ -69,21 +70,27 @@ def server_table(scenario: Scenario, whole_ticks: bool = False) -> np.ndarray:
     return table
 
 
+def blank_view(scenario: Scenario) -> Observed:
+    """All that it takes to read the scenario's observations. A kernel puts each of them in by `with_row`."""
+    return Observed(np.zeros(0), Layout(scenario).columns, server_table(scenario), scenario.mean_size)
+
+
 def _system_record(scenario: Scenario, layout: Layout, ticks: Ticks, reward: str | None) -> np.ndarray:
     """The SYSTEM record at time 0, as an array of one."""
     system = np.zeros(1, records.SYSTEM)
-    system["phase"] = records.ADVANCE
+    system["status"] = records.NEED_JOBS
     system["tick"] = 1 / ticks.per_unit
     system["ticks_per_unit"] = ticks.per_unit
     system["has_ticks"] = ticks.exist
     system["clock_per_size"] = _MOST_SERVICES_ON_CLOCK * ticks.per_unit / scenario.speeds.max()
     system["server_count"] = len(scenario.speeds)
+    system["action_count"] = layout.actions
     system["has_central_queue"] = scenario.queue == "central"
     system["belief"] = _belief(scenario)
     system["only_waiting_costs"] = scenario.objective == "waiting"
     system["has_server_sizes"] = scenario.per_server
     system["has_classes"] = len(scenario.streams) > 1
-    system["has_dedicated"] = any(stream.server is not None for stream in scenario.streams)
+    system["has_dedicated"] = scenario.has_dedicated_classes
     system["history_length"] = layout.columns.depth
     system["has_weights"] = scenario.weighted
     system["keeps_accounts"] = reward is not None

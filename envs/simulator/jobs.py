@@ -211,7 +211,7 @@ class JobStream:
         scenario = self.scenario
         draws = self._generator(_DISPATCHERS, self._replays).random(block.shape[1])
         block[DISPATCHED_BY] = np.floor(draws * scenario.dispatchers.count)
-        if any(stream.server is not None for stream in scenario.streams):
+        if scenario.has_dedicated_classes:
             block[DISPATCHED_BY, block[DEDICATED_TO] != NO_SERVER] = NO_DISPATCHER
 
     def _fill_weights(self, block: np.ndarray) -> None:

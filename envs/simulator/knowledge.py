@@ -1,6 +1,6 @@
 """What each dispatcher knows, where there are several or they don't see the true state: the arrays that hold it.
 
-One live dispatcher needs none of this. Kernels then get None for the `Knowledge`, and are compiled without it.
+One live dispatcher needs none of this. Its front end has no `Knowledge`, and is compiled without it.
 
 Moments here are in ticks since the episode's start, so a restart of the clock leaves them as they are.
 """

@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, DTypeLike
 
+from ..catalog import ScenarioLike, load_scenario
 from ..scenario import Scenario
 from ..support.errors import InputError
 from .state import NO_SERVER
@@ -28,7 +29,7 @@ class Layout:
     A field is there only if the scenario's information level allows it and it can vary.
 
     Args:
-        scenario: The system that is observed.
+        scenario: A built-in name, a TOML file, a mapping or a `Scenario`.
 
     Attributes:
         shapes: The shape of each field, by name, in the order of the observation.
@@ -39,15 +40,15 @@ class Layout:
         columns: The fields' positions, as compiled code takes them.
 
     Example:
-        >>> from dispatchgym.envs import load_scenario
-        >>> layout = Layout(load_scenario("fcfs-2"))
+        >>> layout = Layout("fcfs-2")
         >>> layout.shapes
         {'size': (), 'gaps': (1,), 'number': (2,), 'backlog': (2,)}
         >>> layout.split(np.array([0.5, 0.1, 2, 0, 1.5, 0]))["backlog"].tolist()
         [1.5, 0.0]
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: ScenarioLike) -> None:
+        scenario = load_scenario(scenario)
         servers = len(scenario.speeds)
         slots = _listed_jobs(scenario)
         depth = _listed_decisions(scenario)
@@ -82,18 +83,22 @@ class Layout:
         }
 
     def observation_space(self, dtype: DTypeLike = np.float64) -> spaces.Box:
-        """Return a new Gymnasium space of these observations, with numbers of this `dtype`."""
+        """Return a new Gymnasium space of these observations, with numbers of this `dtype`.
+
+        Its attribute `fields` is a copy of `shapes`, which a saved model keeps, and by which a benchmark checks it.
+        """
         highest = np.full(self.length, _LARGEST, dtype)
-        return spaces.Box(self._lowest.astype(dtype), highest, dtype=highest.dtype.type)
+        space = spaces.Box(self._lowest.astype(dtype), highest, dtype=highest.dtype.type)
+        vars(space)["fields"] = dict(self.shapes)  # on a plain box, so that a model's file opens without this package
+        return space
 
     def is_like(self, other: "Layout") -> bool:
         """Return whether an `other` layout has the same actions and dispatchers, and the same fields in order."""
         return (other.shapes, other.actions, other.dispatchers) == (self.shapes, self.actions, self.dispatchers)
 
     def __str__(self) -> str:
-        fields = ", ".join(f"{name}{list(shape) or ''}" for name, shape in self.shapes.items())
         dispatchers = f"{self.dispatchers} dispatchers, " if self.dispatchers > 1 else ""
-        return f"{dispatchers}{self.actions} actions and the observation ({fields})"
+        return f"{dispatchers}{self.actions} actions and the observation {in_words(self.shapes)}"
 
     def join(self, **fields: ArrayLike) -> np.ndarray:
         """Make one observation, as a program does that runs an agent on a system of its own.
@@ -153,6 +158,15 @@ class Layout:
             if field in self.slices and rows[:, self.slices[field]].max(initial=0) >= count:
                 raise InputError(f"the observation names a {thing} that this scenario doesn't have")
         return rows
+
+
+def fields_of(space: object) -> dict[str, Shape] | None:
+    """The fields that an observation space names. A wrapper's own space has none, nor has that of an older release."""
+    return getattr(space, "fields", None)
+
+
+def in_words(shapes: dict[str, Shape]) -> str:
+    return "(" + ", ".join(f"{name}{list(shape) or ''}" for name, shape in shapes.items()) + ")"
 
 
 def _listed_jobs(scenario: Scenario) -> int:

@@ -35,7 +35,8 @@ def _observe_job(view: Live | Partial, columns: Columns, row: np.ndarray) -> Non
     _put(row, columns.size, view.size())
     _put(row, columns.holding, view.holding())
     _put(row, columns.job_class, float(view.job_class()))
-    _put(row, columns.gaps, view.gap(0))
+    if columns.gaps != ABSENT:
+        row[unsigned(columns.gaps)] = view.gap(0)
     _put(row, columns.dispatcher, float(view.dispatcher_index()))
 
 

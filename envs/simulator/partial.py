@@ -12,9 +12,9 @@ from .views import ABSENT, Columns, Live, Observed, backlog_of_equal_jobs, requi
 
 @methods
 class Partial(NamedTuple):
-    """What the dispatcher whose turn it is knows. It has the methods of `Live` for parallel queues, and some more.
+    """What the dispatcher whose turn it is knows. A method that the scenario doesn't offer raises `InputError`.
 
-    Of `live` it reads only the job to place and the clock. `Observed` has the further methods too.
+    Of `live` it reads only the job to place and the clock.
     """
 
     live: Live
@@ -41,6 +41,18 @@ class Partial(NamedTuple):
 
     def gap(self, k: int) -> float:
         return self.live.gap(k)
+
+    def decision(self, k: int) -> int:
+        return self.live.decision(k)
+
+    def waiting(self) -> int:
+        return self.live.waiting()
+
+    def waiting_holding(self) -> float:
+        return self.live.waiting_holding()
+
+    def arrivals(self) -> tuple[int, bool]:
+        return self.live.arrivals()
 
     def dispatcher_index(self) -> int:
         return self.live.dispatcher_index()
@@ -104,6 +116,7 @@ class Partial(NamedTuple):
 
     def completion_at(self, k: int) -> tuple[int, float, float]:
         """The server, the sojourn time and the time since its end, for the k-th oldest of those jobs."""
+        require_own_jobs(self.live.system.sees == SEES_OWN)
         completion = self.heard[k]
         return completion.server, completion.response, time_since(self.live.system, completion.moment)
 

@@ -6,6 +6,7 @@ The stretch is a ring or a binary heap, as the discipline needs. A stretch that 
 import numpy as np
 
 from ..algorithms.indices import unsigned
+from ..compiler.arrays import copy_record
 from ..compiler.decorators import inline, routine
 from .state import Record
 
@@ -30,7 +31,7 @@ def has_room(allocator: Record, store: np.ndarray) -> bool:
 def double_capacity(allocator: Record, server: Record, store: np.ndarray) -> None:
     """Move a server's jobs to a new stretch of twice the length."""
     for k in range(server.count):
-        store[allocator.used + k] = store[slot(server, k)]
+        copy_record(store, slot(server, k), allocator.used + k)
     server.start = allocator.used
     server.head = 0
     server.capacity *= 2

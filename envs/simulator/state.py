@@ -14,6 +14,7 @@ import numpy as np
 
 Record = Any  # one element of a record array, which compiled code passes by reference
 
+NO_ACTION = -1
 NO_SERVER = -1
 NO_DISPATCHER = -1  # that of a dedicated job
 
@@ -45,12 +46,6 @@ DECIDE = 0  # a job awaits a decision
 NEED_JOBS = 1  # the block of coming jobs is used up
 NEED_ROOM = 2  # the store of present jobs must grow
 END = 3  # the last job has been dispatched
-
-# What a copy has to do next in an environment's step.
-AWAIT_ACTION = 0
-APPLY_ACTION = 1
-PLACE_DEDICATED = 2  # send a job of a dedicated class to its server
-ADVANCE = 3  # move on to the next decision
 
 # The rows of a block of coming jobs. What is "seen" is the dispatcher's idea of it, which the information level limits.
 GAP = 0  # the time since the arrival before; in ticks, once the simulator has loaded the block
@@ -156,9 +151,8 @@ SYSTEM = np.dtype(
         ("newest_decision", "i8"),  # the place of the latest one in its dispatcher's ring of the history
         ("history_start", "i8"),  # the row at which that ring begins
         ("steps", "i8"),  # an environment's steps in this episode
-        ("status", "i8"),  # DECIDE, NEED_JOBS, NEED_ROOM or END
-        ("phase", "i8"),  # AWAIT_ACTION, APPLY_ACTION, PLACE_DEDICATED or ADVANCE
-        ("action", "i8"),  # the latest one
+        ("status", "i8"),  # DECIDE, NEED_JOBS, NEED_ROOM or END, as of an environment's step
+        ("action", "i8"),  # an environment's latest, or one that a rule gave and that doesn't exist
         # Measurement, of the jobs with measure_from <= index < measure_to.
         ("measure_from", "i8"),
         ("measure_to", "i8"),
@@ -170,6 +164,7 @@ SYSTEM = np.dtype(
         ("has_ticks", "i8"),  # gaps or service times have a step; otherwise a tick is the unit, and nothing is whole
         ("clock_per_size", "f8"),  # the clock restarts when it shows more than this times an arriving job's size
         ("server_count", "i8"),
+        ("action_count", "i8"),
         ("has_central_queue", "i8"),
         ("belief", "i8"),  # one of the BELIEF_ constants
         ("first_residuals", "i8"),  # the row of `residuals` for its class 0

@@ -5,45 +5,15 @@ from collections.abc import Callable
 import numpy as np
 
 from ..compiler.arrays import prefetch
-from ..compiler.decorators import inline, kernel, routine, specialised
-from .central import hold_or_start, next_central_decision
+from ..compiler.decorators import inline, kernel, methods, routine, specialised
 from .disciplines import remaining
-from .events import (
-    accrue,
-    admit,
-    charge_admission,
-    dedicated_server,
-    next_arrival,
-    record_decision,
-    since_start,
-    up_to_date,
-    write_times,
-)
-from .informing import hear_completions, next_informed_arrival, note_admission
-from .knowledge import Knowledge, knowledge_in_copy
-from .observing import observe, observe_partial
-from .partial import partial_view
+from .dispatching import Unwatched, run_to_decision
+from .events import accrue, charge_admission, since_start, up_to_date, write_times
+from .frontends import FrontEnd
 from .queues import has_room, slot
-from .state import (
-    ADVANCE,
-    APPLY_ACTION,
-    AWAIT_ACTION,
-    DECIDE,
-    END,
-    GAP,
-    NEED_JOBS,
-    NEED_ROOM,
-    NO_SERVER,
-    PLACE_DEDICATED,
-    POOL,
-    SEES_LIVE,
-    SIZE,
-    Record,
-    State,
-)
-from .views import Columns, Live, live_copy
+from .state import DECIDE, END, GAP, NEED_JOBS, NEED_ROOM, NO_ACTION, POOL, SIZE, Record, State
+from .views import Live, live_copy
 
-NO_ACTION = -1
 NO_LIMIT = -1
 
 # The rows of the report that `_step` writes, which has a column for each copy.
@@ -59,55 +29,55 @@ _PREFETCH_COPIES_AHEAD = 2
 _PREFETCH_SERVERS = 4
 
 
-def step_kernel(knowledge: Knowledge | None) -> Callable[..., int]:
-    """`_step`, compiled for this kind of `knowledge`."""
-    return specialised(_step, *([] if knowledge is None else [Knowledge]))
+@methods
+class _Accounts(Unwatched):
+    """An environment's watcher."""
+
+    def before_admission(self, live: Live, server: int) -> None:
+        if live.system.keeps_accounts:
+            charge_admission(live, server)
 
 
-def pack_columns(columns: Columns) -> np.ndarray:
-    """The columns as one record with the same fields, which a call takes in far sooner than a long tuple."""
-    return np.array([columns], [(name, "i8") for name in Columns._fields])
+def step_kernel(front: FrontEnd) -> Callable[..., int]:
+    """`_step`, compiled for this kind of front end."""
+    kind: type = type(front)
+    return specialised(_step, kind)
 
 
 def _step(
-    state: State,
-    knowledge: Knowledge | None,
-    packed_columns: np.ndarray,
-    actions: np.ndarray,
-    observations: np.ndarray,
-    report: np.ndarray,
-    limit: int,
+    state: State, front: FrontEnd, actions: np.ndarray, observations: np.ndarray, report: np.ndarray, limit: int
 ) -> int:
     """Take each copy that was reset or has an action to its next decision, and write its observation and report.
 
     Its action is then set to NO_ACTION. An episode is reported as truncated at `limit` steps.
 
-    Returns how many copies have stalled for want of jobs or room. Another call takes them on from where they are.
+    Returns NEED_ROOM, or else NEED_JOBS if a copy has that status, and else DECIDE. Another call goes on from there.
     """
-    columns = packed_columns[0]
     copies = len(state.systems)
-    stalled = 0
+    outcome = DECIDE
     for copy in range(copies):
         if copy + _PREFETCH_COPIES_AHEAD < copies:
             _prefetch_copy(state, copy + _PREFETCH_COPIES_AHEAD)
         live = live_copy(state, copy)
         system = live.system
-        if system.phase == AWAIT_ACTION and actions[copy] != NO_ACTION:
-            system.phase = APPLY_ACTION
-            system.action = actions[copy]
+        if not has_room(live.allocator, live.store):
+            return NEED_ROOM
+        is_under_way = system.status == NEED_JOBS or system.status == NEED_ROOM  # as it also is after a reset
+        action = NO_ACTION if is_under_way else actions[copy]
         actions[copy] = NO_ACTION
-        if system.phase == AWAIT_ACTION:
+        if action != NO_ACTION:
+            system.action = action
+            system.steps += 1
+        elif not is_under_way:
             continue
 
-        system.status = _run_to_decision(live, knowledge, copy, columns)
-        if system.status == NEED_JOBS or system.status == NEED_ROOM:
-            write_times(system, live.servers)
-            stalled += 1
+        system.status = run_to_decision(live, front, _Accounts(0), action)
+        if system.status == NEED_ROOM:
+            return NEED_ROOM
+        if system.status == NEED_JOBS:
+            outcome = NEED_JOBS
             continue
-        system.phase = AWAIT_ACTION
         if system.status == END:  # no job is left to place
-            if knowledge is not None:
-                hear_completions(live, knowledge_in_copy(knowledge, copy), np.inf)
             _drain(live)
             system.job_size = 0.0
             system.job_seen_size = 0.0
@@ -118,58 +88,9 @@ def _step(
             if system.accrues:
                 accrue(system, server, live.store, system.clock)
         system.now = since_start(system, system.clock)
-        _observe(live, knowledge, copy, columns, observations[copy])
+        front.write_observation(live, observations[copy])
         _write_report(system, live.servers, report, copy, limit)
-    return stalled
-
-
-@inline
-def _observe(live: Live, knowledge: Knowledge | None, copy: int, columns: Columns, row: np.ndarray) -> None:
-    if knowledge is not None:  # noqa: SIM102 - Numba drops a branch only if that is all its condition
-        if live.system.sees != SEES_LIVE:
-            observe_partial(partial_view(live, knowledge_in_copy(knowledge, copy), columns), columns, row)
-            return
-    observe(live, columns, row)
-
-
-@inline
-def _run_to_decision(live: Live, knowledge: Knowledge | None, copy: int, columns: Columns) -> int:
-    """Go on from the copy's phase, past any dedicated jobs, until the dispatcher must decide. Returns the status."""
-    system = live.system
-    while True:
-        if system.phase != ADVANCE:
-            if not has_room(live.allocator, live.store):
-                return NEED_ROOM
-            _dispatch(live, knowledge, copy)
-            system.phase = ADVANCE
-        if knowledge is None:
-            status = next_central_decision(live) if system.has_central_queue else next_arrival(live)
-        else:
-            status = next_informed_arrival(live, knowledge_in_copy(knowledge, copy), columns)
-        if status != DECIDE or dedicated_server(live) == NO_SERVER:
-            return status
-        system.phase = PLACE_DEDICATED
-
-
-@inline
-def _dispatch(live: Live, knowledge: Knowledge | None, copy: int) -> None:
-    """Send the job where its class or the action says."""
-    system = live.system
-    if system.phase == PLACE_DEDICATED:
-        server = dedicated_server(live)
-    else:
-        system.steps += 1
-        if system.has_central_queue:
-            server = hold_or_start(system, live.servers, live.store, system.action)
-        else:
-            server = system.action
-            record_decision(live, server)
-    if server != NO_SERVER:
-        if system.keeps_accounts:
-            charge_admission(live, server)
-        admit(live, server)
-        if knowledge is not None:
-            note_admission(live, knowledge_in_copy(knowledge, copy), server)
+    return outcome
 
 
 @inline

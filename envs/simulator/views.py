@@ -16,18 +16,7 @@ from ..support.errors import InputError
 from .disciplines import remaining
 from .events import seen_service, up_to_date
 from .queues import slot
-from .state import (
-    BELIEF_ESTIMATE,
-    BELIEF_EXACT,
-    BELIEF_MEAN,
-    FCFS,
-    LCFS_NP,
-    PAST_GAP,
-    PAST_SERVER,
-    POOL,
-    Record,
-    State,
-)
+from .state import BELIEF_ESTIMATE, BELIEF_EXACT, BELIEF_MEAN, FCFS, LCFS_NP, PAST_GAP, PAST_SERVER, POOL, Record, State
 
 ABSENT = -1
 
@@ -126,6 +115,33 @@ def _believed_backlog(system: Record, server: Record, store: np.ndarray, residua
 
 
 @inline
+def require_queues(sees_queues: bool) -> None:
+    if not sees_queues:
+        raise InputError("the rule asks about the servers' queues, so it needs information = 'number' or more")
+
+
+@inline
+def require_central_queue(is_central: bool) -> None:
+    if not is_central:
+        raise InputError("the rule asks about the central queue, so it needs queue = 'central'")
+
+
+@inline
+def require_history(is_kept: bool) -> None:
+    if not is_kept:
+        raise InputError(
+            "the rule asks about a past decision that isn't kept: gap(0) needs queue = 'parallel', and earlier ones "
+            "need information = 'none' with enough depth"
+        )
+
+
+@inline
+def require_partial_view(is_partial: bool) -> None:
+    if not is_partial:
+        raise InputError("the rule asks when it last sent a job, so it needs dispatchers with a partial view")
+
+
+@inline
 def require_reports(has_reports: bool) -> None:
     if not has_reports:
         raise InputError("the rule asks about reports, so it needs dispatchers with sees = 'reports'")
@@ -159,6 +175,7 @@ class Live(NamedTuple):
     tallies: np.ndarray
     histogram: np.ndarray
     outcomes: np.ndarray
+    copy: int  # which one it is
 
     def width(self) -> int:
         """The number of servers."""
@@ -182,7 +199,7 @@ class Live(NamedTuple):
 
     def number(self, i: int) -> int:
         """The number of jobs at server `i`."""
-        return 0 if self.servers[i].discipline == POOL else up_to_date(self, i).count
+        return 0 if self.servers[unsigned(i)].discipline == POOL else up_to_date(self, i).count
 
     def backlog(self, i: int) -> float:
         """The time that server `i` needs to finish its jobs."""
@@ -211,14 +228,17 @@ class Live(NamedTuple):
 
     def waiting(self) -> int:
         """The number of jobs in the central queue, with the one to place."""
+        require_central_queue(self.system.has_central_queue)
         return self.servers[unsigned(self.system.server_count)].count
 
     def waiting_holding(self) -> float:
         """The rate at which the jobs in the central queue cost."""
+        require_central_queue(self.system.has_central_queue)
         return self.servers[self.system.server_count].seen_weight
 
     def arrivals(self) -> tuple[int, bool]:
         """How many times jobs have reached the central queue since the last decision, and if they did just now."""
+        require_central_queue(self.system.has_central_queue)
         return self.system.arrival_instants, self.system.at_arrival > 0
 
     def dispatcher_index(self) -> int:
@@ -232,12 +252,44 @@ class Live(NamedTuple):
         """
         system = self.system
         if k == 0:
+            require_history(not system.has_central_queue)
             return (system.clock - system.last_decision) * system.tick
+        require_history(k < system.history_length)
         return self.history[_history_row(system, k - 1), PAST_GAP]
 
     def decision(self, k: int) -> int:
         """The server chosen k + 1 decisions ago, or -1 if that is before the start."""
+        require_history(k < self.system.history_length)
         return int(self.history[_history_row(self.system, k), PAST_SERVER])
+
+    # What only a partial view has. The results are there to give the types.
+
+    def time_since_sent(self, i: int) -> float:
+        require_partial_view(False)
+        return 0.0
+
+    def report_age(self) -> float:
+        require_reports(False)
+        return 0.0
+
+    def jobs_sent(self, i: int) -> int:
+        return int(self.report_age())
+
+    def completion_count(self) -> int:
+        require_own_jobs(False)
+        return 0
+
+    def last_response(self, i: int) -> float:
+        return float(self.completion_count())
+
+    def completion_at(self, k: int) -> tuple[int, float, float]:
+        return self.completion_count(), 0.0, 0.0
+
+    def service_sent(self, i: int) -> float:
+        return self.report_age()
+
+    def time_since_response(self, i: int) -> float:
+        return self.last_response(i)
 
 
 @inline
@@ -259,6 +311,7 @@ def live_copy(state: State, copy: int) -> Live:
         state.tallies,
         state.histogram,
         state.outcomes,
+        copy,
     )
 
 
@@ -292,6 +345,7 @@ class Observed(NamedTuple):
         return self.row[self.columns.service + i]
 
     def number(self, i: int) -> int:
+        require_queues(self.columns.number != ABSENT)
         return int(self.row[self.columns.number + i])
 
     def backlog(self, i: int) -> float:
@@ -301,7 +355,7 @@ class Observed(NamedTuple):
 
     def total_holding(self, i: int) -> float:
         if self.columns.total_holding == ABSENT:
-            return self.row[self.columns.number + i]
+            return float(self.number(i))
         return self.row[self.columns.total_holding + i]
 
     def job(self, i: int, k: int) -> tuple[float, float, float]:
@@ -326,20 +380,24 @@ class Observed(NamedTuple):
         return left, max(unlisted_holding, 0.0) / unlisted, left
 
     def waiting(self) -> int:
+        require_central_queue(self.columns.waiting != ABSENT)
         return int(self.row[self.columns.waiting])
 
     def waiting_holding(self) -> float:
         if self.columns.waiting_holding == ABSENT:
-            return self.row[self.columns.waiting]
+            return float(self.waiting())
         return self.row[self.columns.waiting_holding]
 
     def arrivals(self) -> tuple[int, bool]:
+        require_central_queue(self.columns.waiting != ABSENT)
         return int(self.row[self.columns.arrivals]), self.row[self.columns.at_arrival] > 0
 
     def gap(self, k: int) -> float:
+        require_history(self.columns.gaps != ABSENT and k < max(self.columns.depth, 1))
         return self.row[self.columns.gaps + k]
 
     def decision(self, k: int) -> int:
+        require_history(k < self.columns.depth)
         return int(self.row[self.columns.decisions + k])
 
     def dispatcher_index(self) -> int:
@@ -347,8 +405,7 @@ class Observed(NamedTuple):
         return 0 if column == ABSENT else int(self.row[column])
 
     def time_since_sent(self, i: int) -> float:
-        if self.columns.since_sent == ABSENT:
-            raise InputError("the rule asks when it last sent a job, so it needs dispatchers with a partial view")
+        require_partial_view(self.columns.since_sent != ABSENT)
         return self.row[self.columns.since_sent + i]
 
     def report_age(self) -> float:
@@ -379,8 +436,15 @@ class Observed(NamedTuple):
     def completion_at(self, k: int) -> tuple[int, float, float]:
         row = self.row
         columns = self.columns
+        require_own_jobs(columns.completions != ABSENT)
         server = int(row[columns.completion_server + k])
         return server, row[columns.completion_response + k], row[columns.completion_age + k]
+
+
+@macro
+def with_row(blank: Observed, row: np.ndarray) -> Observed:
+    """The view of an observation, from the `blank_view` of its scenario."""
+    return Observed(row, blank.columns, blank.servers, blank.mean_size)
 
 
 View = Live | Observed  # or a `Partial`, where the methods in use are those for parallel queues

@@ -1,6 +1,7 @@
-"""The one exception for bad input, and the message for a name that nobody knows."""
+"""The one exception for bad input, and what its messages share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -15,3 +16,12 @@ def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     listed = ", ".join(choices) or "nothing (it takes none)"
     return InputError(f"unknown {what} {name!r}.{hint} Choose from: {listed}.")
+
+
+@contextmanager
+def blaming(place: object) -> Iterator[None]:
+    """Start the message of an `InputError` from the block with its `place`, such as a file or a key."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None

@@ -7,6 +7,7 @@ import os
 import re
 import zlib
 from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -19,7 +20,7 @@ from .decoding import (
     refuse_control_bytes,
     refuse_known_binary_formats,
 )
-from .errors import InputError
+from .errors import InputError, blaming
 from .toml_text import parse_toml
 
 MIB = 2**20
@@ -119,6 +120,10 @@ class TextFile:
     def close(self) -> None:
         self._unread_chunks.close()
 
+    def check_size(self, size: int) -> None:
+        if size > self.limit:
+            raise InputError(f"the file holds more than the limit of {self.limit // MIB:,} MiB: use a part of it")
+
     def is_garbled(self, text: str) -> bool:
         """Whether `text` from this file shows that Windows-1252 was the wrong guess."""
         return self.guessed_windows_1252 and not looks_western(text)
@@ -148,20 +153,16 @@ class TextFile:
 
     def _unpacked_chunks(self, file: io.BufferedReader) -> Iterator[bytes]:
         stored_bytes = os.fstat(file.fileno()).st_size
-        self._check_size(stored_bytes)
+        self.check_size(stored_bytes)
         is_gzipped = file.peek(len(_GZIP_SIGNATURE)).startswith(_GZIP_SIGNATURE)
         stream: io.BufferedIOBase = gzip.GzipFile(fileobj=file) if is_gzipped else file
         unpacked_bytes = 0
         while chunk := stream.read(BLOCK_BYTES):
             unpacked_bytes += len(chunk)
-            self._check_size(unpacked_bytes)
+            self.check_size(unpacked_bytes)
             if stored_bytes:  # a pipe has no size, and can't tell its position
                 _check_packing_ratio(unpacked_bytes, packed_bytes=file.tell())
             yield chunk
-
-    def _check_size(self, size: int) -> None:
-        if size > self.limit:
-            raise InputError(f"the file holds more than the limit of {self.limit // MIB:,} MiB: use a part of it")
 
     def _valid_utf8(self, data: bytes) -> bytes:
         """The data without byte-order marks, and with any bytes that aren't UTF-8 taken for Windows-1252."""
@@ -178,16 +179,11 @@ class TextFile:
 
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The tables of a TOML file, or an `InputError` that names the file, the line and the likely slip."""
-    file = TextFile(path, MAX_TOML_BYTES)
-    try:
+    with closing(TextFile(path, MAX_TOML_BYTES)) as file, blaming(path):
         text = b"".join(block.data for block in file.blocks()).decode()
         if file.is_garbled(_TOML_COMMENT.sub("", text)):
             raise InputError("a name in the file is in an unknown encoding: save the file as UTF-8")
         return parse_toml(text)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    finally:
-        file.close()
 
 
 def _to_utf8(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:

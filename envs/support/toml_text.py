@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from typing import Any, NamedTuple
+from typing import Any
 
 from .errors import InputError
 
@@ -23,25 +23,18 @@ _STRING_COMMENT_OR_ODD_SPACE = re.compile(
 )
 _LINE_IN_ERROR = re.compile(r"at line (?P<number>\d+)")
 
-
-class _Slip(NamedTuple):
-    """A common mistake: a pattern that finds it in a line, and how to mend it."""
-
-    pattern: str
-    hint: str
-
-
+# Common mistakes: a pattern that finds each in a line, and how to mend it.
 # A line gets the first hint that fits: `= True` is also text without quotes, but lower case is what it needs.
-_SLIPS_BY_PRIORITY = (
-    _Slip("[\u2018\u2019\u201c\u201d\u201e\u00ab\u00bb]", 'Replace the curly quotes with straight ones (").'),
-    _Slip(r"=\s*[-+]?[\d.]+,\d", "Write numbers with a decimal point and no commas, like 0.8 or 1000."),  # = 0,8
-    _Slip("[\u2212\u2013\u2014]", "Replace the dash with a plain minus sign (-)."),
-    _Slip(r'=\s*"[^"]*\\', "Write a path with forward slashes, or in single quotes."),  # = "C:\logs"
-    _Slip(r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
-    _Slip(r"=\s*[-+]?\.\d", "Write a zero before the decimal point, like 0.8."),  # = .8
-    _Slip(r"=\s*[^\W\d]", 'Put text in quotes, like kind = "poisson".'),  # = poisson
-    _Slip(r"^\s*[\w-]+\s*:", "Write key = value, with an equals sign."),  # load: 0.8
-)
+_HINTS_BY_SLIP = {
+    "[\u2018\u2019\u201c\u201d\u201e\u00ab\u00bb]": 'Replace the curly quotes with straight ones (").',
+    r"=\s*[-+]?[\d.]+,\d": "Write numbers with a decimal point and no commas, like 0.8 or 1000.",  # = 0,8
+    "[\u2212\u2013\u2014]": "Replace the dash with a plain minus sign (-).",
+    r'=\s*"[^"]*\\': "Write a path with forward slashes, or in single quotes.",  # = "C:\logs"
+    r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
+    r"=\s*[-+]?\.\d": "Write a zero before the decimal point, like 0.8.",  # = .8
+    r"=\s*[^\W\d]": 'Put text in quotes, like kind = "poisson".',  # = poisson
+    r"^\s*[\w-]+\s*:": "Write key = value, with an equals sign.",  # load: 0.8
+}
 
 
 def parse_toml(text: str) -> dict[str, Any]:
@@ -54,7 +47,7 @@ def parse_toml(text: str) -> dict[str, Any]:
     except ValueError as error:
         line = _faulty_line(text, error).strip()[:_MAX_QUOTED_CHARACTERS]
         message = f"this isn't valid TOML: {error}, in {line!r}."
-        hint = _hint_for(line)
+        hint = next((hint for slip, hint in _HINTS_BY_SLIP.items() if re.search(slip, line)), None)
         raise InputError(f"{message} {hint}" if hint else message) from None
 
 
@@ -69,10 +62,3 @@ def _faulty_line(text: str, error: ValueError) -> str:
     if named is None:
         return text.rstrip().split("\n")[-1]
     return text.split("\n")[int(named["number"]) - 1]
-
-
-def _hint_for(line: str) -> str | None:
-    for slip in _SLIPS_BY_PRIORITY:
-        if re.search(slip.pattern, line):
-            return slip.hint
-    return None

@@ -9,7 +9,7 @@ from .collector import Collected
 from .columns.choice import Columns
 from .columns.lookup import offer
 from .columns.profiles import are_later_times
-from .data import SIZES_ASSUMED, TraceData
+from .data import AssumedSizeUnit, TraceData
 from .names import Meaning
 from .options import Options, spell_option
 from .table import BadRow
@@ -195,9 +195,10 @@ class Assembly:
         if self._knows_size_unit:
             return
         if self._sizes_are_no_times:
-            yield f"{SIZES_ASSUMED} seconds, though {self._names['size']!r} is no time; scale them, like --load 0.8"
+            assumed = f"seconds, though {self._names['size']!r} is no time; scale them, like --load 0.8"
         else:
-            yield f"{SIZES_ASSUMED} in seconds; if they aren't, set one like {spell_option('size_unit', 'ms')}"
+            assumed = f"in seconds; if they aren't, set one like {spell_option('size_unit', 'ms')}"
+        yield AssumedSizeUnit(f"sizes taken to be {assumed}")
 
     def _note_on_columns(self) -> str:
         shown = {role: repr(name) for role, name in self._names.items()}

@@ -11,10 +11,6 @@ import numpy as np
 from ..algorithms.steps import step_of_amounts, step_of_differences
 from ..support.errors import InputError
 
-# How the note starts that says what was assumed of the sizes' unit. Once a load scales them, that doesn't matter.
-SIZES_ASSUMED = "sizes taken to be"
-IS_A_GUESS = "is a guess"  # in the note on a column that was taken only because no other was left
-
 _JOBS_PER_WINDOW = 100  # on average, in the windows of `dispersion`
 _FEWEST_WINDOWS = 5  # the variance of fewer counts says too little
 
@@ -23,6 +19,14 @@ _MICROSECONDS_PER_SECOND = 1e6
 # one would on 500 ns, so a float's last bit can't decide the direction.
 _DIGEST_ROUNDING = 0.4505
 _DIGEST_CHARACTERS = 16
+
+
+class Guess(str):
+    """The note on a column that was taken only because no other was left."""
+
+
+class AssumedSizeUnit(str):
+    """The note on what was assumed of the sizes' unit. Once a load scales them, that doesn't matter."""
 
 
 @dataclass(frozen=True, eq=False)

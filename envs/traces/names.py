@@ -25,6 +25,7 @@ _UNIT_SPELLINGS: dict[Unit, tuple[str, ...]] = {
     "h": ("h", "hrs", "hours"),
     "d": ("days",),
 }
+_UNIT_BY_SPELLING = {spelling: unit for unit, spellings in _UNIT_SPELLINGS.items() for spelling in spellings}
 _UNITS_ONLY_AFTER_A_WORD = ("s", "h", "us", "ns", "msec")  # nginx has its Unix times in seconds under "msec"
 _MIN_IN_BRACKETS = re.compile(r"[(\[]min[)\]]")
 
@@ -160,16 +161,12 @@ def unit_in_name(name: str) -> Unit | None:
     if _MIN_IN_BRACKETS.search(name.lower()):
         return "min"
     word = parts[0] if _starts_with_unit(parts) else parts[-1]
-    for unit, spellings in _UNIT_SPELLINGS.items():
-        if word in spellings:
-            return unit
-    return None
+    return _UNIT_BY_SPELLING.get(word)
 
 
 def _starts_with_unit(parts: list[str]) -> bool:
     """Whether a name is like `ms_elapsed` or `minutes_to_finish`."""
-    is_unit = any(parts[0] in spellings for spellings in _UNIT_SPELLINGS.values())
-    return is_unit and len(parts) > 1 and parts[1] in ("elapsed", "taken", "spent", "to")
+    return parts[0] in _UNIT_BY_SPELLING and len(parts) > 1 and parts[1] in ("elapsed", "taken", "spent", "to")
 
 
 @lru_cache(maxsize=4096)

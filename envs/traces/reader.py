@@ -11,7 +11,7 @@ from ..support.errors import InputError
 from ..support.textfiles import TextFile
 from .assembly import Assembly
 from .collector import Collector
-from .columns.choice import choose_columns
+from .columns.choice import Chooser
 from .data import TraceData
 from .formats.detection import open_table, with_convention
 from .formats.in_memory import table_in_memory
@@ -49,7 +49,7 @@ def _read(table: Table, options: Options, is_garbled: Callable[[str], bool]) -> 
     selection = RowSelection(table, options)
     convention = selection.convention
     try:
-        columns = choose_columns(table, selection.sample(), convention, options)
+        columns = Chooser(table, selection.sample(), convention, options).choose()
         collected = Collector(table, columns, selection, options, is_garbled).collect()
         raw, ticks_per_second = Assembly(collected, columns, options).jobs()
     finally:

@@ -20,44 +20,40 @@ _MOST_EXAMPLES = 8  # of a column's values, in a message
 
 
 class _Filter(ABC):
-    """A test of one column, which counts the rows that it is the first to leave out."""
+    """A test of one column, which counts the rows that it is the first to leave out.
 
-    def __init__(self, place: int) -> None:
+    Its `description` is of the rows that don't pass, to end the phrase "left out 3 rows ...".
+    """
+
+    def __init__(self, place: int, description: str) -> None:
         self.place = place
+        self.description = description
         self.left_out = 0
 
     @abstractmethod
     def keeps(self, cells: pa.Array) -> np.ndarray:
         """Which rows pass."""
 
-    @property
-    @abstractmethod
-    def description(self) -> str:
-        """The rows that don't pass, to end the phrase "left out 3 rows ..."."""
-
 
 class _FormatFilter(_Filter):
     def __init__(self, place: int, rule: NoJobs) -> None:
-        super().__init__(place)
+        super().__init__(place, f"of {rule.what}")
         self._rule = rule
 
     def keeps(self, cells: pa.Array) -> np.ndarray:
         return ~as_mask(pc.match_substring_regex(cells, f"^(?:{self._rule.pattern})$"))
-
-    @property
-    def description(self) -> str:
-        return f"of {self._rule.what}"
 
 
 class _ValueFilter(_Filter):
     """Conditions of one sign on one column: a cell must be one of their values, or with `!=` none of them."""
 
     def __init__(self, place: int, conditions: Sequence[Condition]) -> None:
-        super().__init__(place)
         self._equal = conditions[0].equal
         self._conditions = {_comparable(condition.value): condition for condition in conditions}
         self._unmet = dict(self._conditions)
         self._examples: dict[str, None] = {}
+        values = " or ".join(str(condition._replace(equal=True)) for condition in self._conditions.values())
+        super().__init__(place, f"{'without' if self._equal else 'with'} {values}")
 
     def keeps(self, cells: pa.Array) -> np.ndarray:
         encoded = cells.dictionary_encode()  # so that each different value is looked at once
@@ -69,11 +65,6 @@ class _ValueFilter(_Filter):
             self._examples |= dict.fromkeys(texts[:_MOST_EXAMPLES])
         passes = np.array([(value in self._conditions) == self._equal for value in values], bool)
         return passes[encoded.indices.to_numpy()]
-
-    @property
-    def description(self) -> str:
-        values = " or ".join(str(condition._replace(equal=True)) for condition in self._conditions.values())
-        return f"{'without' if self._equal else 'with'} {values}"
 
     def notes_on_unmet(self) -> list[str]:
         """A value that no row has is often misspelt."""

@@ -5,7 +5,7 @@ as Arrow's numbers, timestamps or durations, with nulls for the missing ones, an
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import chain, islice
 from typing import NamedTuple, Self
 
@@ -43,6 +43,9 @@ class BadRow(NamedTuple):
     column: str | None = None
 
 
+Row = tuple[int, list[str] | str]  # the line where a row starts, and its cells or else why it is bad
+
+
 class Batch(NamedTuple):
     """The rows of one block of a file.
 
@@ -57,14 +60,20 @@ class Batch(NamedTuple):
     bad_rows: list[BadRow]
 
     @classmethod
-    def from_rows(
-        cls, rows: Sequence[Sequence[str]], places: Sequence[int], *, lines: Sequence[int], bad_rows: list[BadRow]
-    ) -> Self:
-        """The batch of rows that each hold one cell for each of the `places`."""
+    def from_rows(cls, rows: Iterable[Row], places: Sequence[int]) -> Self:
+        """The batch of rows that are bad, or else hold one cell for each of the `places`."""
+        good_rows = []
+        lines = []
+        bad_rows = []
+        for line, cells in rows:
+            if isinstance(cells, str):
+                bad_rows.append(BadRow(line, reason=cells))
+            else:
+                good_rows.append(cells)
+                lines.append(line)
         columns = {}
         for index, place in enumerate(places):
-            cells = pa.array([row[index] for row in rows], pa.string())
-            columns[place] = trimmed(cells)
+            columns[place] = trimmed(pa.array([row[index] for row in good_rows], pa.string()))
         return cls(columns, np.array(lines, np.int64), bad_rows)
 
     def only(self, kept: np.ndarray) -> Self:
@@ -110,7 +119,7 @@ class Table(ABC):
         row_word: What a message calls the number that a row is known by.
     """
 
-    names: list[str]
+    names: Sequence[str]
     sample: Sequence[Sequence[str]]
     convention = Convention()
     point_is_decimal = True

@@ -2,7 +2,9 @@
 
 `benchmark` leads through the steps, each of which has a module:
 
-    contenders   from what the user listed to policies that can run
+    contenders   what the user listed, labelled and opened
+    unseen_jobs  the part of a trace that no agent among them has seen
+    setting_up   from those to policies that can run
     planning     how many jobs each replication measures
     measurement  one policy's replications, with the help of:
         stability    whether growing queues go on growing

@@ -2,31 +2,29 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
 from typing import Annotated
 
 from pydantic import Field
 
-from ...agents.network.actor import SAMPLED
-from ...baselines.registry import make_policy
+from ...baselines.making import make_policy
+from ...baselines.policy import Policy
+from ...baselines.running.drivers import CompiledDriver
 from ...envs.catalog import ScenarioLike, load_scenario
+from ...envs.compiler.ahead import CompilerAhead
 from ...envs.scenario import Scenario
 from ...envs.support.errors import InputError
 from ...envs.support.spec import Count, Index, Number, Spec
 from .comparison import compare, find_yardstick
-from .contenders import (
-    Policies,
-    Ready,
-    describe_policy,
-    label_policies,
-    set_up_policies,
-    spell_out,
-    without_training_jobs,
-)
+from .contenders import Policies, label_policies
 from .measurement import Measurement
 from .notes import caveats, describe_measured_jobs
-from .planning import Plan, plan_first_round, plan_next_round, widest_interval
-from .results import Benchmark, Description, Result, Yardstick
+from .planning import plan_first_round, plan_next_round, widest_interval
+from .results import Benchmark, Result
+from .setting_up import Ready, set_up_policies
+from .unseen_jobs import without_training_jobs
 
 MOST_JOBS = 2_000_000_000  # for each policy; here `precision` gives up
 MOST_RECORDS = 50_000_000  # of single jobs, over all policies; they stay in memory, at 64 bytes each
@@ -48,12 +46,15 @@ class Interrupted(KeyboardInterrupt):
 
 
 class _Request(Spec):
-    """The numbers that `benchmark` was given, checked."""
+    """What `benchmark` was asked for, checked."""
 
     jobs: JobCount | None
     seed: Index
     precision: Annotated[Number, Field(gt=0, lt=1)] | None
     workers: WorkerCount | None
+    per_job: bool
+    optimum: bool
+    gaps: bool
 
 
 def benchmark(
@@ -88,7 +89,8 @@ def benchmark(
         optimum: Solve the scenario, if it can be solved, and give the gaps to its optimum. Otherwise they are to an
             optimum that was solved earlier, or to a lower bound. The optimal policy is run on the same jobs.
         per_job: Keep a record of each measured job in the results.
-        workers: The number of threads, by default that of the cores. The results don't depend on it.
+        workers: How many cores to use, by default all: for threads, and for processes that help to compile. The
+            results don't depend on it.
         progress: Called, perhaps from other threads, with a policy's label and the share of the present round of
             jobs that was done since the last call.
         gaps: False leaves the gaps out, and so saves the run of the optimal policy.
@@ -110,7 +112,15 @@ def benchmark(
         >>> found["rnd"].vs_best > found["rnd"].vs_best_ci95  # more than chance explains
         True
     """
-    request = _Request(jobs=jobs, seed=seed, precision=precision, workers=workers)
+    request = _Request(
+        jobs=jobs,
+        seed=seed,
+        precision=precision,
+        workers=workers,
+        per_job=bool(per_job),
+        optimum=bool(optimum),
+        gaps=bool(gaps),
+    )
     scenario = load_scenario(scenario)
     contenders = label_policies(policies)
     if load is not None:
@@ -118,46 +128,17 @@ def benchmark(
     scenario = without_training_jobs(scenario, contenders)
     _check_measurable(scenario, request)
 
-    contenders = spell_out(scenario, contenders)
-    ready = set_up_policies(scenario, contenders, sample)
-    plan = plan_first_round(scenario, request.jobs)
-    if per_job and (request.precision is not None or plan.jobs * len(ready) > MOST_RECORDS):
-        raise InputError(f"per-job records are limited to {MOST_RECORDS:,} in all: give fewer jobs, and no precision")
-
-    def measurement_of(label: str, ready: Ready, per_job: bool) -> Measurement:
-        return Measurement(
-            label,
-            ready.policy,
-            scenario,
-            seed=request.seed,
-            samples=plan.samples,
-            per_job=per_job,
-            notes=ready.notes,
-            seeds_globally=sample or SAMPLED in ready.notes,
-        )
-
-    measurements = [measurement_of(label, policy, per_job) for label, policy in ready.items()]
-    yardstick = find_yardstick(scenario, solve=optimum) if gaps else None
-    reference = None
-    if yardstick is not None and yardstick.exact:
-        optimal_policy = make_policy("optimal", scenario)
-        listed = [measurement for measurement in measurements if measurement.policy is optimal_policy]
-        reference = listed[0] if listed else measurement_of("optimal", Ready(optimal_policy), per_job=False)
-    rounds = _Rounds(
-        scenario=scenario,
-        request=request,
-        plan=plan,
-        measurements=measurements,
-        yardstick=yardstick,
-        reference=reference,
-        notes=caveats(scenario, plan, wants_optimum=optimum),
-        descriptions={label: describe_policy(policy, scenario) for label, policy in contenders.items()},
-        progress=progress,
-    )
-    try:
-        rounds.run()
-    except KeyboardInterrupt:
-        raise Interrupted(rounds.summary(interrupted=True)) from None
+    with closing(CompilerAhead(request.workers or cores())) as compiler:
+        ready = {}
+        for label, contender in set_up_policies(scenario, contenders, sample):
+            ready[label] = contender
+            if isinstance(contender.policy, Policy):
+                compiler.add(label, CompiledDriver(contender.policy, scenario, seed).loop.kernel)
+        rounds = _Rounds(scenario, ready, request, progress)
+        try:
+            rounds.run(compiler)
+        except KeyboardInterrupt:
+            raise Interrupted(rounds.summary(interrupted=True)) from None
     return rounds.summary()
 
 
@@ -176,29 +157,45 @@ def _check_measurable(scenario: Scenario, request: _Request) -> None:
         raise InputError(f"at load {scenario.load:g} rounding spoils the baselines: use {_LEAST_LOAD:g} or more")
 
 
-@dataclass
 class _Rounds:
     """A benchmark under way. A round gives every policy the same jobs, and only `precision` asks for a second one.
 
     Ctrl-C can come at any time, so `finished` and `optimum` only ever hold results that are about the same jobs.
     """
 
-    scenario: Scenario
-    request: _Request
-    plan: Plan  # of the present round
-    measurements: list[Measurement]
-    yardstick: Yardstick | None
-    reference: Measurement | None  # of the optimal policy, which may be among the `measurements`
-    notes: list[str]
-    descriptions: dict[str, Description]
-    progress: Progress
-    finished: list[Result] = field(default_factory=list)
-    optimum: Result | None = None  # the result of `reference`
+    def __init__(self, scenario: Scenario, ready: dict[str, Ready], request: _Request, progress: Progress) -> None:
+        self.scenario = scenario
+        self.request = request
+        self.progress = progress
+        self.plan = plan_first_round(scenario, request.jobs)  # and later that of the present round
+        if request.per_job and (request.precision is not None or self.plan.jobs * len(ready) > MOST_RECORDS):
+            raise InputError(
+                f"per-job records are limited to {MOST_RECORDS:,} in all: give fewer jobs, and no precision"
+            )
 
-    def run(self) -> None:
+        measurement_of = partial(Measurement, scenario=scenario, seed=request.seed, samples=self.plan.samples)
+        self.measurements = [
+            measurement_of(label, each.policy, per_job=request.per_job, notes=each.notes, seeds_globally=each.samples)
+            for label, each in ready.items()
+        ]
+        self.yardstick = find_yardstick(scenario, solve=request.optimum) if request.gaps else None
+        self.reference: Measurement | None = None  # of the optimal policy, which may be among the `measurements`
+        if self.yardstick is not None and self.yardstick.exact:
+            optimal_policy = make_policy("optimal", scenario)
+            listed = [measurement for measurement in self.measurements if measurement.policy is optimal_policy]
+            self.reference = listed[0] if listed else measurement_of("optimal", optimal_policy, per_job=False)
+        self.notes = caveats(scenario, self.plan, wants_optimum=request.optimum)
+        self.descriptions = {label: each.description for label, each in ready.items()}
+        self.finished: list[Result] = []
+        self.optimum: Result | None = None  # the result of `reference`
+
+    def run(self, compiler: CompilerAhead) -> None:
         self.optimum = self._add_round_of_optimum()
-        for measurement in self.measurements:
-            self.finished.append(self._add_round_of(measurement))
+        waiting = {measurement.label: measurement for measurement in self.measurements}
+        order_asked = list(waiting)
+        while waiting:
+            result = self._add_round_of(waiting.pop(compiler.choose(list(waiting))))
+            self.finished = sorted([*self.finished, result], key=lambda each: order_asked.index(each.policy))
         if self.request.precision is not None:
             self._reach(self.request.precision)
 

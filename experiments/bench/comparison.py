@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...baselines import optimal
-from ...baselines.run_length import episodic
+from ...baselines.running.run_length import episodic
 from ...envs.scenario import Scenario
 from .results import Result, Yardstick, ranking_cost
 from .statistics import paired_difference, paired_share

@@ -4,13 +4,14 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ...agents.global_state import borrowed_generators, one_torch_thread
-from ...baselines.dispatchers import AnyPolicy, takes_batches
-from ...baselines.policy import Policy
-from ...baselines.replication import MEASURING, SAMPLING, Replica, prepare, replicate, replicate_together
-from ...baselines.run_length import (
+from ...baselines.policy import Policy, is_known_unstable, notes_in
+from ...baselines.running.drivers import AnyPolicy, takes_batches
+from ...baselines.running.replication import MEASURING, SAMPLING, Replica, prepare, replicate, replicate_together
+from ...baselines.running.run_length import (
     WARM_UP_SHARE,
     cool_down_jobs,
     episodic,
@@ -20,6 +21,7 @@ from ...baselines.run_length import (
 )
 from ...envs.scenario import Scenario
 from ...envs.simulator.jobs import derive
+from ...envs.support.activity import working_on
 from .relaxation import Relaxation, Round, estimate_relaxation, is_settled, snapshot_spacing
 from .reliability import find_doubt
 from .results import Result
@@ -75,6 +77,7 @@ class Measurement:
         self._relaxation = Relaxation()  # as the last round showed it
         self._limit = overflow_limit(scenario)  # of the jobs present in a replication
         self._probed = False
+        self._is_exact = False
         self._seeds_globally = seeds_globally
         self._compiled = isinstance(policy, Policy)
         if self._compiled:
@@ -91,7 +94,7 @@ class Measurement:
         if not self.stable:
             return
         try:
-            with self._global_state():
+            with self._global_state(), working_on(self.label):
                 self._add_settled_round(_Work(jobs, workers, progress))
         except _Unstable:
             self._mark_unstable(f"stopped when over {self._limit:,.0f} jobs were present, and more kept coming")
@@ -100,17 +103,11 @@ class Measurement:
         """The figures so far, without those that compare policies."""
         if not self.stable:
             return Result(self.label, stable=False, reliable=False, notes=tuple(self.notes))
-        doubt = find_doubt(self.scenario, self.sums, self._rounds, self._relaxation)
+        result = Result(self.label, stable=True, exact=self._is_exact, notes=tuple(self.notes), **self.sums.figures())
+        doubt = find_doubt(self.scenario, self.sums, self._rounds, self._relaxation, self._is_exact)
         if doubt is None:
-            return Result(self.label, stable=True, reliable=True, notes=tuple(self.notes), **self.sums.figures())
-        return Result(
-            self.label,
-            stable=True,
-            reliable=False,
-            jobs_needed=doubt.jobs_needed,
-            notes=(*self.notes, doubt.note),
-            **self.sums.figures(),
-        )
+            return replace(result, reliable=True)
+        return replace(result, reliable=False, jobs_needed=doubt.jobs_needed, notes=(*self.notes, doubt.note))
 
     def _global_state(self) -> ExitStack:
         """What a policy in Python runs under. A compiled one uses none of it."""
@@ -137,6 +134,7 @@ class Measurement:
             attempt = self._with_longer_warm_up(attempt, longest)
         self._rounds.append(attempt)
         self.sums.add(replicas)
+        self._is_exact = all(replica.is_exact for replica in replicas)
 
     def _longest_warm_up(self, jobs: int) -> int:
         if self.scenario.trace is not None or episodic(self.scenario):
@@ -158,10 +156,8 @@ class Measurement:
 
     def _note_what_is_known(self, policy: Policy) -> None:
         """Take over what was found out when the policy was set up."""
-        self.notes += policy.notes
-        if policy.tuned:
-            self.notes.append(f"tuned on other jobs: {policy.tuned}")
-        if policy.overloaded and self.scenario.trace is None:  # a trace ends, so it has a cost at any load
+        self.notes += notes_in(policy, self.scenario)
+        if is_known_unstable(policy, self.scenario):
             self._mark_unstable("it gives a server a load of 1 or more")
 
     def _run_while_stable(self, work: _Work, attempt: Round) -> list[Replica]:

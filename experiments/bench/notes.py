@@ -3,12 +3,16 @@
 import math
 
 from ...baselines import optimal
-from ...baselines.run_length import episode_jobs, episodic
+from ...baselines.running.run_length import episode_jobs, episodic
 from ...envs.scenario import Scenario
 from .planning import Plan
 from .tails import slowdown_tails
 
-ENDLESS_SLOWDOWN = "The mean slowdown rests on rare tiny jobs that wait, and doesn't settle in a run of this length."
+_ENDLESS_SLOWDOWN = "The mean slowdown rests on rare tiny jobs that wait, and doesn't settle in a run of this length."
+
+
+class EndlessSlowdown(str):
+    """The note that puts the mean slowdown in doubt."""
 
 
 def describe_measured_jobs(scenario: Scenario, jobs: int, plan: Plan) -> str:
@@ -51,5 +55,5 @@ def _caveats_of_drawn_jobs(scenario: Scenario, jobs: int) -> list[str]:
             "was measured, and not of the long run: for that, leave start out."
         )
     if not all(tail.is_covered_by(jobs) for tail in slowdown_tails(scenario)):
-        notes.append(ENDLESS_SLOWDOWN)
+        notes.append(EndlessSlowdown(_ENDLESS_SLOWDOWN))
     return notes

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ...baselines.run_length import episode_jobs, episodic, random_split_warm_up, warm_up_jobs
+from ...baselines.running.run_length import episode_jobs, episodic, random_split_warm_up, warm_up_jobs
 from ...envs.scenario import Scenario
 from .results import Result
 

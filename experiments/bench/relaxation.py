@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...baselines.replication import Replica
+from ...baselines.running.replication import Replica
 from ...envs.scenario import Scenario
 
 SNAPSHOTS = 16  # in each sample

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...baselines.run_length import WARM_UP_SHARE, episode_jobs, episodic, random_split_warm_up, relaxation_jobs
+from ...baselines.running.run_length import WARM_UP_SHARE, episode_jobs, episodic, random_split_warm_up, relaxation_jobs
 from ...envs.arrivals import Batches, Phased
 from ...envs.distributions.continuous import LEAST_GAMMA_DRAW
 from ...envs.scenario import Scenario
@@ -32,15 +32,10 @@ _SLOWEST_QUEUE = "its slowest queue"
 
 
 class Doubt(NamedTuple):
-    """Why a result is not reliable.
+    """Why a result is not reliable."""
 
-    Attributes:
-        reason: In words.
-        jobs_needed: About how many measured jobs would do, or None if no number is known to.
-    """
-
-    reason: str
-    jobs_needed: int | None = None
+    reason: str  # in words
+    jobs_needed: int | None = None  # about how many measured jobs would do, or None if no number is known to
 
     @property
     def note(self) -> str:
@@ -55,7 +50,9 @@ class _Shortage(NamedTuple):
     jobs: float
 
 
-def find_doubt(scenario: Scenario, sums: Sums, rounds: Sequence[Round], relaxation: Relaxation) -> Doubt | None:
+def find_doubt(
+    scenario: Scenario, sums: Sums, rounds: Sequence[Round], relaxation: Relaxation, is_exact: bool = False
+) -> Doubt | None:
     """What speaks against the figures of a stable policy, or None if nothing does."""
     if not sums.has_finite_cost:
         return Doubt("the cost of some job is beyond the range of floating point, so there is no mean")
@@ -70,7 +67,7 @@ def find_doubt(scenario: Scenario, sums: Sums, rounds: Sequence[Round], relaxati
     causes = [shortage.cause for shortage in shortages]
     causes += [tail.name for tail in tails if not tail.is_covered_by(sums.jobs)]
     if scenario.trace is not None:
-        return _doubt_of_a_trace(sums, causes, is_exact=scenario.dispatchers.count == 1)
+        return _doubt_of_a_trace(sums, causes, is_exact)
     if not causes:
         return None
 
@@ -113,8 +110,8 @@ def _settling_warm_up(scenario: Scenario, last: Round, relaxation: Relaxation) -
 
 
 def _doubt_of_a_trace(sums: Sums, causes: list[str], is_exact: bool) -> Doubt | None:
-    """The doubt is about other jobs like a trace's, and no more can be had. With one dispatcher its mean `is_exact`."""
-    exactly = "exact for its jobs" if is_exact else "for one draw of its jobs' dispatchers"
+    """The doubt is about other jobs like a trace's, and no more can be had. A replay without chance `is_exact`."""
+    exactly = "exact for its jobs" if is_exact else "for its jobs and one seed"
     costs = sums.sample_means("cost")
     if len(costs) < 2:
         return Doubt(f"the trace is too short for an interval, though the mean is {exactly}")

@@ -47,6 +47,8 @@ class Result:
         gap_ci95: Half the width of the gap's 95% interval, which is paired if the gap is to the optimum.
         p95_sojourn_ci95, p99_sojourn_ci95: Half the width of those percentiles' 95% intervals. None if too few of the
             samples reach so far into the tail.
+        exact: Whether the jobs are a trace's, and neither the scenario nor the policy drew a random number, so that
+            every seed gives these figures. That is never known of a policy of your own.
     """
 
     policy: str
@@ -74,6 +76,7 @@ class Result:
     gap_ci95: float | None = None
     p95_sojourn_ci95: float | None = None
     p99_sojourn_ci95: float | None = None
+    exact: bool = False
 
     @property
     def is_doubtful(self) -> bool:
@@ -115,12 +118,14 @@ class Description(NamedTuple):
         about: Its rule in a few words, if that is known.
         is_own: Whether it is an agent or a user's policy, and not a baseline.
         setting: What selects it in the balancer that it comes from, if any.
+        improves: The rule from which it takes a step of policy iteration, in a few words, if any.
     """
 
     uses: Information
     about: str = ""
     is_own: bool = False
     setting: str = ""
+    improves: str = ""
 
 
 @dataclass(frozen=True)
@@ -210,15 +215,10 @@ def ranked_results(benchmark: Benchmark) -> list[Result]:
 
 def results_by_policy(benchmarks: Sequence[Benchmark]) -> dict[str, list[Result | None]]:
     """Each policy's result in each benchmark, or None where it didn't run; the best at the highest load first."""
-    by_policy: dict[str, list[Result | None]] = {}
-    for benchmark in sorted(benchmarks, key=lambda benchmark: benchmark.load, reverse=True):
-        for result in benchmark.ranked:
-            by_policy.setdefault(result.policy, [])
-    for benchmark in benchmarks:
-        present = {result.policy: result for result in benchmark.results}
-        for policy, results in by_policy.items():
-            results.append(present.get(policy))
-    return by_policy
+    highest_load_first = sorted(benchmarks, key=lambda benchmark: benchmark.load, reverse=True)
+    policies = dict.fromkeys(result.policy for benchmark in highest_load_first for result in benchmark.ranked)
+    by_label = [{result.policy: result for result in benchmark.results} for benchmark in benchmarks]
+    return {policy: [results.get(policy) for results in by_label] for policy in policies}
 
 
 def to_json(benchmarks: Benchmarks, interrupted: bool = False) -> str:

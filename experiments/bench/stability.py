@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...baselines.dispatchers import AnyPolicy
 from ...baselines.policy import Policy
-from ...baselines.replication import MEASURING, Replica, replicate
-from ...baselines.run_length import overflow_limit
+from ...baselines.running.drivers import AnyPolicy
+from ...baselines.running.replication import MEASURING, Replica, replicate
+from ...baselines.running.run_length import overflow_limit
 from ...envs.scenario import Scenario
 from ...envs.simulator.jobs import derive
 from .statistics import half_width

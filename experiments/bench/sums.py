@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.lib import recfunctions
 
-from ...baselines.replication import Replica
+from ...baselines.running.replication import Replica
 from ...envs.scenario import Scenario
 from ...envs.simulator.state import BINS, TALLY
 from .results import none_for_non_finite

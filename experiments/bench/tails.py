@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...baselines.run_length import episodic, slack
+from ...baselines.running.run_length import episodic, slack
 from ...envs.arrivals import Renewal
 from ...envs.distributions import Distribution
 from ...envs.distributions.base import Bins

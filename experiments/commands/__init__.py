@@ -10,6 +10,7 @@ the modules with which they declare their options:
 
 The other modules import what they like, and are themselves imported only once a command runs:
 
+    opening    the scenario that those options describe
     terminal   results, messages and progress bars
     measuring  benchmarks with a progress bar, and their results as they come in
     files      the files that `bench` writes

@@ -7,11 +7,10 @@ from typing import Annotated, Any
 
 from .choices import PLOT_SUFFIXES, with_choices
 from .options import Group, option, parse_numbers
-from .source import Source, SystemOptions, TraceOptions, open_scenario
+from .source import Source, SystemOptions, TraceOptions
 
 Optimum = Annotated[
-    bool,
-    option("--optimum", Group.BENCHMARK, "Solve for the optimum, if the system is small, and show the gaps."),
+    bool, option("--optimum", Group.BENCHMARK, "Solve for the optimum, if the system is small, and show the gaps.")
 ]
 Loads = Annotated[
     list[str] | None,
@@ -47,9 +46,7 @@ class BenchmarkOptions:
         option("--precision SHARE", Group.BENCHMARK, "Add jobs until every interval is this tight, as in 0.5%."),
     ] = None
     optimum: Optimum = False
-    workers: Annotated[int | None, option("--workers N", Group.BENCHMARK, "Threads to use.", default="all cores")] = (
-        None
-    )
+    workers: Annotated[int | None, option("--workers N", Group.BENCHMARK, "Cores to use.", default="all")] = None
 
 
 @dataclass(frozen=True)
@@ -96,6 +93,7 @@ def bench(
     from ..bench.contenders import label_policies
     from .files import OutputFiles
     from .measuring import ResultPrinter, check_policies, measure
+    from .opening import open_scenario
 
     loads = _parse_loads(load)
     printer = ResultPrinter(as_json=output.as_json, several_loads=len(loads) > 1, details=output.details)
@@ -109,7 +107,7 @@ def bench(
             policies = label_policies(options.policies)
         check_policies(scenarios[1:], policies)  # at the first load, `measure` does so at once
         for each in scenarios:
-            printer.add(measure(each, policies, **arguments))
+            printer.benchmarks.append(measure(each, policies, **arguments))
     except KeyboardInterrupt as interrupt:
         printer.finish_early(interrupt)
         raise
@@ -125,16 +123,12 @@ def _parse_loads(values: list[str] | None) -> list[float]:
 
 
 def _benchmark_arguments(options: BenchmarkOptions, per_job: bool) -> dict[str, Any]:
-    """The keyword arguments for `benchmark`."""
-    return {
-        "jobs": options.jobs,
-        "seed": options.seed,
-        "precision": None if options.precision is None else _parse_precision(options.precision),
-        "optimum": options.optimum,
-        "per_job": per_job,
-        "sample": options.sample,
-        "workers": options.workers,
-    }
+    """The keyword arguments for `benchmark`, which have the names of the options."""
+    arguments = vars(options) | {"per_job": per_job}
+    del arguments["policies"]
+    if options.precision is not None:
+        arguments["precision"] = _parse_precision(options.precision)
+    return arguments
 
 
 def _parse_precision(text: str) -> float:

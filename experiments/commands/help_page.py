@@ -5,7 +5,7 @@ groups as plain text. Click's classes are typed as `Any`, since some versions of
 """
 
 import textwrap
-from typing import Any, NamedTuple
+from typing import Any
 
 from typer.core import TyperCommand
 
@@ -13,28 +13,21 @@ _USAGE_WIDTH = 22  # of the left column, with the gap after it; a longer usage g
 _GAP = 2
 
 
-class _Entry(NamedTuple):
-    """An option or argument on the page."""
-
-    usage: str  # as in "--jobs N"
-    about: str
-
-
 class GroupedHelpCommand(TyperCommand):
     """A command whose help has a section for each group of options, in the order in which it declares them."""
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        sections: dict[str, list[_Entry]] = {}
+        sections: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
             record = parameter.get_help_record(ctx)
             if record is not None:
-                sections.setdefault(_heading(parameter), []).append(_Entry(*record))
+                sections.setdefault(_heading(parameter), []).append(record)
 
         for heading, entries in sections.items():
             with formatter.section(heading):
                 margin = " " * formatter.current_indent
-                for entry in entries:
-                    for line in _two_columns(entry, width=formatter.width - len(margin)):
+                for usage, about in entries:
+                    for line in _two_columns(usage, about, width=formatter.width - len(margin)):
                         formatter.write(f"{margin}{line}\n")
 
 
@@ -45,14 +38,14 @@ def _heading(parameter: Any) -> str:
     return f"{group or 'General'} options"
 
 
-def _two_columns(entry: _Entry, width: int) -> list[str]:
-    """The lines of an entry, with its usage on the left."""
+def _two_columns(usage: str, about: str, width: int) -> list[str]:
+    """The lines of an option or argument, with its usage, as in "--jobs N", on the left."""
     blank = " " * _USAGE_WIDTH
-    about = _wrapped(entry.about, width - _USAGE_WIDTH)
-    if len(entry.usage) + _GAP > _USAGE_WIDTH or not about:
-        return [entry.usage, *(blank + line for line in about)]
-    first, *others = about
-    return [entry.usage.ljust(_USAGE_WIDTH) + first, *(blank + line for line in others)]
+    lines = _wrapped(about, width - _USAGE_WIDTH)
+    if len(usage) + _GAP > _USAGE_WIDTH or not lines:
+        return [usage, *(blank + line for line in lines)]
+    first, *others = lines
+    return [usage.ljust(_USAGE_WIDTH) + first, *(blank + line for line in others)]
 
 
 def _wrapped(about: str, width: int) -> list[str]:

@@ -5,8 +5,10 @@ from typing import Any
 
 from ...envs.scenario import Scenario
 from ..bench.benchmark import Interrupted, benchmark
-from ..bench.contenders import EVERY, Contenders, Policies, set_up_policies, without_training_jobs
+from ..bench.contenders import EVERY, Contenders, Policies
 from ..bench.results import Benchmark, to_json
+from ..bench.setting_up import set_up_policies
+from ..bench.unseen_jobs import without_training_jobs
 from ..outputs.console import cost_by_load, ranking
 from ..outputs.trace_summary import describe_trace
 from .terminal import progress_bars, say, show
@@ -30,7 +32,7 @@ def check_policies(scenarios: Sequence[Scenario], policies: Contenders) -> None:
     named = {label: policy for label, policy in policies.items() if policy != EVERY}
     with progress_bars() as bars:
         for scenario in bars.track(scenarios, description="setting up"):
-            set_up_policies(without_training_jobs(scenario, named), named)
+            list(set_up_policies(without_training_jobs(scenario, named), named))
 
 
 class ResultPrinter:
@@ -47,9 +49,6 @@ class ResultPrinter:
         tell = say if self.as_json else show
         for line in describe_trace(*scenarios):
             tell(line)
-
-    def add(self, finished: Benchmark) -> None:
-        self.benchmarks.append(finished)
 
     def finish(self, has_pictures: bool) -> None:
         """Print the results, and how to get more."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from ...registration import SCENARIO_NAMES
 from .choices import with_choices
 from .options import Group, given, option
-from .source import Source, SystemOptions, TraceOptions, open_scenario
+from .source import OptionsButSight, Source, SystemOptions, TraceOptions
 from .sweep import SweepOptions, cell_progress
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def balancers(
     *,
     options: BalancerOptions,
     load: Annotated[float | None, option("--load LOAD", Group.SCENARIO, "Compare them at this load.")] = None,
-    system: SystemOptions,
+    system: OptionsButSight,
     reading: TraceOptions,
     running: SweepOptions,
 ) -> None:
@@ -58,16 +58,12 @@ def balancers(
     They run with 1 to 64 dispatchers that see their own jobs, and with ever older reports, which go to --dispatchers
     of them, or else to 4.
     """
-    from ...envs import InputError
     from ..outputs.trace_summary import describe_trace
     from ..studies.balancers import run_balancers
+    from .opening import open_scenario
     from .terminal import say
 
-    if system.sees is not None or system.period is not None:
-        raise InputError("this command tries its own views and periods: leave out --sees and --period, or use bench")
-    scenario = open_scenario(source, system, reading)
-    if load is not None:
-        scenario = scenario.with_load(load)
+    scenario = open_scenario(source, SystemOptions(**vars(system)), reading, load)
     for line in describe_trace(scenario):
         say(line)
     _run_and_print(run_balancers, running, scenario=scenario, reported_to=system.dispatchers, **given(options))

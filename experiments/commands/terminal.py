@@ -1,16 +1,18 @@
 """What the commands share when they talk: results go to standard output, and everything else to standard error."""
 
 import io
+import logging
 import os
 import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 
 from rich.console import Console, RenderableType
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from ...envs.compiler.cache import on_first_compile
+from ...envs.support.activity import LOGGER
 from ..outputs.tables import plain
 
 _WIDTH_WITHOUT_TERMINAL = 160  # wide enough that the tables needn't fold
@@ -49,10 +51,23 @@ def command_line() -> str:
     return shlex.join(["dispatchgym", *sys.argv[1:]])
 
 
+@cache
+def _say_once(text: str) -> None:
+    say(text)
+
+
+class _Activities(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        _say_once(record.getMessage())
+
+
+LOGGER.setLevel(logging.INFO)
+LOGGER.addHandler(_Activities())
+
+
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
-    """Bars that show only in a terminal and vanish when they are done, and a note if something has to be compiled."""
-    on_first_compile(lambda: say("Compiling. This happens once for each policy, and takes a second or a few."))
+    """Bars that show only in a terminal and vanish when they are done."""
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
     with Progress(*columns, console=_messages, transient=True, disable=not _messages.is_terminal) as bars:
         yield bars

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from .bench import Optimum
 from .choices import ALGORITHMS, with_choices
 from .options import Group, given, option
-from .source import Source, SystemOptions, TraceOptions, open_scenario
+from .source import Source, SystemOptions, TraceOptions
 
 if TYPE_CHECKING:
     from ...agents.runs.run import Run
@@ -98,11 +98,10 @@ def train(
     from ..outputs.console import ranking
     from ..outputs.trace_summary import describe_trace
     from .measuring import measure
+    from .opening import open_scenario
     from .terminal import show
 
-    scenario = open_scenario(source, system, reading)
-    if load is not None:
-        scenario = scenario.with_load(load)
+    scenario = open_scenario(source, system, reading, load)
     for line in describe_trace(scenario):
         show(line)
 
@@ -161,21 +160,27 @@ def _describe_run(run: "Run", scenario: "Scenario") -> None:
     steps = record.evaluations[-1].step
     first_policy = record.settings.critic_init if record.settings.algo == "lpi" else record.prior
     start = "from scratch" if first_policy == "none" else f"starting from {first_policy}"
-    show(f"Trained {steps:,} steps, {start}; the weights of step {record.best_step:,} were selected.", gap=True)
+    algo = record.settings.algo.upper()
+    show(
+        f"{algo} trained for {steps:,} steps, {start}; the weights of step {record.best_step:,} were selected.",
+        gap=True,
+    )
     if not record.kept_baseline and len(ways_to_act(scenario, record.settings)) > 1:
         show("It draws its actions." if record.samples else "It takes the likeliest action, which beat drawing one.")
     if record.kept_baseline:
         show(f"Nothing beat the baseline {record.kept_baseline} on the evaluation jobs, so the run hands that back.")
+    for note in record.notes:
+        show(note)
     if record.trace is not None:
         show(f"Training and selection used the trace up to {record.trace.seen:.0%} of its jobs.")
     show(f"Curves: {shlex.join([_tensorboard_program(), '--logdir', str(run.folder / TENSORBOARD)])}")
 
 
 def _suggest_lpi(run: "Run", scenario: "Scenario") -> None:
-    from ...baselines.policies.fpi_switch import has_prices
+    from ...agents.network.prices import FOR_LPI
     from .terminal import show
 
-    if run.record.settings.algo != "lpi" and has_prices(scenario) and scenario.dispatchers.one_live:
+    if run.record.settings.algo != "lpi" and FOR_LPI.refusal(scenario) is None:
         show("--algo lpi applies here too, and usually ends lower in less time.")
 
 

@@ -1,11 +1,9 @@
 """What a benchmark says to do: the best policy, the best that need less information, and how sure that is."""
 
 import math
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...baselines.registry import BASELINES
 from ..bench.results import Benchmark, Description, Result
 from .rows import FAMILIAR, Row, ranked_rows
 from .tables import DOUBTFUL, MISSING, percent, with_interval
@@ -26,7 +24,6 @@ _USES = {
     "time": "the queues' lengths and the jobs' ages",
     "size": "the jobs' sizes",
 }
-_FIRST_POLICY_ITERATION = re.compile(r"FPI from (?P<base>[^:,]+)(?::.*)?(?P<twist>,.*)?")
 
 
 class Choices(NamedTuple):
@@ -98,17 +95,14 @@ def answer(benchmark: Benchmark) -> list[Line]:
         lines.append(Line("p99", _describe_p99(benchmark, chosen)))
 
     if any(row is not None and row.result.is_doubtful for row in chosen):
-        lines.append(Line("Caution", _caution(benchmark)))
+        lines.append(Line("Caution", _caution(benchmark, chosen)))
     return lines
 
 
 def explain(description: Description) -> str:
     """A policy's rule in a few words, to stand inside a sentence. It is empty for a user's own."""
-    improved = _FIRST_POLICY_ITERATION.fullmatch(description.about)
-    if improved:
-        base = improved["base"]
-        rule = _inside_a_sentence(BASELINES[base].about) if base in BASELINES else base
-        return f"{rule}{improved['twist'] or ''}, improved by pricing each choice's cost to later jobs"
+    if description.improves:
+        return f"{_inside_a_sentence(description.improves)}, improved by pricing each choice's cost to later jobs"
     return _inside_a_sentence(description.about)
 
 
@@ -164,7 +158,7 @@ def _describe_other(benchmark: Benchmark, row: Row, best: Row) -> str:
 def _beside_the_best(benchmark: Benchmark, row: Row, best: Row) -> str:
     cost = show_cost(benchmark.scenario, row.result.mean_cost)
     excess = _excess(row.result, best.result)
-    return f"with {cost}. That is {excess} more, {_verdict(benchmark, row.result, best.result)}."
+    return f"with {cost}. That is {excess} more, {_verdict(row.result, best.result)}."
 
 
 def _with_settings(benchmark: Benchmark, row: Row) -> list[str]:
@@ -199,19 +193,14 @@ def _excess(result: Result, best: Result) -> str:
     return against_best(result, best).removeprefix("+")
 
 
-def _verdict(benchmark: Benchmark, result: Result, best: Result) -> str:
+def _verdict(result: Result, best: Result) -> str:
     if result.vs_best is None or result.vs_best_ci95 is None:
         return "from too few jobs to be sure"
     if result.vs_best <= result.vs_best_ci95:
         return "which could be chance"
     if result.is_doubtful or best.is_doubtful:
-        return "which is clear on these jobs" if _is_replayed_exactly(benchmark) else "which is likely but not certain"
+        return "which is clear on these jobs" if result.exact and best.exact else "which is likely but not certain"
     return "which is certain at 95%"
-
-
-def _is_replayed_exactly(benchmark: Benchmark) -> bool:
-    """Whether the jobs are a trace's, and no draw decides which dispatcher each reaches."""
-    return benchmark.scenario.trace is not None and benchmark.scenario.dispatchers.count == 1
 
 
 def _p99_saving(result: Result, best: Result) -> float:
@@ -244,10 +233,10 @@ def _describe_p99(benchmark: Benchmark, chosen: Choices) -> str:
     return f"{text} Under {rival.names[0]} it was {p99}, {price}; but such long stays are too few to be sure of that."
 
 
-def _caution(benchmark: Benchmark) -> str:
+def _caution(benchmark: Benchmark, chosen: Choices) -> str:
     another_trace = f"another trace may fall outside the intervals ({DOUBTFUL})."
-    if _is_replayed_exactly(benchmark):
-        return f"the figures are exact for these jobs, but {another_trace}"
+    if all(row.result.exact for row in chosen if row is not None):
+        return f"the figures above are exact for these jobs, but {another_trace}"
     if benchmark.scenario.trace is not None:
-        return f"the seed decides which dispatcher gets each job, and moves the figures; and {another_trace}"
+        return f"another seed may move some of the figures above, and {another_trace}"
     return f"the run was too short for some of these figures ({DOUBTFUL}); the notes on the table say why."

@@ -4,12 +4,11 @@ import math
 from collections.abc import Sequence
 
 from ...envs.scenario import Scenario, Server
-from ..bench.notes import ENDLESS_SLOWDOWN
+from ..bench.notes import EndlessSlowdown
 from ..bench.results import Benchmark
 from .rows import merged_rows
 from .sheets import shown_yardstick
 from .tables import DOUBTFUL, number
-from .units import counts_seconds
 
 _IDENTICAL = "Policies with = between them gave identical results."
 _MOST_NAMED = 4  # policies before a note, if there is a shorter way
@@ -31,7 +30,7 @@ def dispatchers_suffix(scenario: Scenario) -> str:
 
 
 def _describe_dispatchers(scenario: Scenario) -> str:
-    unit = " s" if scenario.dispatchers.report_period and counts_seconds(scenario) else ""
+    unit = " s" if scenario.dispatchers.report_period and scenario.counts_seconds else ""
     return scenario.dispatchers.in_words() + unit
 
 
@@ -53,7 +52,7 @@ def footnotes(benchmark: Benchmark, details: bool = True) -> list[str]:
         )
     lines += _describe_yardstick(benchmark)
     shows_slowdown = details or benchmark.scenario.objective == "slowdown"
-    lines += [note for note in benchmark.notes if shows_slowdown or note != ENDLESS_SLOWDOWN]
+    lines += [note for note in benchmark.notes if shows_slowdown or not isinstance(note, EndlessSlowdown)]
 
     if any(len(row.names) > 1 for row in merged_rows([benchmark])):
         lines.append(_IDENTICAL)
@@ -91,8 +90,7 @@ def _describe_yardstick(benchmark: Benchmark) -> list[str]:
     if yardstick is None:
         return []
     cost = number(yardstick.mean_cost)
-    is_shown = shown_yardstick(benchmark) is not None
-    if not is_shown:
+    if shown_yardstick(benchmark) is None:
         return [f"In the long run no policy costs less than {cost} ({yardstick.name})."]
     if yardstick.exact:
         return [

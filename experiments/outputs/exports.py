@@ -15,7 +15,7 @@ from .destinations import Destination, writable_file
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _BY_SERVER = ("utilisation", "share")  # the figures of a result that get a column for each server
 # These follow the servers' columns, so that a program that reads those by their places still finds them.
-_LAST_COLUMNS = ("reliable", "jobs_needed", "gap_ci95", "p95_sojourn_ci95", "p99_sojourn_ci95")
+_LAST_COLUMNS = ("reliable", "jobs_needed", "gap_ci95", "p95_sojourn_ci95", "p99_sojourn_ci95", "exact")
 
 # The columns of `save_per_job`, with their types in Arrow.
 _PER_JOB_COLUMNS = {
@@ -126,22 +126,12 @@ def _per_job_blocks(result: Result, load: float) -> Iterator[dict[str, Any]]:
     if result.per_job is None:
         return
     policy = _no_formula(result.policy).encode(errors="replace").decode()  # Arrow takes only valid UTF-8
+    constants = {"format": FORMAT, "load": load, "policy": policy}
     for start in range(0, len(result.per_job), _RECORDS_AT_ONCE):
         jobs = result.per_job[start : start + _RECORDS_AT_ONCE]
-        yield {
-            "format": pa.repeat(FORMAT, len(jobs)),
-            "load": pa.repeat(load, len(jobs)),
-            "policy": pa.repeat(policy, len(jobs)),
-            "replication": jobs["replication"],
-            "job": np.arange(start, start + len(jobs)),
-            "server": jobs["server"],
-            "arrival": jobs["arrival"],
-            "size": jobs["size"],
-            "service": jobs["service"],
-            "departure": jobs["departure"],
-            "sojourn": jobs["sojourn"],
-            "cost": jobs["cost"],
-        }
+        columns = {name: pa.repeat(value, len(jobs)) for name, value in constants.items()}
+        columns["job"] = np.arange(start, start + len(jobs))
+        yield columns | {name: jobs[name] for name in _PER_JOB_COLUMNS if name not in columns}
 
 
 def _no_formula(cell: Any) -> Any:

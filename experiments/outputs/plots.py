@@ -49,7 +49,6 @@ from .units import cost_heading, time_heading
 
 # The formats of a plot's file, each with the metadata that leaves the date out: equal results give equal files.
 PICTURE_FORMATS: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
-_DOTS_PER_INCH = 130
 
 _SERVER_PANELS = {"utilisation": "utilisation, %", "share": "share of jobs, %"}
 _DARK_CELL = 0.6  # from this share of the colour scale on, a cell's number is white
@@ -346,7 +345,7 @@ def picture_format(path: Destination) -> str:
     return kind
 
 
-def encode(figure: Figure, kind: str) -> bytes:
+def encode(figure: Figure, kind: str, dots_per_inch: int = 130) -> bytes:
     """A figure as the bytes of a file, in one of the `PICTURE_FORMATS`."""
     metadata = {"Creator": f"dispatchgym, format {FORMAT}", **PICTURE_FORMATS[kind]}
     settings: dict[Any, Any] = {
@@ -356,5 +355,5 @@ def encode(figure: Figure, kind: str) -> bytes:
     content = io.BytesIO()
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(content, format=kind, dpi=_DOTS_PER_INCH, metadata=metadata)
+        figure.savefig(content, format=kind, dpi=dots_per_inch, metadata=metadata)
     return content.getvalue()

@@ -5,11 +5,11 @@ import html
 import json
 import re
 from collections.abc import Callable, Iterable, Iterator
-from importlib.metadata import version
 
 from matplotlib.figure import Figure
 
 from ...envs.support.labels import printable
+from ...envs.support.source import release
 from ...envs.support.storage import write_atomic
 from ..bench.results import FORMAT, Benchmark, Benchmarks, as_list, at_highest_load, ranked_results
 from .answer import Line, answer, explain, what_it_uses
@@ -184,7 +184,7 @@ def _provenance_section(benchmark: Benchmark, command: str) -> Iterator[str]:
     yield _tag("h2", "How this was made")
     if command:
         yield _tag("pre", command)
-    yield _tag("p", f"dispatchgym {version('dispatchgym')}, seed {benchmark.seed}.")
+    yield _tag("p", f"dispatchgym {release()}, seed {benchmark.seed}.")
     scenario = json.dumps(benchmark.scenario.to_dict(), indent=2, ensure_ascii=False)
     yield f"<details><summary>The scenario in full</summary>{_tag('pre', scenario)}</details>"
 

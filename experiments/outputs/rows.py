@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...baselines.registry import INFORMATION_LEVELS
+from ...baselines.assumptions import INFORMATION_LEVELS
 from ...envs.scenario import Information
 from ..bench.results import Benchmark, Description, Result, results_by_policy
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from ..bench.notes import ENDLESS_SLOWDOWN
+from ..bench.notes import EndlessSlowdown
 from ..bench.results import Benchmark, Result, Yardstick
 from .answer import WITHOUT_SIZES, WITHOUT_STATE, against_best, choices
 from .rows import Row, merged_rows, ranked_rows
@@ -26,19 +26,12 @@ class Column(NamedTuple):
 
 
 class Sheet(NamedTuple):
-    """A table.
+    """A table."""
 
-    Attributes:
-        labels: What each row is of: as a rule a policy, or several with identical results.
-        columns: The others.
-        corner: The header of the labels.
-        has_figures: Whether the cells are figures, which mustn't be broken over lines, and not words.
-    """
-
-    labels: list[str]
-    columns: list[Column]
-    corner: str = "policy"
-    has_figures: bool = True
+    labels: list[str]  # what each row is of: as a rule a policy, or several with identical results
+    columns: list[Column]  # those to the right of the labels
+    corner: str = "policy"  # the header of the labels
+    has_figures: bool = True  # whether the cells are figures, which mustn't be broken over lines, and not words
 
     @property
     def headers(self) -> list[str]:
@@ -78,7 +71,7 @@ def times_sheet(benchmark: Benchmark) -> Sheet:
     """The ranked policies' mean times, and the other percentiles of sojourn time."""
     rows = ranked_rows(benchmark)
     ranked = [row.result for row in rows]
-    slowdown_settles = ENDLESS_SLOWDOWN not in benchmark.notes
+    slowdown_settles = not any(isinstance(note, EndlessSlowdown) for note in benchmark.notes)
     timed = partial(time_heading, benchmark.scenario)
     columns = [
         Column(timed("sojourn"), [marked(number(result.mean_sojourn), result.reliable) for result in ranked]),

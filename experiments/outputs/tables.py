@@ -80,10 +80,8 @@ def plain(text: str, style: str = "") -> Text:
 def grid(*headers: str, left: int = 1) -> Table:
     """An empty table whose first `left` columns are text, and whose others are figures."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for header in headers[:left]:
-        table.add_column(header, justify="left", overflow="fold")
-    for header in headers[left:]:
-        table.add_column(header, justify="right", overflow="fold")
+    for index, header in enumerate(headers):
+        table.add_column(header, justify="left" if index < left else "right", overflow="fold")
     return table
 
 

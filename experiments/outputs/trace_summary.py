@@ -3,7 +3,7 @@
 from itertools import product
 
 from ...envs.scenario import Scenario
-from ...envs.traces.data import IS_A_GUESS, SIZES_ASSUMED, TraceData
+from ...envs.traces.data import AssumedSizeUnit, Guess, TraceData
 from ...envs.traces.options import spell_option
 from ...envs.traces.units import SECONDS_IN, Unit
 from .tables import number
@@ -46,7 +46,7 @@ def doubts_about_trace(scenario: Scenario) -> list[str]:
     """Those lines of `describe_trace` that may make nonsense of an answer: a guessed column, and an odd load."""
     if scenario.trace is None:
         return []
-    guesses = [_as_sentence(note) for note in scenario.trace.whole.notes if IS_A_GUESS in note]
+    guesses = [_as_sentence(note) for note in scenario.trace.whole.notes if isinstance(note, Guess)]
     return guesses + _advice_on_load(scenario)
 
 
@@ -96,7 +96,7 @@ def _describe_jobs(data: TraceData, is_scaled: bool) -> list[str]:
     lines = [f"Squared coefficient of variation: sizes {size_scv}, gaps {gap_scv}."]
     if data.dispersion is not None:
         lines.append(f"Burstiness {number(data.dispersion, digits=3)} (Poisson is 1).")
-    notes = [note for note in data.notes if not (is_scaled and note.startswith(SIZES_ASSUMED))]
+    notes = [note for note in data.notes if not (is_scaled and isinstance(note, AssumedSizeUnit))]
     return lines + [_as_sentence(note) for note in notes]
 
 

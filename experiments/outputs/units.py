@@ -8,11 +8,6 @@ _SHARE_OF_A_SECOND = {"s": 1, "ms": 1e-3, "µs": 1e-6}
 _DIGITS = 3
 
 
-def counts_seconds(scenario: Scenario) -> bool:
-    """Whether the scenario's times are known to be seconds."""
-    return scenario.trace is not None and scenario.trace.whole.in_seconds
-
-
 def cost_is_a_time(scenario: Scenario) -> bool:
     return not scenario.weighted and not scenario.fees.any()
 
@@ -23,7 +18,7 @@ def cost_name(scenario: Scenario) -> str:
 
 def time_heading(scenario: Scenario, heading: str) -> str:
     """The heading of a column or an axis of times, with their unit if they have one."""
-    return f"{heading} (s)" if counts_seconds(scenario) else heading
+    return f"{heading} (s)" if scenario.counts_seconds else heading
 
 
 def cost_heading(scenario: Scenario, heading: str) -> str:
@@ -33,7 +28,7 @@ def cost_heading(scenario: Scenario, heading: str) -> str:
 
 def show_time(scenario: Scenario, time: float | None) -> str:
     """A time for a sentence."""
-    return duration(time) if time is not None and counts_seconds(scenario) else number(time, _DIGITS)
+    return duration(time) if time is not None and scenario.counts_seconds else number(time, _DIGITS)
 
 
 def show_cost(scenario: Scenario, cost: float | None) -> str:

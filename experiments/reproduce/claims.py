@@ -209,18 +209,10 @@ class Claim:
 
 
 class Printed(NamedTuple):
-    """A number that a paper prints.
+    """A number that a paper prints."""
 
-    Attributes:
-        panel: The title of the panel in which we measure it.
-        curve: The label of its curve.
-        x: Its place on the x axis.
-        value: The number; infinite where the paper says that the system is unstable.
-        tolerance: How far ours may be from it, in the same unit.
-    """
-
-    panel: str
-    curve: str
-    x: float | str
-    value: float
-    tolerance: float
+    panel: str  # the title of the panel in which we measure it
+    curve: str  # the label of its curve
+    x: float | str  # its place on the x axis
+    value: float  # the number; infinite where the paper says that the system is unstable
+    tolerance: float  # how far ours may be from it, in the same unit

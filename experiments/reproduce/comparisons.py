@@ -10,17 +10,11 @@ from .samples import Point, Samples
 
 
 class Comparison(NamedTuple):
-    """One value or ratio that should be within a check's bounds.
+    """One value or ratio that should be within a check's bounds."""
 
-    Attributes:
-        quantity: What it is, such as "JSQ ÷ LWL".
-        place: Where it was measured, such as "relative, at 0.8".
-        values: Samples whose mean is the quantity, and whose spread gives its interval.
-    """
-
-    quantity: str
-    place: str
-    values: np.ndarray
+    quantity: str  # what it is, such as "JSQ ÷ LWL"
+    place: str  # where it was measured, such as "relative, at 0.8"
+    values: np.ndarray  # samples whose mean is the quantity, and whose spread gives its interval
 
 
 def comparisons(check: Check, samples: Samples) -> list[Comparison]:
@@ -38,11 +32,7 @@ def comparisons(check: Check, samples: Samples) -> list[Comparison]:
 
 def _points_under_test(check: Check, samples: Samples) -> list[Point]:
     places = dict.fromkeys((point.panel, point.x) for point in samples)
-    points = []
-    for panel, x in places:
-        if check.covers(panel, x):
-            points += [Point(panel, curve, x) for curve in check.curves]
-    return points
+    return [Point(panel, curve, x) for panel, x in places if check.covers(panel, x) for curve in check.curves]
 
 
 def _locate(reference: Reference, point: Point) -> Point:

@@ -25,7 +25,7 @@ def scenarios_by_rate(**fields: Any) -> ScenarioFamily:
 
 def cost_curve(scenarios: ScenarioFamily, policy: str, *, jobs: int) -> Curve:
     """The mean cost of a job under a baseline, from `jobs` measured jobs at an effort of 1."""
-    return lambda lab, x: lab.mean_per_job(scenarios(x), policy, jobs, total=_total_cost)
+    return lambda lab, x: lab.mean_per_job(scenarios(x), policy, jobs, total=lambda tally: tally["cost"])
 
 
 def cost_curves(scenarios: ScenarioFamily, policies: Mapping[str, str], *, jobs: int) -> dict[str, Curve]:
@@ -43,18 +43,19 @@ def shared_queue_curve(scenarios: ScenarioFamily, *, jobs: int) -> Curve:
     return lambda lab, x: lab.shared_queue_sojourn(scenarios(x), jobs)
 
 
-def exact_curve(formula: Callable[..., ArrayLike], **parameters: Any) -> Curve:
-    """The curve of `formula(x, **parameters)`, which needs no simulation."""
-    return lambda lab, x: np.array(formula(x, **parameters), dtype=float, ndmin=1)
+def exact_curve(formula: Callable[..., ArrayLike], *arguments: Any, **parameters: Any) -> Curve:
+    """The curve of `formula(x, *arguments, **parameters)`, which needs no simulation."""
+    return lambda lab, x: np.array(formula(x, *arguments, **parameters), dtype=float, ndmin=1)
+
+
+def exact_curves(formula: Callable[[Any, Any], ArrayLike], cases: Mapping[str, Any]) -> dict[str, Curve]:
+    """The curve of `formula(x, case)` for each of `cases`, which maps the curve's label to its case."""
+    return {label: exact_curve(formula, case) for label, case in cases.items()}
 
 
 def only_at(xs: Collection[Any], curve: Curve) -> Curve:
     """The curve at these `xs`, with gaps elsewhere."""
     return lambda lab, x: curve(lab, x) if x in xs else np.empty(0)
-
-
-def _total_cost(tally: np.ndarray) -> np.ndarray:
-    return tally["cost"]
 
 
 def _total_service_time(tally: np.ndarray) -> np.ndarray:

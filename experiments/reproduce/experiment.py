@@ -30,7 +30,7 @@ class Panel:
     """
 
     title: str
-    x_label: str
+    x_label: str = "load"
     xs: Sequence[Any]
     curves: Mapping[str, Curve]
     y_label: str = "mean sojourn time"
@@ -41,17 +41,11 @@ class Panel:
 
 
 class Contours(NamedTuple):
-    """A contour plot over the backlogs of the queues in phases 1 and 2 of round robin. No claim can refer to it.
+    """A contour plot over the backlogs of the queues in phases 1 and 2 of round robin. No claim can refer to it."""
 
-    Attributes:
-        title: Its heading.
-        max_backlog: Both axes run from 0 to this.
-        height: The function of the two backlogs that is drawn.
-    """
-
-    title: str
-    max_backlog: float
-    height: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    title: str  # its heading
+    max_backlog: float  # both axes run from 0 to this
+    height: Callable[[np.ndarray, np.ndarray], np.ndarray]  # the function of the two backlogs that is drawn
 
 
 @dataclass(frozen=True, kw_only=True)

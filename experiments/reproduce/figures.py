@@ -1,16 +1,16 @@
 """An experiment's figure."""
 
-import io
 import math
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from ..bench.statistics import ratio_samples
+from ..outputs.axes import curve_style
+from ..outputs.plots import encode
 from .experiment import Contours, Panel
 from .outcome import Outcome
 from .samples import Interval, Point, Samples, interval
@@ -20,11 +20,6 @@ _PLOT_WIDTH = 3.9
 _PLOT_HEIGHT = 3.0
 _TITLE_AND_LEGEND_HEIGHT = 1.0
 _LEAST_FIGURE_WIDTH = 7.0  # leaves room for the title above a single plot
-
-# A curve's number picks its style from each of these, going round.
-_COLOURS = colormaps["tab10"]
-_MARKERS = "osD^v<>PXh"
-_LINE_STYLES = ("-", "--")
 
 _MOST_MARKED_POINTS = 15  # more markers would hide the line
 _CASE_WIDTH = 0.6  # over which the curves' points for a named case are spread, where cases are 1 apart
@@ -48,15 +43,14 @@ def draw_png(outcome: Outcome) -> bytes:
 
     for axes, contours in zip(contour_plots, experiment.contours, strict=True):
         _draw_contours(axes, contours)
-    curve_numbers = _number_curves(panels)
+    # A curve's number is its label's place in this list, so that it looks the same in all panels.
+    all_labels = list(dict.fromkeys(label for panel in panels for label in panel.curves))
     for axes, panel in zip(panel_plots, panels, strict=True):
-        _draw_panel(axes, panel, outcome.samples, curve_numbers)
+        _draw_panel(axes, panel, outcome.samples, all_labels)
     figure.suptitle(f"{experiment.source}\n{experiment.about}", fontsize=10)
     _add_legend(figure, panel_plots, most_in_a_row=max(4, 2 * columns))
 
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=90)
-    return picture.getvalue()
+    return encode(figure, "png", dots_per_inch=90)
 
 
 def _grid_of_plots(count: int, columns: int) -> tuple[Figure, list[Axes]]:
@@ -66,15 +60,6 @@ def _grid_of_plots(count: int, columns: int) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(width, height), layout="constrained")
     plots = [figure.add_subplot(rows, columns, position) for position in range(1, count + 1)]
     return figure, plots
-
-
-def _number_curves(panels: list[Panel]) -> dict[str, int]:
-    """A number for each label, so that a curve looks the same in all panels."""
-    numbers: dict[str, int] = {}
-    for panel in panels:
-        for label in panel.curves:
-            numbers.setdefault(label, len(numbers))
-    return numbers
 
 
 def _add_legend(figure: Figure, plots: list[Axes], most_in_a_row: int) -> None:
@@ -95,10 +80,10 @@ def _draw_contours(axes: Axes, contours: Contours) -> None:
     _set_labels(axes, contours.title, x_label="backlog in phase 1", y_label="backlog in phase 2")
 
 
-def _draw_panel(axes: Axes, panel: Panel, samples: Samples, curve_numbers: dict[str, int]) -> None:
+def _draw_panel(axes: Axes, panel: Panel, samples: Samples, all_labels: list[str]) -> None:
     for label in panel.curves:
         intervals = [_drawn_interval(panel, samples, Point(panel.title, label, x)) for x in panel.xs]
-        _draw_curve(axes, panel, label, intervals, curve_numbers)
+        _draw_curve(axes, panel, label, intervals, all_labels)
     if _has_named_cases(panel):
         axes.set_xticks(np.arange(len(panel.xs)), panel.xs)
     if panel.log_scale:
@@ -127,32 +112,22 @@ def _drawn_interval(panel: Panel, samples: Samples, point: Point) -> Interval:
     return found if math.isfinite(found.mean) else _NO_POINT
 
 
-def _draw_curve(axes: Axes, panel: Panel, label: str, intervals: list[Interval], curve_numbers: dict[str, int]) -> None:
+def _draw_curve(axes: Axes, panel: Panel, label: str, intervals: list[Interval], all_labels: list[str]) -> None:
     """A line over numbers. Over named cases, points without a line, and beside those of the other curves."""
-    number = curve_numbers[label]
+    number = all_labels.index(label)
+    style = curve_style(number) | {"markerfacecolor": "none", "linewidth": 1.2, "capsize": 2}
+    if len(panel.xs) > _MOST_MARKED_POINTS:
+        style["marker"] = ""
     if _has_named_cases(panel):
-        shift = _CASE_WIDTH * (number / len(curve_numbers) - 0.5)
+        shift = _CASE_WIDTH * (number / len(all_labels) - 0.5)
         positions = np.arange(len(panel.xs)) + shift
-        line_style = ""
+        style["linestyle"] = ""
     else:
         positions = np.array(panel.xs, dtype=float)
-        line_style = _LINE_STYLES[number % len(_LINE_STYLES)]
-    means = np.array([each.mean for each in intervals])
-    half_widths = np.array([each.half_width for each in intervals])
+        style["linestyle"] = "--" if number % 2 else "-"  # so that a curve shows through one that covers it
+    means, half_widths = np.array(intervals).T
     is_exact = np.nansum(half_widths) == 0
-    axes.errorbar(
-        positions,
-        means,
-        yerr=None if is_exact else half_widths,
-        label=label,
-        color=_COLOURS(number % _COLOURS.N),
-        marker=_MARKERS[number % len(_MARKERS)] if len(positions) <= _MOST_MARKED_POINTS else "",
-        markersize=4,
-        markerfacecolor="none",
-        linestyle=line_style,
-        linewidth=1.2,
-        capsize=2,
-    )
+    axes.errorbar(positions, means, yerr=None if is_exact else half_widths, label=label, **style)
 
 
 def _use_log_scale(axes: Axes) -> None:

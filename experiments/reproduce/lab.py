@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...baselines import make_policy, shared_srpt
-from ...baselines.replication import MEASURING
-from ...baselines.run_length import warm_up_jobs
+from ...baselines.running.replication import MEASURING
+from ...baselines.running.run_length import warm_up_jobs
 from ...envs.scenario import Scenario
 from ...envs.simulator.jobs import JobStream, block_rows, derive
 from ...envs.simulator.state import GAP, SIZE

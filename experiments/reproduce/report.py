@@ -76,22 +76,15 @@ def _verdict_tables(outcome: Outcome) -> list[_Table]:
 def _value_row(judged: ValueVerdict) -> tuple[str, ...]:
     ours = interval_text(judged.value, judged.ci95)
     if math.isinf(judged.printed):
-        printed = "unstable"
-        off_by = "-"
-        allowed = "-"
-    else:
-        printed = f"{judged.printed:g}"
-        off_by = percent(judged.value / judged.printed - 1) if math.isfinite(judged.value) else "-"
-        allowed = f"{judged.tolerance / judged.printed:.1%}"
-    return judged.curve, str(judged.x), printed, ours, off_by, allowed, judged.verdict
+        return judged.curve, str(judged.x), "unstable", ours, "-", "-", judged.verdict
+    off_by = percent(judged.value / judged.printed - 1) if math.isfinite(judged.value) else "-"
+    allowed = f"{judged.tolerance / judged.printed:.1%}"
+    return judged.curve, str(judged.x), f"{judged.printed:g}", ours, off_by, allowed, judged.verdict
 
 
 def _summary(reproduction: Reproduction) -> _Table:
-    rows = []
-    total = Counter[Verdict]()
-    for outcome in reproduction.outcomes:
-        rows.append(_summary_row(outcome.experiment.name, outcome.counts))
-        total += outcome.counts
+    rows = [_summary_row(outcome.experiment.name, outcome.counts) for outcome in reproduction.outcomes]
+    total = sum((outcome.counts for outcome in reproduction.outcomes), Counter[Verdict]())
     rows.append(_summary_row("all", total))
     return _Table(("experiment", *_SUMMARY_COLUMNS), rows)
 

@@ -6,7 +6,7 @@ claim, the intervals are widened so that they are 95% together (Bonferroni).
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
@@ -61,11 +61,6 @@ class ValueVerdict:
     verdict: Verdict
 
 
-class _CheckVerdict(NamedTuple):
-    verdict: Verdict
-    evidence: str
-
-
 def judge_value(printed: Printed, samples: Samples) -> ValueVerdict:
     """Whether our figure is within the tolerance of a printed number."""
     values = samples[Point(printed.panel, printed.curve, printed.x)]
@@ -91,9 +86,8 @@ def judge_claim(claim: Claim, samples: Samples) -> ClaimVerdict:
     judged = []
     for check in claim.checks:
         parts = _split_peak(check) if check.quantifier == "peak" else [check]
-        judged += [_judge_check(part, samples) for part in parts]
-    weakest = min(judged, key=lambda found: _STRENGTH[found.verdict])
-    return ClaimVerdict(claim.text, weakest.verdict, weakest.evidence)
+        judged += [_judge_check(claim, part, samples) for part in parts]
+    return min(judged, key=lambda found: _STRENGTH[found.verdict])
 
 
 def _split_peak(check: Check) -> list[Check]:
@@ -103,7 +97,7 @@ def _split_peak(check: Check) -> list[Check]:
     return [none_above, some_reaches]
 
 
-def _judge_check(check: Check, samples: Samples) -> _CheckVerdict:
+def _judge_check(claim: Claim, check: Check, samples: Samples) -> ClaimVerdict:
     """A check holds if enough points do, and fails if too few would even with all the undecided ones."""
     compared = comparisons(check, samples)
     if not compared:
@@ -123,7 +117,7 @@ def _judge_check(check: Check, samples: Samples) -> _CheckVerdict:
     evidence = f"{weightiest.quantity} = {interval_text(mean, width)} ({weightiest.place})"
     if len(compared) > 1:
         evidence += f"; {holding} for, {len(by_verdict[FAILS])} against, {len(by_verdict[UNDECIDED])} open"
-    return _CheckVerdict(verdict, evidence)
+    return ClaimVerdict(claim.text, verdict, evidence)
 
 
 def _sort_by_verdict(compared: list[Comparison], check: Check) -> dict[Verdict, list[Comparison]]:
@@ -139,10 +133,7 @@ def _sort_by_verdict(compared: list[Comparison], check: Check) -> dict[Verdict, 
 
 
 def _judge_point(
-    values: np.ndarray,
-    bounds: Bounds,
-    confidence_to_hold: float = CONFIDENCE,
-    confidence_to_fail: float = CONFIDENCE,
+    values: np.ndarray, bounds: Bounds, confidence_to_hold: float = CONFIDENCE, confidence_to_fail: float = CONFIDENCE
 ) -> Verdict:
     """A point holds if its interval is wholly inside the bounds, and fails if it is wholly outside."""
     mean, width = interval(values, confidence_to_hold)

@@ -10,6 +10,8 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
+import numpy as np
+
 from ...envs.support.errors import InputError
 from ...envs.traces import Trace
 from .report import Row
@@ -37,15 +39,10 @@ _TINY_TRACE_ROWS = 1000  # so few that the command's usage is all start-up
 
 
 class Usage(NamedTuple):
-    """What a command took.
+    """What a command took."""
 
-    Attributes:
-        seconds: Its time by the clock.
-        megabytes: Its peak resident memory.
-    """
-
-    seconds: float
-    megabytes: float
+    seconds: float  # its time by the clock
+    megabytes: float  # its peak resident memory
 
 
 def measure_memory(effort: float) -> Iterator[Row]:
@@ -55,14 +52,8 @@ def measure_memory(effort: float) -> Iterator[Row]:
     many_jobs = 10 * few_jobs
     peak_with_few = _bench_megabytes(few_jobs)
     peak_with_many = _bench_megabytes(many_jobs)
-    yield Row(
-        work="Peak memory, ten times the jobs",
-        measured=peak_with_many / peak_with_few,
-        unit="x",
-        bound="at most",
-        target=1.1,
-        basis={f"MB at {many_jobs:,}": peak_with_many, f"MB at {few_jobs:,}": peak_with_few},
-    )
+    basis = {f"MB at {many_jobs:,}": peak_with_many, f"MB at {few_jobs:,}": peak_with_few}
+    yield _limit_row("Peak memory, ten times the jobs", peak_with_many / peak_with_few, basis, unit="x", limit=1.1)
 
 
 def measure_start_up(effort: float) -> Iterator[Row]:
@@ -82,13 +73,9 @@ def measure_long_trace(effort: float) -> Iterator[Row]:
     long_rows = 10 * short_rows
     lengths = (_TINY_TRACE_ROWS, short_rows, long_rows)
     with tempfile.TemporaryDirectory(prefix="dispatchgym-") as folder:
-        replays: dict[int, Command] = {}
-        for rows in lengths:
-            path = Path(folder, f"{rows}.csv")
-            write_trace(path, rows)
-            replays[rows] = _replay(path)
-        run_command(replays[_TINY_TRACE_ROWS])  # compiles
-        usages = _median_usages(list(replays.values()), repeats(3, effort))
+        replays = [_replay(write_trace(Path(folder, f"{rows}.csv"), rows)) for rows in lengths]
+        run_command(replays[0])  # compiles
+        usages = _median_usages(replays, repeats(3, effort))
     seconds = {rows: usage.seconds for rows, usage in zip(lengths, usages, strict=True)}
     megabytes = {rows: usage.megabytes for rows, usage in zip(lengths, usages, strict=True)}
     yield _limit_row(f"A CSV of {long_rows:,} rows: time", seconds[long_rows], unit="s", limit=30)
@@ -102,10 +89,10 @@ def measure_trace_formats(effort: float) -> Iterator[Row]:
     rows = scaled(10_000_000, effort)
     json_rows = rows // 5
     with tempfile.TemporaryDirectory(prefix="dispatchgym-") as folder:
-        paths = [Path(folder, name) for name in ("tiny.csv", "long.csv", "long.parquet", "long.jsonl")]
-        for path, length in zip(paths, (_TINY_TRACE_ROWS, rows, rows, json_rows), strict=True):
-            write_trace(path, length)
-        tiny, csv, parquet, json_lines = paths
+        tiny = write_trace(Path(folder, "tiny.csv"), _TINY_TRACE_ROWS)
+        csv = write_trace(Path(folder, "long.csv"), rows)
+        parquet = write_trace(Path(folder, "long.parquet"), rows)
+        json_lines = write_trace(Path(folder, "long.jsonl"), json_rows)
         run_command(_replay(tiny))  # compiles
         of_csv, of_parquet = _median_usages([_replay(csv), _replay(parquet)], repeats(3, effort))
         rate = json_rows / median(_seconds_to_read(json_lines) for _ in range(repeats(5, effort)))
@@ -141,22 +128,14 @@ def _bench_megabytes(jobs: int) -> float:
 
 def _median_usages(commands: Sequence[Command], rounds: int) -> list[Usage]:
     """Each command's median time and median peak memory. The commands take turns, as the trials of a rate do."""
-    usages: dict[Command, list[Usage]] = {command: [] for command in commands}
-    for _ in range(rounds):
-        for command in commands:
-            usages[command].append(run_command(command))
-    return [_median_usage(usages[command]) for command in commands]
+    turns = [[run_command(command) for command in commands] for _ in range(rounds)]
+    return [Usage(seconds, megabytes) for seconds, megabytes in np.median(turns, axis=0).tolist()]
 
 
-def _median_usage(usages: list[Usage]) -> Usage:
-    return Usage(
-        seconds=median(usage.seconds for usage in usages),
-        megabytes=median(usage.megabytes for usage in usages),
-    )
-
-
-def _limit_row(work: str, measured: float, *, unit: str, limit: float) -> Row:
-    return Row(work=work, measured=measured, unit=unit, bound="at most", target=limit, basis={})
+def _limit_row(
+    work: str, measured: float | None, basis: dict[str, float] | None = None, *, unit: str, limit: float
+) -> Row:
+    return Row(work=work, measured=measured, unit=unit, bound="at most", target=limit, basis=basis or {})
 
 
 def _growth_row(resource: str, used: Mapping[int, float], *, unit: str) -> Row:
@@ -175,11 +154,6 @@ def _growth_row(resource: str, used: Mapping[int, float], *, unit: str) -> Row:
         return (used[rows] - used[tiny]) / (rows - tiny)
 
     is_measurable = per_row(short) > 0 and per_row(long) > 0
-    return Row(
-        work=f"A CSV ten times as long: {resource} a row",
-        measured=per_row(long) / per_row(short) if is_measurable else None,
-        unit="x",
-        bound="at most",
-        target=1.5,
-        basis={f"{unit} at {rows:,}": amount for rows, amount in used.items()},
-    )
+    growth = per_row(long) / per_row(short) if is_measurable else None
+    basis = {f"{unit} at {rows:,}": amount for rows, amount in used.items()}
+    return _limit_row(f"A CSV ten times as long: {resource} a row", growth, basis, unit="x", limit=1.5)

@@ -14,7 +14,7 @@ from ...agents.runs.settings import Settings
 from ...envs.catalog import load_scenario
 from ..bench.benchmark import benchmark
 from .report import Row
-from .timing import median_rates, ratio_row, repeats, scaled
+from .timing import race, repeats, scaled
 
 _SCENARIO = "fcfs-2"
 _ENV_IDS = {"ours": f"dispatchgym/{_SCENARIO}-v0", "CartPole": "CartPole-v1"}
@@ -28,17 +28,14 @@ def measure_env(effort: float) -> Iterator[Row]:
     """One environment from `gym.make`, with its usual wrappers, under random actions."""
     steps = scaled(60_000, effort)
     trials = {name: partial(_env_rate, env_id, steps) for name, env_id in _ENV_IDS.items()}
-    rates = median_rates(trials, repeats(5, effort))
-    yield ratio_row(f"gym.make env, {_SCENARIO}", rates, subject="ours", reference="CartPole", unit="steps", target=1)
+    yield race(f"gym.make env, {_SCENARIO}", trials, repeats(5, effort), unit="steps", target=1)
 
 
 def measure_vector_env(effort: float) -> Iterator[Row]:
     """The native vector environment under random actions, where the step of every copy counts."""
     steps = scaled(4000, effort, least=20)
     trials = {name: partial(_vector_env_rate, env_id, steps) for name, env_id in _ENV_IDS.items()}
-    rates = median_rates(trials, repeats(5, effort))
-    work = f"{_COPIES:,} native envs, {_SCENARIO}"
-    yield ratio_row(work, rates, subject="ours", reference="CartPole", unit="steps", target=0.6)
+    yield race(f"{_COPIES:,} native envs, {_SCENARIO}", trials, repeats(5, effort), unit="steps", target=0.6)
 
 
 def measure_training(effort: float) -> Iterator[Row]:
@@ -52,9 +49,8 @@ def measure_training(effort: float) -> Iterator[Row]:
     }
     with one_torch_thread():  # only the calling thread's CPU time is measured
         _our_training_rate(steps=1, seed=0)  # compiles
-        rates = median_rates(trials, repeats(3, effort))
-    work = f"Default training, {_SCENARIO}"
-    yield ratio_row(work, rates, subject="ours", reference="stock PPO", unit="steps", target=25)
+        row = race(f"Default training, {_SCENARIO}", trials, repeats(3, effort), unit="steps", target=25)
+    yield row
 
 
 def measure_stock_model(effort: float) -> Iterator[Row]:
@@ -71,9 +67,7 @@ def measure_stock_model(effort: float) -> Iterator[Row]:
         "ours": partial(_benchmark_rate, model, scaled(200_000, effort)),
         "job by job": partial(_benchmark_rate, job_by_job, scaled(8000, effort, least=100)),
     }
-    rates = median_rates(trials, repeats(3, effort))
-    work = "A stock PPO in bench, 2 FCFS servers"
-    yield ratio_row(work, rates, subject="ours", reference="job by job", unit="jobs", target=20)
+    yield race("A stock PPO in bench, 2 FCFS servers", trials, repeats(3, effort), unit="jobs", target=20)
 
 
 def _benchmark_rate(policy: Any, jobs: int, seed: int) -> float:

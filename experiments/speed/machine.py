@@ -5,10 +5,7 @@ import platform
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-
-_PACKAGES = ("dispatchgym", "numba", "numpy", "gymnasium", "stable-baselines3", "torch", "ciw", "simpy")
 
 
 @contextmanager
@@ -30,15 +27,6 @@ def describe_hardware(pinned_core: int | None) -> dict[str, str]:
     """The processor, its cores and the operating system, in words."""
     pinning = "not pinned" if pinned_core is None else f"pinned to core {pinned_core}"
     return {"processor": _processor_name(), "cores": f"{os.cpu_count()}, {pinning}", "system": platform.platform()}
-
-
-def installed_versions() -> dict[str, str]:
-    """The versions of Python and of the installed packages that the figures depend on."""
-    versions = {"python": platform.python_version()}
-    for package in _PACKAGES:
-        with suppress(PackageNotFoundError):
-            versions[package] = version(package)
-    return versions
 
 
 def _processor_name() -> str:

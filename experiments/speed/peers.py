@@ -46,17 +46,17 @@ def simpy_fcfs(servers: int, load: float, jobs: int, seed: int) -> list[float]:
 
 def ciw_fcfs(servers: int, load: float, jobs: int, seed: int) -> list[float]:
     """A node for each server, which serves one job at a time."""
-    network = _ciw_network(servers, load, jobs_in_service=1)
-    return _ciw_sojourns(network, server_classes=[ciw.Node] * servers, jobs=jobs, seed=seed)
+    return _ciw_sojourns(servers, load, jobs, seed, server_class=ciw.Node, jobs_in_service=1)
 
 
 def ciw_ps(servers: int, load: float, jobs: int, seed: int) -> list[float]:
     """A processor-sharing node for each server, which serves all of its jobs at once."""
-    network = _ciw_network(servers, load, jobs_in_service=math.inf)
-    return _ciw_sojourns(network, server_classes=[ciw.PSNode] * servers, jobs=jobs, seed=seed)
+    return _ciw_sojourns(servers, load, jobs, seed, server_class=ciw.PSNode, jobs_in_service=math.inf)
 
 
-def _ciw_network(servers: int, load: float, *, jobs_in_service: float) -> Any:
+def _ciw_sojourns(
+    servers: int, load: float, jobs: int, seed: int, *, server_class: type, jobs_in_service: float
+) -> list[float]:
     """A dispatching node that takes no time, followed by a node for each server, which is the order of every list.
 
     The dispatcher has Ciw's own router, which counts the jobs in service too.
@@ -64,17 +64,14 @@ def _ciw_network(servers: int, load: float, *, jobs_in_service: float) -> Any:
     server_nodes = list(range(_CIW_FIRST_SERVER, _CIW_FIRST_SERVER + servers))
     shortest_queue = ciw.routing.LoadBalancing(destinations=server_nodes, tie_break="order")
     exits = [ciw.routing.Leave() for _ in range(servers)]
-    return ciw.create_network(
+    network = ciw.create_network(
         arrival_distributions=[ciw.dists.Exponential(load * servers)] + [None] * servers,
         service_distributions=[ciw.dists.Deterministic(0.0)] + [ciw.dists.Exponential(1.0)] * servers,
         number_of_servers=[math.inf] + [jobs_in_service] * servers,
         routing=ciw.routing.NetworkRouting(routers=[shortest_queue, *exits]),
     )
-
-
-def _ciw_sojourns(network: Any, *, server_classes: list[type], jobs: int, seed: int) -> list[float]:
     ciw.seed(seed)
-    simulation = ciw.Simulation(network, node_class=[ciw.Node, *server_classes])
+    simulation = ciw.Simulation(network, node_class=[ciw.Node] + [server_class] * servers)
     simulation.simulate_until_max_customers(jobs, method="Finish")
     exit_node = simulation.nodes[-1]
     # A job has a record for each node that it visited, and the last is its server's.

@@ -2,19 +2,21 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple, get_args
 
 import numpy as np
 
-from ...baselines.registry import make_policy
-from ...baselines.replication import replicate
+from ...baselines.making import make_policy
+from ...baselines.running.replication import replicate
 from ...envs.catalog import load_scenario
 from ...envs.dispatchers import Dispatchers, Sight
+from ...envs.distributions import Exponential
 from ...envs.scenario import Discipline, Scenario
 from ..bench.benchmark import benchmark
 from ..bench.statistics import half_width
 from .report import AGREEMENT_LEVEL, Agreement, Row
-from .timing import Trial, median_rates, ratio_row, repeats, scaled
+from .timing import Trial, median_rates, race, ratio_row, repeats, scaled
 
 # The system that is measured, wherever a row says nothing else.
 _SERVERS = 10
@@ -37,29 +39,19 @@ _LEAST_AGREEMENT_JOBS = 20_000
 
 
 class _Peer(NamedTuple):
-    """Another simulator's model of the same system.
+    """Another simulator's model of the same system."""
 
-    Attributes:
-        name: The simulator's name.
-        model: One of the functions in `peers`.
-        jobs: How many jobs it simulates in each trial, at an effort of 1.
-        target: How many times as fast as it we are to be.
-    """
-
-    name: str
-    model: Callable[..., list[float]]
-    jobs: int
-    target: float
+    name: str  # the simulator's name
+    model: Callable[..., list[float]]  # one of the functions in `peers`
+    jobs: int  # how many jobs it simulates in each trial, at an effort of 1
+    target: float  # how many times as fast as it we are to be
 
 
 def measure_fcfs(effort: float) -> Iterator[Row | Agreement]:
     """JSQ on FCFS servers, against SimPy and Ciw."""
     from .peers import ciw_fcfs, simpy_fcfs  # SimPy and Ciw are optional
 
-    peers = [
-        _Peer("SimPy", simpy_fcfs, jobs=60_000, target=100),
-        _Peer("Ciw", ciw_fcfs, jobs=15_000, target=500),
-    ]
+    peers = [_Peer("SimPy", simpy_fcfs, jobs=60_000, target=100), _Peer("Ciw", ciw_fcfs, jobs=15_000, target=500)]
     return _compare_with_peers("fcfs", peers, effort)
 
 
@@ -74,25 +66,16 @@ def measure_fpi(effort: float) -> Iterator[Row]:
     """FPI-RR, which evaluates value functions for every job, against plain LWL."""
     scenario = load_scenario("fcfs-2")
     jobs = scaled(4_000_000, effort)
-    trials = {
-        "FPI-RR": _our_trial(scenario, "fpi-rr", jobs),
-        "LWL": _our_trial(scenario, "lwl", jobs),
-    }
-    rates = median_rates(trials, repeats(5, effort))
-    yield ratio_row("FPI-RR, 2 FCFS servers", rates, subject="FPI-RR", reference="LWL", unit="jobs", target=1 / 3)
+    trials = {policy.upper(): _our_trial(scenario, policy, jobs) for policy in ("fpi-rr", "lwl")}
+    yield race("FPI-RR, 2 FCFS servers", trials, repeats(5, effort), unit="jobs", target=1 / 3)
 
 
 def measure_many_servers(effort: float) -> Iterator[Row]:
     """Two policies that look at few servers, and three that rank them all, on 1,000 servers against 10."""
     jobs = scaled(3_000_000, effort)
     for label, (policy, target) in _AT_MANY_SERVERS.items():
-        trials = {
-            "1,000 servers": _our_trial(_equal_servers(count=1000), policy, jobs),
-            "10 servers": _our_trial(_equal_servers(count=10), policy, jobs),
-        }
-        rates = median_rates(trials, repeats(5, effort))
-        work = f"{label}, 1,000 servers"
-        yield ratio_row(work, rates, subject="1,000 servers", reference="10 servers", unit="jobs", target=target)
+        trials = {f"{count:,} servers": _our_trial(_equal_servers(count=count), policy, jobs) for count in (1000, 10)}
+        yield race(f"{label}, 1,000 servers", trials, repeats(5, effort), unit="jobs", target=target)
 
 
 def measure_dispatchers(effort: float) -> Iterator[Row]:
@@ -105,9 +88,7 @@ def measure_dispatchers(effort: float) -> Iterator[Row]:
             sees: _our_trial(one_live.replace(dispatchers=dispatchers), "power-of-d", jobs),
             "one live": _our_trial(one_live, "power-of-d", jobs),
         }
-        rates = median_rates(trials, repeats(5, effort))
-        work = f"Power-of-d, {dispatchers.in_words()}"
-        yield ratio_row(work, rates, subject=sees, reference="one live", unit="jobs", target=1 / 3)
+        yield race(f"Power-of-d, {dispatchers.in_words()}", trials, repeats(5, effort), unit="jobs", target=1 / 3)
 
 
 def measure_high_load(effort: float) -> Iterator[Row]:
@@ -118,9 +99,8 @@ def measure_high_load(effort: float) -> Iterator[Row]:
             "load 0.99": _our_trial(_equal_servers(discipline=discipline, load=0.99), "jsq", jobs),
             "load 0.8": _our_trial(_equal_servers(discipline=discipline, load=0.8), "jsq", jobs),
         }
-        rates = median_rates(trials, repeats(3, effort))
         work = f"JSQ, {_SERVERS} {discipline.upper()} servers, load 0.99"
-        yield ratio_row(work, rates, subject="load 0.99", reference="load 0.8", unit="jobs", target=0.5)
+        yield race(work, trials, repeats(3, effort), unit="jobs", target=0.5)
 
 
 def batch_means(sojourns: list[float]) -> list[float]:
@@ -133,7 +113,8 @@ def _compare_with_peers(discipline: str, peers: list[_Peer], effort: float) -> I
     """For each peer, our speed under JSQ against its speed, and then our mean sojourn time against its mean."""
     scenario = _equal_servers(discipline=discipline)
     our_trial = _our_trial(scenario, "jsq", scaled(5_000_000, effort))
-    peer_trials = {peer.name: _PeerTrial(peer, effort) for peer in peers}
+    mean_sojourns: dict[str, list[float]] = {peer.name: [] for peer in peers}
+    peer_trials = {peer.name: partial(_peer_rate, peer, effort, mean_sojourns[peer.name]) for peer in peers}
     rates = median_rates({"ours": our_trial, **peer_trials}, repeats(5, effort))
 
     # Our timed runs have no warm-up, so our mean comes from a benchmark, whose cost here is the sojourn time.
@@ -144,26 +125,14 @@ def _compare_with_peers(discipline: str, peers: list[_Peer], effort: float) -> I
     work = f"JSQ, {_SERVERS} {discipline.upper()} servers"
     for peer in peers:
         yield ratio_row(work, rates, subject="ours", reference=peer.name, unit="jobs", target=peer.target)
-        their_mean, their_width = _mean_and_half_width(peer_trials[peer.name].mean_sojourns)
-        yield Agreement(
-            work=work,
-            peer=peer.name,
-            ours=our_mean,
-            ours_width=our_width,
-            theirs=their_mean,
-            theirs_width=their_width,
-        )
+        their_mean, their_width = _mean_and_half_width(mean_sojourns[peer.name])
+        yield Agreement(work, peer.name, our_mean, our_width, their_mean, their_width)
 
 
 def _equal_servers(*, count: int = _SERVERS, discipline: str = "fcfs", load: float = _LOAD) -> Scenario:
     """The system that the peers model: equal servers, Poisson arrivals and Exp(1) sizes."""
-    return load_scenario(
-        {
-            "servers": [{"count": count, "discipline": discipline}],
-            "arrivals": {"load": load},
-            "sizes": {"kind": "exponential", "mean": 1},
-        }
-    )
+    servers = [{"count": count, "discipline": discipline}]
+    return Scenario(servers=servers, arrivals={"load": load}, sizes=Exponential())
 
 
 def _our_trial(scenario: Scenario, policy_name: str, jobs: int) -> Trial:
@@ -177,20 +146,14 @@ def _our_trial(scenario: Scenario, policy_name: str, jobs: int) -> Trial:
     return trial
 
 
-class _PeerTrial:
-    """A `Trial` of a peer's model, which also keeps the batch means of all its runs in `mean_sojourns`."""
-
-    def __init__(self, peer: _Peer, effort: float) -> None:
-        self._model = peer.model
-        self._jobs = scaled(peer.jobs, effort, least=_LEAST_PEER_JOBS)
-        self.mean_sojourns: list[float] = []
-
-    def __call__(self, seed: int) -> float:
-        began = time.thread_time()
-        sojourns = self._model(servers=_SERVERS, load=_LOAD, jobs=self._jobs, seed=seed)
-        seconds = time.thread_time() - began
-        self.mean_sojourns += batch_means(sojourns)
-        return len(sojourns) / seconds
+def _peer_rate(peer: _Peer, effort: float, mean_sojourns: list[float], seed: int) -> float:
+    """One trial of a peer's model, which also adds the batch means of its run to `mean_sojourns`."""
+    jobs = scaled(peer.jobs, effort, least=_LEAST_PEER_JOBS)
+    began = time.thread_time()
+    sojourns = peer.model(servers=_SERVERS, load=_LOAD, jobs=jobs, seed=seed)
+    seconds = time.thread_time() - began
+    mean_sojourns.extend(batch_means(sojourns))
+    return len(sojourns) / seconds
 
 
 def _mean_and_half_width(samples: Sequence[float]) -> tuple[float, float]:

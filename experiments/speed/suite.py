@@ -7,9 +7,10 @@ from typing import Annotated
 from pydantic import Field
 
 from ...envs.support.errors import InputError, unknown
+from ...envs.support.source import installed_versions
 from ...envs.support.spec import Positive, Spec
 from . import commands, learning, simulation
-from .machine import describe_hardware, installed_versions, pinned_to_one_core
+from .machine import describe_hardware, pinned_to_one_core
 from .report import Agreement, Report, Row
 
 # Each group takes the effort, and gives its rows and any checks that a peer simulates the same system.
@@ -76,7 +77,7 @@ def measure_speed(
         agreements=tuple(finding for finding in findings if isinstance(finding, Agreement)),
         effort=effort,
         machine=describe_hardware(core),
-        versions=installed_versions(),
+        versions=installed_versions(*_PEER_PACKAGES),
     )
 
 

@@ -23,11 +23,15 @@ def scaled(amount: int, effort: float, *, least: int = 1000) -> int:
 
 def median_rates(trials: Mapping[str, Trial], rounds: int) -> dict[str, float]:
     """Each trial's median rate. The trials take turns, so that a slow spell of the machine falls on all of them."""
-    rates: dict[str, list[float]] = {name: [] for name in trials}
-    for seed in range(rounds):
-        for name, trial in trials.items():
-            rates[name].append(trial(seed))
-    return {name: median(rates[name]) for name in trials}
+    turns = [{name: trial(seed) for name, trial in trials.items()} for seed in range(rounds)]
+    return {name: median(rates[name] for rates in turns) for name in trials}
+
+
+def race(work: str, trials: Mapping[str, Trial], rounds: int, *, unit: str, target: float) -> Row:
+    """Time two trials, and give the `ratio_row` of the first against the second."""
+    subject, reference = trials
+    rates = median_rates(trials, rounds)
+    return ratio_row(work, rates, subject=subject, reference=reference, unit=unit, target=target)
 
 
 def ratio_row(work: str, rates: Mapping[str, float], *, subject: str, reference: str, unit: str, target: float) -> Row:

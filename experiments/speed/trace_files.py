@@ -11,13 +11,14 @@ _ROWS_PER_WRITE = 1_000_000  # bounds the memory that writing takes
 _MEAN_GAP_MICROSECONDS = 1e5
 
 
-def write_trace(path: Path, rows: int) -> None:
-    """Write the same jobs as CSV, Parquet or JSON Lines, by the path's suffix."""
+def write_trace(path: Path, rows: int) -> Path:
+    """Write the same jobs as CSV, Parquet or JSON Lines, by the path's suffix, and return the path."""
     with atomic(path) as partial:
         if path.suffix == ".jsonl":
             _write_json_lines(partial, rows)
         else:
             _write_with_arrow(partial, rows, as_parquet=path.suffix == ".parquet")
+    return path
 
 
 def _jobs(rows: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -13,17 +13,17 @@ from ...baselines.products import product_setting
 from ...baselines.registry import BASELINES
 from ...envs.catalog import ScenarioLike, load_scenario
 from ...envs.dispatchers import Dispatchers
-from ...envs.scenario import MAX_DISPATCHERS_TIMES_SERVERS, Scenario
+from ...envs.scenario import Scenario
 from ...envs.support.errors import InputError
 from ..bench.statistics import half_width
 from ..outputs.axes import LITERAL, PLAIN_NUMBER, curve_style, label_log_axis, lighten_frame, needs_log_scale, wrapped
 from ..outputs.rows import BETWEEN_TWINS
 from ..outputs.tables import DOUBTFUL, MISSING, markdown_table, marked, number
-from ..outputs.units import time_heading
+from ..outputs.units import cost_heading, cost_name, time_heading
 from ..sweep import Cell, sweep
 from ..sweep.dispatchers import swept_name
 from ..sweep.results import group_by
-from .study import Study, require_complete, write_study
+from .study import Study, is_doubtful, require_complete, write_study
 
 _RULES = (*(name for name, baseline in BASELINES.items() if baseline.setting), "li")
 _COUNTS = (1, 2, 4, 8, 16, 32, 64)
@@ -31,7 +31,7 @@ _PERIODS_IN_SERVICES = (0.03, 0.1, 0.3, 1, 3, 10)  # each is then rounded to one
 _USUAL_REPORTED_COUNT = 4
 _DRAWN_JOBS = 200_000
 _DIGITS = 3
-_FIGURES = {"mean_sojourn": "mean sojourn time", "p99_sojourn": "p99 of sojourn time"}
+_FIGURES = ("mean_cost", "p99_sojourn")
 _LOWEST_SHARE_SHOWN = 0.8  # of the least mean, on a logarithmic axis, which a wide bar would stretch towards 0
 _FIGURE_INCHES = (9, 7.5)
 
@@ -82,7 +82,7 @@ def run_balancers(
     system = load_scenario(scenario)
     if seeds < 1:
         raise InputError(f"seeds must be 1 or more, not {seeds}")
-    axes = [_count_axis(system), _period_axis(system, reported_to)]
+    axes = [_count_axis(), _period_axis(system, reported_to)]
     plan = {
         "scenarios": [system],
         "dispatchers": [kind.model_dump(exclude_none=True) for axis in axes for kind in axis.kinds.values()],
@@ -98,17 +98,15 @@ def run_balancers(
     return write_study(finished, "balancers", markdown, {"balancers": _plot(results, axes)})
 
 
-def _count_axis(system: Scenario) -> _Axis:
-    counts = [count for count in _COUNTS if count * len(system.speeds) <= MAX_DISPATCHERS_TIMES_SERVERS]
-    kinds = {float(count): Dispatchers(count=count, sees="own") for count in counts}
+def _count_axis() -> _Axis:
+    kinds = {float(count): Dispatchers(count=count, sees="own") for count in _COUNTS}
     return _Axis("Dispatchers that see their own jobs", "number of dispatchers", kinds)
 
 
 def _period_axis(system: Scenario, count: int | None) -> _Axis:
     if count is None:
         count = _USUAL_REPORTED_COUNT if system.dispatchers.count == 1 else system.dispatchers.count
-    service = system.mean_size / float(system.speeds.mean())
-    periods = [float(f"{services * service:.1g}") for services in _PERIODS_IN_SERVICES]
+    periods = [float(f"{services * system.mean_service_time:.1g}") for services in _PERIODS_IN_SERVICES]
     kinds = {period: Dispatchers(count=count, sees="reports", period=period) for period in periods}
     who = "One dispatcher" if count == 1 else f"{count:,} dispatchers"
     return _Axis(f"{who} with reports", time_heading(system, "period of the reports"), kinds)
@@ -119,7 +117,7 @@ class _Results:
 
     def __init__(self, system: Scenario, cells: Sequence[Cell]) -> None:
         self.system = system
-        self.has_doubts = any(cell.result is not None and cell.result.is_doubtful for cell in cells)
+        self.has_doubts = any(map(is_doubtful, cells))
         self._cells = group_by(cells, "scenario", "policy")
 
     def of(self, kind: Dispatchers, rule: str) -> list[Cell]:
@@ -138,12 +136,19 @@ class _Results:
         return _Point(float(samples.mean()), np.nan if width is None else width)
 
 
+def _heading(system: Scenario, figure: str) -> str:
+    if figure == "mean_cost":
+        return cost_heading(system, cost_name(system))
+    return time_heading(system, "p99 of sojourn time")
+
+
 def _table(results: _Results, axis: _Axis) -> str:
     rows = [
         [f"`{rule}`", *(_entry(results, kind, rule) for kind in axis.kinds.values())] for rule in results.rules_on(axis)
     ]
     headers = ["Rule", *(f"{value:g}" for value in axis.kinds)]
-    caption = f"{axis.heading}, by {axis.label}. {time_heading(results.system, 'Mean / p99 of sojourn time')}:"
+    figures = " / ".join(_heading(results.system, figure) for figure in _FIGURES)
+    caption = f"{axis.heading}, by {axis.label}. Each cell has the {figures}:"
     return f"{caption}\n\n{markdown_table(headers, rows)}"
 
 
@@ -153,8 +158,7 @@ def _entry(results: _Results, kind: Dispatchers, rule: str) -> str:
         return "unstable"
     means = [results.point(kind, rule, figure).mean for figure in _FIGURES]
     text = " / ".join(MISSING if np.isnan(mean) else number(mean, _DIGITS) for mean in means)
-    is_doubtful = any(cell.result is not None and cell.result.is_doubtful for cell in cells)
-    return marked(text, reliable=results.system.trace is not None or not is_doubtful)
+    return marked(text, reliable=results.system.trace is not None or not any(map(is_doubtful, cells)))
 
 
 def _footnote(results: _Results, seeds: int) -> str:
@@ -199,7 +203,7 @@ def _draw_panel(panel: Axes, results: _Results, axis: _Axis, figure: str) -> dic
         curves[BETWEEN_TWINS.join(rules)] = panel.errorbar(list(axis.kinds), means, yerr=widths, capsize=2, **style)
 
     _set_up_panel(panel, axis)
-    panel.set_ylabel(time_heading(results.system, _FIGURES[figure]))
+    panel.set_ylabel(_heading(results.system, figure))
     all_means = np.array([mean for each in points.values() for mean, _ in each])
     if needs_log_scale(all_means):
         panel.set_yscale("log")

@@ -96,12 +96,8 @@ def _policy_figures(standings: Mapping[str, Standing]) -> dict[str, Figure]:
 
 
 def _markdown(standings: Mapping[str, Standing]) -> str:
-    paragraphs = [
-        " ".join(filter(None, (_headline(standings, learner) for learner in LEARNERS.values()))),
-        _cost_table(standings),
-        _training_table(standings),
-    ]
-    return "\n\n".join(paragraphs)
+    headlines = " ".join(filter(None, (_headline(standings, learner) for learner in LEARNERS.values())))
+    return "\n\n".join([headlines, _cost_table(standings), _training_table(standings)])
 
 
 def _headline(standings: Mapping[str, Standing], learner: str) -> str:
@@ -162,5 +158,5 @@ def _mean_and_p99(cell: Cell | None) -> str:
 
 def _against(agent: Cell | None, reference: Cell | None) -> str:
     """How far an agent's cost is above another, as a percentage with its interval."""
-    difference = None if agent is None or reference is None else cost_difference(agent, reference)
+    difference = cost_difference(agent, reference)
     return MISSING if difference is None else percent(difference.share, difference.ci95)

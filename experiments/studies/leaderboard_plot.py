@@ -1,8 +1,9 @@
 """The leaderboard's figure: a row for each scenario, with costs in percent above the best baseline."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -22,14 +23,6 @@ _ROW_OFFSETS = {"PPO": -0.16, "LPI": 0.16}  # so that equal costs don't hide eac
 _OPTIMUM_STYLE = {"label": "optimum", "fmt": "|", "color": "black", "markersize": 14, "markeredgewidth": 2}
 
 
-class _Point(NamedTuple):
-    """A mark in a scenario's row. `percent` is its cost above the best baseline, and `ci95` is in percent too."""
-
-    row: float
-    percent: float
-    ci95: float = 0.0
-
-
 def plot_standings(standings: dict[str, Standing]) -> Figure:
     """The median agents and the optimum, each against the best baseline on every scenario."""
     rows = list(standings.values())
@@ -37,9 +30,8 @@ def plot_standings(standings: dict[str, Standing]) -> Figure:
     axes = figure.subplots()
     for learner, style in _AGENT_STYLES.items():
         agents = [standing.median_agent(learner) if learner in standing.agents else None for standing in rows]
-        _draw(axes, _points(rows, agents, _ROW_OFFSETS[learner]), style)
-    optima = _points(rows, [standing.optimum for standing in rows])
-    _draw(axes, [point._replace(ci95=0.0) for point in optima], _OPTIMUM_STYLE)
+        _draw(axes, rows, agents, style, offset=_ROW_OFFSETS[learner])
+    _draw(axes, rows, [standing.optimum for standing in rows], _OPTIMUM_STYLE, with_intervals=False)
     axes.axvline(0, color="0.4", linewidth=1)
     axes.set_yticks(range(len(rows)), [_row_label(name, standing) for name, standing in standings.items()])
     axes.set_ylim(len(rows) - 0.5, -0.5)  # the first scenario at the top
@@ -57,23 +49,21 @@ def _row_label(scenario: str, standing: Standing) -> str:
     return scenario
 
 
-def _points(standings: Sequence[Standing], cells: Sequence[Cell | None], offset: float = 0.0) -> list[_Point]:
-    """A point with its interval for each scenario's entry in `cells`, if it has one that is stable."""
-    points = []
+def _draw(
+    axes: Axes,
+    standings: Sequence[Standing],
+    cells: Sequence[Cell | None],
+    style: dict[str, Any],
+    offset: float = 0.0,
+    with_intervals: bool = True,
+) -> None:
+    """Mark each scenario's entry in `cells`, if it has one that is stable, in percent above the best baseline."""
+    differences = {}
     for row, (standing, cell) in enumerate(zip(standings, cells, strict=True)):
-        difference = None if cell is None else cost_difference(cell, standing.best_baseline)
-        if difference is not None:
-            points.append(_Point(row + offset, percent=100 * difference.share, ci95=100 * difference.ci95))
-    return points
-
-
-def _draw(axes: Axes, points: list[_Point], style: dict[str, Any]) -> None:
-    if not points:  # and so no entry in the legend
+        if difference := cost_difference(cell, standing.best_baseline):
+            differences[row + offset] = difference
+    if not differences:  # and so no entry in the legend
         return
-    half_widths = [point.ci95 for point in points]
-    axes.errorbar(
-        x=[point.percent for point in points],
-        y=[point.row for point in points],
-        xerr=half_widths if any(half_widths) else None,
-        **style,
-    )
+    percents, half_widths = 100 * np.array(list(differences.values())).T
+    has_bars = with_intervals and half_widths.any()
+    axes.errorbar(x=percents, y=list(differences), xerr=half_widths if has_bars else None, **style)

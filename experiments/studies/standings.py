@@ -26,9 +26,9 @@ class Difference(NamedTuple):
     ci95: float
 
 
-def cost_difference(cell: Cell, reference: Cell) -> Difference | None:
-    """How far the cost of `cell` is above that of `reference`, or None unless both policies are stable."""
-    if cell.result is None or reference.result is None:
+def cost_difference(cell: Cell | None, reference: Cell | None) -> Difference | None:
+    """How far the cost of `cell` is above that of `reference`, or None unless both are there and stable."""
+    if cell is None or cell.result is None or reference is None or reference.result is None:
         return None
     if not (cell.result.stable and reference.result.stable):
         return None

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ...baselines.registry import BASELINES, FIVE_PAPERS
+from ...baselines.names import baseline_named
+from ...baselines.registry import FIVE_PAPERS
 from ...envs.catalog import SCENARIOS
 from ...envs.support.errors import InputError, unknown
 from ...envs.support.storage import write_atomic
@@ -44,8 +45,8 @@ def chosen_scenarios(names: Sequence[str] | None, default: Iterable[str]) -> lis
 
 def is_from_the_papers(policy: str) -> bool:
     """Whether a policy is a baseline, perhaps with parameters, from the five papers that the package implements."""
-    name, _, _ = policy.partition(":")
-    return name in BASELINES and BASELINES[name].source in FIVE_PAPERS
+    baseline = baseline_named(policy)
+    return baseline is not None and baseline.source in FIVE_PAPERS
 
 
 def cost_of(cell: Cell) -> float:

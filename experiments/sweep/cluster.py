@@ -11,7 +11,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from ...envs.support.errors import InputError
-from .provenance import release
+from ...envs.support.source import release
 from .tasks import Outcome, Scenarios, Submit, Task, perform
 
 if TYPE_CHECKING:

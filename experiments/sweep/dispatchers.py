@@ -7,7 +7,7 @@ from typing import Any
 
 from ...envs.dispatchers import Dispatchers
 from ...envs.scenario import Scenario
-from ...envs.support.errors import InputError
+from ...envs.support.errors import InputError, blaming
 from .lists import as_tuple, check_cell_count, check_list
 
 
@@ -18,11 +18,9 @@ def with_each_dispatchers(scenario: Scenario, tables: Sequence[Mapping[str, Any]
     """
     if not tables:
         return [scenario]
-    try:
+    with blaming(f"dispatchers of {scenario.name}"):
         kinds = dict.fromkeys(kind for table in tables for kind in _grid(scenario.dispatchers, table))
         return [scenario.replace(name=swept_name(scenario.name, kind), dispatchers=kind) for kind in kinds]
-    except InputError as error:
-        raise InputError(f"dispatchers of {scenario.name}: {error}") from None
 
 
 def swept_name(scenario_name: str, dispatchers: Dispatchers) -> str:

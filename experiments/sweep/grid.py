@@ -15,11 +15,10 @@ from ..bench.contenders import EVERY
 from ..bench.results import Result
 from .keys import KeyedSystem, agent_key, benchmark_key, file_key, sampling_key, training_key
 from .plan import Plan, System
-from .provenance import UNRECORDED
 from .results import Cell
 from .store import known_fields
 from .task_queue import TaskQueue
-from .tasks import BenchmarkTask, Outcome, RunFiles, TrainingTask
+from .tasks import UNRECORDED, BenchmarkTask, Outcome, RunFiles, TrainingTask
 from .variants import Variant
 
 # Hears of each cell as it is finished or found, with the number done and the number in all.
@@ -81,11 +80,7 @@ class Grid:
 
     def _add_agent(self, keyed: KeyedSystem, variant: Variant) -> None:
         indices = self._add_cells(
-            keyed.system,
-            variant.name,
-            variant=variant.label,
-            varied=variant.varied,
-            train_seed=variant.settings.seed,
+            keyed.system, variant.name, variant=variant.label, varied=variant.varied, train_seed=variant.settings.seed
         )
         run_key = self._run_key(keyed, variant.settings)
         task = TrainingTask(keyed.scenario_key, variant.settings)
@@ -108,15 +103,7 @@ class Grid:
         """Add an empty cell for each seed of the jobs, and return their indices."""
         first = len(self._cells)
         for seed in self._plan.seeds:
-            cell = Cell(
-                scenario=system.scenario.name,
-                load=system.load,
-                policy=policy,
-                seed=seed,
-                measured=system.measured,
-                **fields,
-            )
-            self._cells.append(cell)
+            self._cells.append(Cell(system.scenario.name, system.load, policy, seed, system.measured, **fields))
         return range(first, len(self._cells))
 
     def _measure_agent(self, training: Outcome, *, indices: range, measured_key: str, run_key: str) -> None:

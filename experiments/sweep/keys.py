@@ -23,17 +23,11 @@ _FIRST_RELEASE = "0.1.0"
 
 
 class KeyedSystem(NamedTuple):
-    """A system with the keys of its two scenarios, by which tasks refer to them.
+    """A system with the keys of its two scenarios, by which tasks refer to them."""
 
-    Attributes:
-        system: The scenario at one load.
-        scenario_key: The key of `system.scenario`.
-        measured_key: The key of `system.measured`.
-    """
-
-    system: System
-    scenario_key: str
-    measured_key: str
+    system: System  # the scenario at one load
+    scenario_key: str  # the key of `system.scenario`
+    measured_key: str  # the key of `system.measured`
 
 
 def checksum(content: bytes) -> str:

@@ -3,6 +3,7 @@
 import itertools
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
@@ -11,11 +12,12 @@ from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from ...agents.outside.files import PolicyFile, names_a_file, read_policy_file
 from ...agents.selection import split
-from ...baselines.policy import NotApplicable
-from ...baselines.registry import BASELINES, make_policy
+from ...baselines.assumptions import NotApplicable
+from ...baselines.making import make_policy
+from ...baselines.registry import BASELINES
 from ...envs.catalog import SCENARIOS, load_scenario
 from ...envs.scenario import Scenario
-from ...envs.support.errors import InputError, unknown
+from ...envs.support.errors import InputError, blaming, unknown
 from ...envs.support.spec import Index, Positive, Spec
 from ...envs.support.textfiles import read_toml
 from ..bench.benchmark import JobCount
@@ -28,11 +30,7 @@ FORMAT = 1
 _LOAD_DECIMALS = 9  # a computed load such as 0.7999999999999999 is listed as 0.8
 
 # The training settings that name a baseline, each with the words that it takes in place of one.
-_SETTINGS_NAMING_A_BASELINE = {
-    "prior": ("best", "none"),
-    "critic_init": ("none",),
-    "shaping": ("none",),
-}
+_SETTINGS_NAMING_A_BASELINE = {"prior": ("best", "none"), "critic_init": ("none",), "shaping": ("none",)}
 
 _OneOrMore = BeforeValidator(as_tuple)
 _LoadedScenario = Annotated[Scenario, BeforeValidator(load_scenario)]
@@ -102,10 +100,8 @@ class Plan(Spec):
         scenario_names = tuple(scenario.name for scenario in self.scenarios)
         variants = []
         for label, table in self.train.items():
-            try:
+            with blaming(f"train.{label}"):
                 variants += expand_table(label, table, scenario_names)
-            except InputError as error:
-                raise InputError(f"train.{label}: {error}") from None
         return tuple(variants)
 
     @cached_property
@@ -114,11 +110,8 @@ class Plan(Spec):
         systems = []
         for (listed_name, scenario), load in itertools.product(self._swept_scenarios, self.loads or [None]):
             variants = tuple(variant for variant in self.variants if listed_name in variant.scenarios)
-            try:
+            with blaming(scenario.name if load is None else f"{scenario.name} at load {load:g}"):
                 systems.append(_make_system(scenario, load, variants))
-            except InputError as error:
-                place = scenario.name if load is None else f"{scenario.name} at load {load:g}"
-                raise InputError(f"{place}: {error}") from None
         return tuple(systems)
 
     @cached_property
@@ -132,11 +125,6 @@ class Plan(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self._check_axes()
-        self._check_baseline_names()
-        return self
-
-    def _check_axes(self) -> None:
         check_list("scenarios", [scenario.name for scenario in self.scenarios])
         check_list("seeds", self.seeds)
         if self.loads:
@@ -144,6 +132,8 @@ class Plan(Spec):
         check_list("policies", [*self.policies, *self.train])
         cells_per_policy = len(self._swept_scenarios) * max(len(self.loads), 1) * len(self.seeds)
         check_cell_count(cells_per_policy * (len(self.policies) + len(self.variants)))
+        self._check_baseline_names()
+        return self
 
     def _check_baseline_names(self) -> None:
         scenarios = [system.measured for system in self.systems]
@@ -188,10 +178,8 @@ def load_plan(source: PlanLike) -> Plan:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a sweep is a path, a mapping or a Plan, not {source!r}")
     fields = read_toml(source)
-    try:
+    with blaming(source):
         return _plan_from_mapping(fields, folder=Path(source).expanduser().parent)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
 
 
 def _plan_from_mapping(source: Mapping[str, Any], folder: Path) -> Plan:
@@ -256,8 +244,6 @@ def _check_baseline(what: str, name: str, *, other_words: tuple[str, ...], scena
     if not parameters:
         return
     for scenario in scenarios:
-        try:
+        with suppress(NotApplicable):
             make_policy(name, scenario)
-        except NotApplicable:
-            continue
-        return
+            return

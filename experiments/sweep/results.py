@@ -10,8 +10,7 @@ from typing import Any
 from ...agents.runs.run import Run
 from ...envs.scenario import Scenario
 from ..bench.results import Result
-from .provenance import UNRECORDED
-from .tasks import Status
+from .tasks import UNRECORDED, Status
 
 
 @dataclass(frozen=True)
@@ -150,11 +149,7 @@ class Sweep:
         Returns:
             The cells that have all of these values, in the plan's order.
         """
-
-        def matches(cell: Cell) -> bool:
-            return all(getattr(cell, name) == value for name, value in wanted.items())
-
-        return [cell for cell in self.cells if matches(cell)]
+        return [cell for cell in self.cells if all(getattr(cell, name) == value for name, value in wanted.items())]
 
 
 def group_by(cells: Iterable[Cell], *fields: str) -> dict[Any, list[Cell]]:

@@ -12,6 +12,7 @@ from typing import Annotated
 from pydantic import Field, StrictBool
 
 from ...envs.support.errors import InputError
+from ...envs.support.source import PARTS, code_name, source_fingerprint
 from ...envs.support.spec import Spec
 from ..bench.benchmark import WorkerCount, cores
 from .cluster import dask_workers
@@ -21,7 +22,6 @@ from .local import local_workers
 from .notes import other_code_note, reused_files_note
 from .outputs import write_outputs
 from .plan import PlanLike, load_plan
-from .provenance import installed_code
 from .results import Cell, Sweep
 from .store import open_store
 from .summary import compare_with_best_baseline, summarise
@@ -51,9 +51,6 @@ def sweep(
     progress: Progress = lambda cell, done, total: None,
 ) -> Sweep:
     """Run the cells of a plan that a folder doesn't hold yet, and write the tables there.
-
-    Local workers are new processes that import the main script, so a script must call this under
-    `if __name__ == "__main__":`.
 
     Args:
         plan: A sweep's TOML file, a mapping laid out like one, or a `Plan`.
@@ -94,7 +91,7 @@ def sweep(
     plan = load_plan(plan)
     systems = with_keys(plan.systems)
     scenarios = _scenarios_by_key(systems)
-    code = installed_code()
+    code = code_name(source_fingerprint(PARTS))  # as it is on disk now, which a new worker would run
     with open_store(Path(out)) as store:
         with _open_workers(scenarios, scheduler=scheduler, workers=workers, scratch=store.scratch) as submit:
             queue = TaskQueue(store, submit, required_code=code if recompute else None)

@@ -36,10 +36,6 @@ class _PolicyCosts(NamedTuple):
         return len(self.samples) > 1
 
     @property
-    def by_training_seed(self) -> np.ndarray:
-        return self.samples.mean(axis=1)
-
-    @property
     def by_jobs(self) -> np.ndarray:
         return self.samples.mean(axis=0)
 
@@ -127,7 +123,8 @@ def _job_samples(cells: list[Cell]) -> np.ndarray:
 
 def _with_mean_cost(row: Summary, costs: _PolicyCosts) -> Summary:
     if costs.has_several_training_seeds:
-        return replace(row, mean_cost=costs.mean, ci95=half_width(costs.by_training_seed), interval="training seeds")
+        by_training_seed = costs.samples.mean(axis=1)
+        return replace(row, mean_cost=costs.mean, ci95=half_width(by_training_seed), interval="training seeds")
     return replace(row, mean_cost=costs.mean, ci95=half_width(costs.by_jobs), interval="jobs")
 
 
@@ -157,13 +154,11 @@ def _with_share_above_best(row: Summary, costs: _PolicyCosts, best: _PolicyCosts
     if best.mean == 0:
         return row
     above_best = (costs.mean - best.mean) / abs(best.mean)
-    jobs_ci95 = paired_share(costs.by_jobs, best.by_jobs).ci95
-    if not costs.has_several_training_seeds:
-        return replace(row, above_best=above_best, above_best_ci95=jobs_ci95)
-    assert row.ci95 is not None
-    if jobs_ci95 is None:  # the jobs are a single sample, which shows no noise
-        jobs_ci95 = 0.0
-    return replace(row, above_best=above_best, above_best_ci95=math.hypot(jobs_ci95, row.ci95 / best.mean))
+    ci95 = paired_share(costs.by_jobs, best.by_jobs).ci95
+    if costs.has_several_training_seeds:
+        assert row.ci95 is not None
+        ci95 = math.hypot(ci95 or 0.0, row.ci95 / best.mean)  # a single sample of the jobs shows no noise
+    return replace(row, above_best=above_best, above_best_ci95=ci95)
 
 
 def _has_mean_cost(cell: Cell) -> bool:

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, field
-from functools import partial
 from queue import SimpleQueue
 
 from ...agents.outside.files import PythonFile
@@ -59,11 +58,8 @@ class TaskQueue:
 
     def request(self, key: str, task: Task, callback: Callback) -> None:
         """Have `run` call `callback` with the outcome of `task`, which is stored under `key`."""
-        if key in self._running:
-            self._running[key].callbacks.append(callback)
-        else:
-            request = self._waiting.setdefault(key, _Request(key, task))
-            request.callbacks.append(callback)
+        request = self._running.get(key) or self._waiting.setdefault(key, _Request(key, task))
+        request.callbacks.append(callback)
 
     def run(self) -> None:
         """Go on until every request has had its outcome."""
@@ -81,10 +77,8 @@ class TaskQueue:
     def _start_waiting(self) -> None:
         requests = self._waiting.values()
         self._waiting = {}
-        trainings = [request for request in requests if isinstance(request.task, TrainingTask)]
-        benchmarks = [request for request in requests if not isinstance(request.task, TrainingTask)]
         # Training goes first, so that the short tasks fill the gaps at the end.
-        for request in trainings + benchmarks:
+        for request in sorted(requests, key=lambda request: not isinstance(request.task, TrainingTask)):
             self._reuse_or_submit(request)
 
     def _reuse_or_submit(self, request: _Request) -> None:
@@ -98,10 +92,7 @@ class TaskQueue:
         else:
             self._running[request.key] = request
             future = self._submit(request.task)
-            future.add_done_callback(partial(self._note_end, request.key))
-
-    def _note_end(self, key: str, future: Future[Outcome]) -> None:
-        self._ended.put((key, future))
+            future.add_done_callback(lambda ended: self._ended.put((request.key, ended)))
 
     def _collect_one(self) -> None:
         """Wait for the next task to end. A failure isn't stored, so that the next sweep tries the task again."""

@@ -12,13 +12,16 @@ from typing import Any, Literal, Protocol
 from ...agents.outside.files import ModelFile, PolicyFile, PythonFile
 from ...agents.runs.run import load_run
 from ...agents.runs.settings import Settings
-from ...baselines.dispatchers import AnyPolicy
-from ...baselines.policy import NotApplicable, Policy
+from ...baselines.assumptions import NotApplicable
+from ...baselines.policy import Policy
+from ...baselines.running.drivers import AnyPolicy
 from ...envs.scenario import Scenario
 from ...envs.support.errors import InputError
+from ...envs.support.source import loaded_code
 from ..bench.benchmark import benchmark
-from ..bench.contenders import without_training_jobs
-from .provenance import LOADED_CODE, UNRECORDED
+from ..bench.unseen_jobs import without_training_jobs
+
+UNRECORDED = "unrecorded"  # the code of an outcome that doesn't name its own
 
 Status = Literal["ok", "unstable", "not-applicable", "failed"]
 # A sweep's scenarios by their keys. A worker is sent them once, since a trace may be large.
@@ -145,7 +148,7 @@ def perform(task: Task, scenarios: Scenarios, check_cancelled: CancelCheck = lam
         outcome = Outcome("not-applicable", note=str(error))
     except Exception as error:
         outcome = failed_outcome(error)
-    return replace(outcome, code=LOADED_CODE)
+    return replace(outcome, code=loaded_code())
 
 
 def failed_outcome(error: BaseException) -> Outcome:

@@ -15,19 +15,12 @@ _SCENARIOS_AND_SEEDS = ("scenarios", "seeds", "seed")
 
 
 class Variant(NamedTuple):
-    """One agent to train: a point of a table's grid, with one training seed.
+    """One agent to train: a point of a table's grid, with one training seed."""
 
-    Attributes:
-        label: The LABEL of its `[train.LABEL]` table.
-        varied: Its values of the settings that the table gives as lists.
-        settings: All of its settings, the training seed among them.
-        scenarios: The names of the scenarios to train it on.
-    """
-
-    label: str
-    varied: dict[str, Any]
-    settings: Settings
-    scenarios: tuple[str, ...]
+    label: str  # the LABEL of its `[train.LABEL]` table
+    varied: dict[str, Any]  # its values of the settings that the table gives as lists
+    settings: Settings  # all of its settings, the training seed among them
+    scenarios: tuple[str, ...]  # the names of the scenarios to train it on
 
     @property
     def name(self) -> str:

@@ -21,7 +21,7 @@ from dispatchgym.agents.network.prices import price_policy
 from dispatchgym.agents.prices import optimal_prices, prices_in_states
 from dispatchgym.agents.runs.arrays import read_arrays, write_arrays
 from dispatchgym.baselines import BaselineAgent, NotApplicable, make_policy, solve_optimum
-from dispatchgym.baselines.run_length import episode_jobs
+from dispatchgym.baselines.running.run_length import episode_jobs
 from dispatchgym.envs import InputError, load_scenario
 from dispatchgym.envs.simulator.state import GAP, SIZE
 from dispatchgym.experiments import benchmark
@@ -73,6 +73,7 @@ def targets_over_slopes(critic_factor, horizon):
     return ratios.reshape(20, 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [math.inf, 0.7])
 def test_under_a_random_split_the_targets_are_the_analytical_slope(horizon):
     for ratios in targets_over_slopes(critic_factor=1, horizon=horizon).T:
@@ -133,6 +134,7 @@ def test_in_episodes_a_target_allows_for_their_end():
 # The critic
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "start"),
     [
@@ -210,6 +212,7 @@ def test_the_same_system_in_other_units_gets_the_same_decisions():
 # What it learns
 
 
+@pytest.mark.slow
 def test_the_learned_prices_are_the_slope_of_the_optimum(trained, fresh_optima):
     """The states are those that the optimal policy leaves behind, and the errors are shares of the mean price."""
     scenario = trained.scenario
@@ -231,6 +234,7 @@ def test_a_short_run_is_near_the_optimum_and_beats_every_baseline(trained, fresh
     assert trained.record.evaluations[0].mean_cost == pytest.approx(trained.record.baselines["fpi-switch"], rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.draws
 @pytest.mark.parametrize(
     "scenario",
@@ -265,7 +269,7 @@ agent, lwl = benchmark("fcfs-4", [{str(trained.folder)!r}, "lwl"], jobs=50_000, 
 assert lwl.vs_best > 2 * lwl.vs_best_ci95
 """
     subprocess.run([sys.executable, "-c", program], check=True)
-    with pytest.raises(NotApplicable, match="for FCFS servers, not ps"):
+    with pytest.raises(NotApplicable, match="for FCFS, not PS"):
         trained.policy("ps-4")
 
 
@@ -314,7 +318,7 @@ def test_on_a_trace_nothing_depends_on_the_jobs_that_are_held_out(tmp_path):
 @pytest.mark.parametrize(
     ("scenario", "settings", "message"),
     [
-        ("ps-4", {}, "LPI doesn't apply to ps-4: it is for FCFS servers, not ps"),
+        ("ps-4", {}, "LPI doesn't apply to ps-4: it is for FCFS, not PS"),
         ("central-7", {}, "queue = 'parallel'"),
         ("parallel-7", {}, "needs information = 'size'"),
         (system([{"count": "inf"}], 1), {}, "isn't a pool"),

@@ -44,6 +44,7 @@ CASES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "prior"), CASES)
 def test_an_untrained_actor_is_its_prior(name, prior):
     scenario = load_scenario(name)
@@ -60,6 +61,7 @@ def test_an_untrained_actor_is_its_prior(name, prior):
         seen = envs.step(actions)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "prior"), CASES)
 def test_the_compiled_actor_decides_as_the_torch_one(name, prior):
     scenario = load_scenario(name)

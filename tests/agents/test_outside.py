@@ -22,13 +22,11 @@ from stable_baselines3.common.vec_env import (
 )
 from systems import system, traced
 
-from dispatchgym.agents import DispatchVecEnv, WrappedPolicy, initialise_critic
+from dispatchgym.agents import DispatchVecEnv, SharedPolicy, WrappedPolicy, initialise_critic
 from dispatchgym.agents.outside.models import stock_actor
-from dispatchgym.baselines import NotApplicable
+from dispatchgym.baselines import BaselineAgent, NotApplicable
 from dispatchgym.envs import InputError, Layout, load_scenario
 from dispatchgym.experiments import benchmark
-
-pytestmark = pytest.mark.usefixtures("short_warm_ups")
 
 ID = "dispatchgym/Dispatch-v0"
 JOBS = 150
@@ -230,7 +228,7 @@ def test_a_model_whose_space_doesnt_match_is_refused(env, message):
 def test_equally_long_observations_with_other_fields_are_refused():
     central = system([{"count": 3}], 1, queue="central", information="number")
     assert Layout(central).length == Layout(load_scenario("fcfs-2")).length
-    with pytest.raises(NotApplicable, match=r"trained with 2 actions and the observation \(waiting"):
+    with pytest.raises(NotApplicable, match=r"made for 2 actions and the observation \(waiting"):
         benchmark("fcfs-2", [made(DispatchVecEnv(central, 1))])
 
 
@@ -460,3 +458,37 @@ def test_a_q_network_and_a_baseline_dont_sample():
     model.exploration_rate = 1.0
     for policy in (model, "lwl"):
         assert servers_chosen(policy, sample=True) == servers_chosen(policy)
+
+
+WEIGHTED = system([{"count": 2}], 0.3, holding={"kind": "exponential"})
+TIME_AWARE = system([{"count": 2}], 0.3, information="time")
+
+
+@pytest.mark.parametrize("form", ["zip", "loaded", "policy", "in the other env", "agent"])
+def test_a_model_of_other_fields_is_refused_though_their_number_agrees(form, tmp_path):
+    assert Layout(WEIGHTED).length == Layout(TIME_AWARE).length == 9
+    path = tmp_path / "model.zip"
+    made(DispatchVecEnv(WEIGHTED, 1)).save(path)
+    policy = {
+        "zip": path,
+        "loaded": PPO.load(path),
+        "policy": PPO.load(path).policy,
+        "in the other env": PPO.load(path, env=DispatchVecEnv(TIME_AWARE, 1)),
+        "agent": BaselineAgent("jsq", WEIGHTED),
+    }[form]
+    with pytest.raises(NotApplicable, match=r"total_holding.*attained"):
+        benchmark(TIME_AWARE, [policy], jobs=100)
+
+
+def test_a_shared_policy_refuses_the_environment_of_another_scenario():
+    with pytest.raises(NotApplicable, match=r"total_holding.*attained"):
+        PPO(SharedPolicy, DispatchVecEnv(WEIGHTED, 1), policy_kwargs={"scenario": TIME_AWARE})
+
+
+def test_a_zip_that_doesnt_name_its_fields_gets_a_note(tmp_path):
+    model = made(DispatchVecEnv(TRACE, 1))
+    model.save(tmp_path / "new.zip")
+    del model.observation_space.fields
+    model.save(tmp_path / "old.zip")
+    results = benchmark(TRACE, [tmp_path / "new.zip", tmp_path / "old.zip"]).results
+    assert ["only the length" in " ".join(result.notes) for result in results] == [False, True]

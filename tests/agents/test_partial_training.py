@@ -29,6 +29,7 @@ def trained(tmp_path_factory):
         return train(REPORTS, tmp_path_factory.mktemp("runs") / "run", steps=100_000, envs=64, evaluations=2)
 
 
+@pytest.mark.slow
 def test_with_old_reports_the_agent_samples_and_beats_load_interpretation(trained):
     run = load_run(trained.folder)
     assert (run.record.samples, run.record.kept_baseline, run.record.prior) == (True, "", "none")

@@ -11,7 +11,7 @@ from stable_baselines3 import DQN, PPO
 
 from dispatchgym.agents import DispatchVecEnv, SharedPolicy, SharedQPolicy, load_run, train
 from dispatchgym.agents.runs.seen_jobs import find_part
-from dispatchgym.agents.selection import split, with_selection_jobs
+from dispatchgym.agents.selection import end_of_selection, split
 from dispatchgym.envs import InputError, Scenario, Trace
 from dispatchgym.experiments import benchmark
 
@@ -78,6 +78,7 @@ def in_a_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_of_an_agent_is_measured_on_the_last_jobs(run, form):
     agent = FORMS[form](run)
@@ -111,7 +112,7 @@ def test_a_dqn_model_is_recognised_on_the_part_that_it_was_given():
 @pytest.mark.parametrize("part", [(0, 1), (0.1, 0.9), (0.25, 1), (0.123457, 0.876543)])
 def test_the_end_of_selection_follows_from_the_training_part(part):
     training, selection = split(system(log(), part=part))
-    assert with_selection_jobs(training.trace).part == (part[0], selection.trace.part[1])
+    assert end_of_selection(training.trace) == selection.trace.part[1]
 
 
 @pytest.mark.parametrize(("algorithm", "policy"), [(PPO, SharedPolicy), (DQN, SharedQPolicy)])
@@ -130,6 +131,24 @@ def test_a_model_that_learns_on_has_seen_its_new_environment(run):
     assert measured_jobs(run.scenario, model) == range(700, 1000)
     model.learn(1)
     assert measured_jobs(run.scenario, model) == range(900, 1000)
+
+
+def test_a_users_model_isnt_taken_for_one_of_trains_by_its_optimiser():
+    scenario = system(log(), part=(0, 0.55))
+    keywords = {"scenario": scenario, "optimizer_kwargs": {"eps": 1e-6, "fused": True}}
+    model = PPO(SharedPolicy, DispatchVecEnv(scenario, 1), policy_kwargs=keywords)
+    assert measured_jobs(system(log()), model) == range(550, 1000)
+
+
+def test_a_stock_model_that_is_measured_on_the_jobs_of_its_environment_gets_a_note():
+    model = PPO("MlpPolicy", DispatchVecEnv(system(log(), part=(0, 0.8)), 1), n_steps=64).learn(64)
+
+    def is_noted(**part):
+        return any("has learned on jobs" in note for note in benchmark(system(log(), **part), [model])["PPO"].notes)
+
+    assert (is_noted(), is_noted(part=(0.8, 1))) == (True, False)
+    model.trained_on = log(slice(0, 800))
+    assert not is_noted()
 
 
 def test_any_policy_can_say_what_it_was_trained_on(run):
@@ -198,6 +217,7 @@ def test_other_jobs_are_not_taken_for_the_seen_ones():
     assert find_part(even, longer) is None
 
 
+@pytest.mark.slow
 def test_leaving_jobs_out_needs_no_torch(run):
     program = f"""
 import sys

@@ -3,12 +3,14 @@
 import base64
 import errno
 import json
+import math
 import pickletools
 import random
 import shutil
 import subprocess
 import sys
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import gymnasium as gym
@@ -27,7 +29,7 @@ from dispatchgym.agents.runs.arrays import read_arrays
 from dispatchgym.agents.sb3.recipe import build_model
 from dispatchgym.agents.selection import baseline_costs, best_prior, evaluate, is_selected, unbeaten_baseline
 from dispatchgym.baselines import BASELINES, NotApplicable
-from dispatchgym.baselines.registry import _applies
+from dispatchgym.baselines.making import _applies
 from dispatchgym.envs import SCENARIOS, InputError, Scenario, Trace, load_scenario
 from dispatchgym.experiments import benchmark
 
@@ -72,6 +74,12 @@ def test_a_baseline_that_nothing_beat_is_handed_back_in_every_form(tmp_path):
         assert choices(run.scenario, form, 300) == expected
     assert choices(run.scenario, run.policy(weights="last"), 300) != expected
     assert len(choices(load_scenario("fcfs-mixed"), run.policy("fcfs-mixed"), 300)) == 300  # where neither applies
+
+    forms = {"run": run, "agent": run.agent(), "weights": run.policy(weights="last")}
+    about = {label: each.about for label, each in benchmark("fcfs-2", forms, jobs=1000).descriptions.items()}
+    kept = f"The baseline {best}, which training by PPO didn't beat"
+    assert about == {"run": kept, "agent": kept, "weights": "An agent trained by PPO"}
+    assert best in benchmark("fcfs-2", [run], jobs=1000).to_dict()["results"][0]["notes"][0]
 
 
 @pytest.mark.parametrize(
@@ -188,10 +196,10 @@ def test_a_model_zip_names_only_those_modules_of_agents_whose_paths_are_kept(tra
     assert named == {"sb3.networks"}
 
 
+@pytest.mark.slow
 @pytest.mark.draws
 @pytest.mark.parametrize("name", SCENARIOS)
-@pytest.mark.usefixtures("short_warm_ups", "hasty_critics")
-def test_every_built_in_scenario_trains_and_benches(name, tmp_path, monkeypatch):
+def test_on_every_built_in_scenario_training_starts_from_a_prior(name, tmp_path, monkeypatch):
     """Only baselines that may become the prior are measured, since tuning the others would take most of the time."""
 
     def likely_priors(scenario):
@@ -204,10 +212,33 @@ def test_every_built_in_scenario_trains_and_benches(name, tmp_path, monkeypatch)
     monkeypatch.setattr("dispatchgym.agents.training.baseline_costs", baseline_costs.__wrapped__)  # past its cache
     run = train(name, tmp_path, **TINY)
     assert run.record.status == "finished" and run.record.evaluations[-1].step == 1024
-    assert benchmark(name, [run], jobs=2000).results[0].mean_cost > 0
+    if run.record.prior not in ("none", "leq"):  # the actor's LEQ knows only the decisions that an observation lists
+        assert run.record.evaluations[0].mean_cost == pytest.approx(run.record.baselines[run.record.prior], rel=1e-6)
+    assert benchmark(name, [run], jobs=2000).results[0].stable
 
 
-@pytest.mark.usefixtures("hasty_critics")
+# In so few steps from scratch, agents get no further than a random split with no information, or infinite variance.
+SLOW_TO_LEARN = ("ps-blind", "park-10")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_on_every_built_in_scenario_an_agent_learns_from_scratch(name, tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "dispatchgym.agents.selection.applicable", lambda scenario: ["sed" if name == "central-7" else "rnd"]
+    )
+    monkeypatch.setattr("dispatchgym.agents.training.baseline_costs", baseline_costs.__wrapped__)  # past its cache
+    run = train(
+        name, tmp_path, prior="none", steps=65_536, envs=32, evaluations=1, evaluation_jobs=10_000, fallback=False
+    )
+    untrained, trained = (math.inf if each.mean_cost is None else each.mean_cost for each in run.record.evaluations)
+    assert trained < 0.75 * untrained
+    if name not in SLOW_TO_LEARN:
+        agent, rival = benchmark(name, [run, *run.record.baselines], jobs=20_000).results
+        assert agent.stable and (not rival.stable or agent.mean_cost < 0.9 * rival.mean_cost)
+
+
+@pytest.mark.slow
 def test_the_seed_decides_the_weights(tmp_path):
     first, again, other = (
         read_arrays(train("fcfs-2", tmp_path / str(k), seed=seed, shaping="fpi-rnd", **TINY).folder / "last.npz")
@@ -251,6 +282,26 @@ def test_an_interrupted_run_resumes_from_its_checkpoint(tmp_path):
     assert [evaluation.step for evaluation in run.record.evaluations] == [0, 1024, 2048, 3072, 4096]
     assert read_arrays(tmp_path / "last.npz")["optimiser.0.step"] == 2 * checkpoint["optimiser.0.step"]
     assert train("fcfs-2", tmp_path, resume=True, steps=5120).record.evaluations[-1].step == 5120
+
+
+def test_a_run_that_goes_on_under_other_code_keeps_a_note(tmp_path, monkeypatch, recwarn):
+    first_code = train("fcfs-2", tmp_path, **TINY).record.code
+    assert train("fcfs-2", tmp_path, resume=True, steps=1536).record.notes == ()
+    monkeypatch.setattr("dispatchgym.agents.training.loaded_code", lambda: "0.1.0+edited")
+    assert train("fcfs-2", tmp_path, resume=True).record.notes == ()  # a finished run doesn't go on
+    train("fcfs-2", tmp_path, resume=True, steps=2048)
+    (note,) = train("fcfs-2", tmp_path, resume=True, steps=2560).record.notes
+    assert "1,536" in note and f"dispatchgym 0.1.0+edited in place of {first_code}" in note
+    assert [str(warning.message) for warning in recwarn if "other code" in str(warning.message)] == [note]
+    assert load_run(tmp_path).record.notes == (note,)
+
+
+def test_a_change_of_library_is_noted_once(tmp_path):
+    run = train("fcfs-2", tmp_path, **TINY)
+    replace(run, record=run.record.replace(versions=run.record.versions | {"numpy": "1.0"})).save()
+    with pytest.warns(UserWarning, match="in place of 1.0"):
+        train("fcfs-2", tmp_path, resume=True, steps=1536)
+    assert len(train("fcfs-2", tmp_path, resume=True, steps=2048).record.notes) == 1
 
 
 def test_a_full_disk_is_named_and_leaves_the_last_checkpoint(tmp_path, monkeypatch):

@@ -7,11 +7,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from systems import servers, system, traced
+from systems import assert_mean, mean_costs, servers, system, traced
 
 from dispatchgym.baselines import BaselineAgent, NotApplicable, make_policy
 from dispatchgym.baselines.policies.balancers import server_weights
+from dispatchgym.baselines.products import product_setting
 from dispatchgym.envs import InputError, Trace
+
+pytestmark = pytest.mark.oracle
 
 DRAWS = 20_000
 
@@ -54,10 +57,39 @@ def test_nginx_least_conn_rotates_among_equals_only():
     assert sequence(agent_on((2, 1, 1), "nginx-least-conn"), numbers) == [0, 1, 0, 2, 0, 1]
 
 
-def test_haproxy_leastconn_prefers_an_idle_server_and_takes_turns():
-    """Weights 4 1 1. Busy, the scores (n + 1) / w are 1/2 2 2, then 2 2 2 three times, then 9/4 2 3."""
-    numbers = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (1, 1, 1), (7, 1, 1), (7, 1, 1), (7, 1, 1), (8, 1, 2)]
-    assert sequence(agent_on((4, 1, 1), "haproxy-leastconn"), numbers) == [0, 1, 2, 0, 1, 2, 0, 1]
+@pytest.mark.parametrize(
+    ("numbers", "chances"),
+    [
+        ((0, 0, 0), [1 / 3] * 3),
+        ((1, 0, 0), [0, 1 / 2, 1 / 2]),
+        ((1, 1, 1), [1, 0, 0]),  # the scores (n + 1) / w are 1/2 2 2
+        ((7, 1, 1), [1 / 3] * 3),
+        ((8, 1, 2), [0, 1, 0]),
+        ((3999, 999, 1000), [1 / 2, 1 / 2, 0]),
+    ],
+)
+def test_haproxy_leastconn_prefers_an_idle_server_and_draws_among_equals(numbers, chances):
+    assert_chances(agent_on((4, 1, 1), "haproxy-leastconn"), numbers, chances)
+
+
+@pytest.mark.parametrize(("count", "measured_ms"), [(4, 418), (10, 574)])
+def test_haproxy_leastconn_is_near_real_haproxies(count, measured_ms):
+    """They stood before 16 backends that serve one request at a time, for 200 ms on average, at load 0.8.
+
+    Each figure is from one run of 8,000 requests, so it has a standard error of about 3%. Taking turns among equals is
+    10% above the present rule.
+    """
+    scenario = system([{"count": 16}], 12.8, information="number", dispatchers={"count": count, "sees": "own"})
+    assert_mean(200 * mean_costs(scenario, "haproxy-leastconn", 400_000), measured_ms, slack=0.06 * measured_ms)
+
+
+@given(st.lists(st.floats(1e-3, 1e3), min_size=2, max_size=7), st.sampled_from(["haproxy-random", "nginx-rr"]))
+def test_printed_weights_are_whole_numbers_that_the_product_takes(speeds, name):
+    most = 256 if name == "haproxy-random" else 10_000
+    _, _, printed = product_setting(name, system(servers(*speeds, 2e3), 0.1)).partition("weights ")
+    *weights, highest = map(int, printed.split(":"))
+    assert min(weights) >= 1 and highest <= most
+    assert weights == pytest.approx(np.array(speeds) / 2e3 * highest, abs=1)
 
 
 def test_envoy_with_unequal_weights_follows_deadlines():
@@ -150,7 +182,6 @@ def test_load_interpretation_levels_the_queues(speeds, period, numbers, chances)
         ("rr", (1, 1, 1), [1 / 3] * 3),
         ("nginx-rr", (5, 1, 1), [5 / 7, 1 / 7, 1 / 7]),
         ("nginx-least-conn", (1, 1, 1), [1 / 3] * 3),
-        ("haproxy-leastconn", (1, 1, 1), [1 / 3] * 3),
         ("envoy-least-request", (2, 1), [3 / 4, 1 / 4]),  # the first deadlines are uniform up to 1/2 and up to 1
         *((name, (2, 1, 2), [1 / 2, 0, 1 / 2]) for name in ("jsq", "jiq", "sed", "d", "power-of-d:d=3", "myopic")),
     ],
@@ -180,10 +211,10 @@ def test_weights_are_the_least_whole_numbers(wholes, unit):
 @pytest.mark.parametrize(
     ("name", "sees", "message"),
     [
-        ("peak-ewma", "live", "needs dispatchers with sees = 'own', not 'live'"),
-        ("li", "own", "needs dispatchers with sees = 'reports', not 'own'"),
-        ("optimal", "own", "one dispatcher with a live view, not 2 dispatchers that see their own jobs"),
-        ("optimal", "live", "one dispatcher with a live view, not 2 dispatchers with a live view"),
+        ("peak-ewma", "live", "needs a scenario with sees = 'own'"),
+        ("li", "own", "needs a scenario with sees = 'reports'"),
+        ("optimal", "own", "one dispatcher, not several"),
+        ("optimal", "live", "one dispatcher, not several"),
     ],
 )
 def test_a_rule_for_another_view_is_refused_by_name(name, sees, message):
@@ -192,7 +223,14 @@ def test_a_rule_for_another_view_is_refused_by_name(name, sees, message):
 
 
 @pytest.mark.parametrize(
-    "name", ["nginx-rr:weights=fast", "haproxy-random:d=0", "envoy-least-request:bias=-1", "peak-ewma:decay=0"]
+    "name",
+    [
+        "nginx-rr:weights=fast",
+        "haproxy-random:d=0",
+        "envoy-least-request:bias=-1",
+        "envoy-least-request:d=1",
+        "peak-ewma:decay=0",
+    ],
 )
 def test_bad_parameters_are_refused(name):
     with pytest.raises(InputError, match=name.partition(":")[2].partition("=")[0]):

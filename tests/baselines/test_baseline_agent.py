@@ -64,6 +64,7 @@ def policies_for(case):
     return those_that_apply(CASES[case], case in SOLVED)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("case", CASES)
 def test_the_agent_decides_as_the_compiled_loop(case):
@@ -105,7 +106,7 @@ def test_a_policy_that_needs_more_information_is_refused_by_name(name):
     with pytest.raises(NotApplicable) as error:
         BaselineAgent(name, scenario)
     assert repr(name) in str(error.value)
-    assert ("needs information" if "parallel" in entry.queues else "is for queue") in str(error.value)
+    assert "needs information" in str(error.value)
 
 
 def test_evaluate_policy_takes_a_baseline():

@@ -25,6 +25,8 @@ from dispatchgym.envs.compiler.decorators import specialised
 from dispatchgym.envs.simulator.initial import server_table
 from dispatchgym.envs.simulator.views import Observed
 
+pytestmark = pytest.mark.oracle
+
 HOLDING = {"kind": "exponential", "mean": 1.5}
 
 

@@ -9,6 +9,8 @@ from dispatchgym.baselines import MG1, fixed_priority_value
 from dispatchgym.baselines.values.binned_arrivals import WITH_FORMULAS
 from dispatchgym.envs import Constant, Discrete, Exponential, InputError, Pareto, Uniform
 
+pytestmark = pytest.mark.oracle
+
 RATE = 0.6
 EXP = Exponential()
 UNIT = Constant(value=1)

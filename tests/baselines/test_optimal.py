@@ -109,6 +109,11 @@ def test_a_central_queue_for_equal_servers_is_m_m_c():
     assert solve(scenario).mean_cost == pytest.approx(3 + 0.8**2 / (1 - 0.8**2), rel=1e-4)
 
 
+def test_hidden_sizes_for_each_server_change_nothing():
+    scenario = system([{"speed": 2}, {}], 1.5, information="number")
+    assert solve(scenario.replace(per_server=True)).mean_cost == pytest.approx(solve(scenario).mean_cost)
+
+
 def test_equal_servers_join_the_shortest_queue():
     optimum = solve(system([{"count": 3, "discipline": "ps"}], 2.1, information="number"))
     for jobs in itertools.product(range(7), repeat=3):
@@ -143,7 +148,7 @@ def test_the_count_table_costs_what_its_markov_chain_does(objective):
         ("fcfs-2", {"sizes": {"kind": "pareto", "shape": 1.5, "scale": 1}}, "infinite variance"),
         ("fcfs-mixed", {"arrivals": {"load": 0.999}}, "too large"),
         ("fcfs-fees", {"information": "number"}, "exponential"),
-        ("fcfs-2", {"information": "number", "servers": [{"count": 2, "discipline": "srpt"}]}, "disciplines"),
+        ("fcfs-2", {"information": "number", "servers": [{"count": 2, "discipline": "srpt"}]}, "not SRPT"),
         ("fcfs-2", {"information": "number", "servers": [{"count": 12}]}, "too large"),
         ("fcfs-2", {"information": "number", "servers": [{"count": 5000}]}, "too large"),
     ],

@@ -23,10 +23,12 @@ from systems import (
 
 from dispatchgym.baselines import BaselineAgent, make_policy
 from dispatchgym.baselines.optimal import lower_bound
-from dispatchgym.baselines.registry import HEURISTIC
-from dispatchgym.baselines.replication import replicate
+from dispatchgym.baselines.running.replication import replicate
 from dispatchgym.envs import InputError, load_scenario
 
+pytestmark = pytest.mark.oracle
+
+HEURISTIC = "derived for one dispatcher and a live view, so only a heuristic here"
 OWN = {"count": 3, "sees": "own"}
 REPORTS = {"count": 3, "sees": "reports", "period": 1.5}
 

@@ -9,7 +9,7 @@ from systems import EXP, UNIT, assert_mean, mean_costs, servers, standard_error,
 from dispatchgym.baselines import solve_optimum
 from dispatchgym.envs import load_scenario
 
-pytestmark = [pytest.mark.usefixtures("fresh_optima"), pytest.mark.tunes]
+pytestmark = [pytest.mark.usefixtures("fresh_optima"), pytest.mark.tunes, pytest.mark.oracle]
 
 SIMULATED = 0.01  # the noise in a figure that was itself simulated, as a share of it
 
@@ -61,6 +61,7 @@ def test_two_equal_servers(load, policy, waiting):
     assert_mean(waits_on_two_servers(load, policy, 2_000_000), waiting, SIMULATED * waiting)
 
 
+@pytest.mark.slow
 def test_the_optimal_policy_meets_the_optimum_on_two_servers():
     assert_within(1 + waits_on_two_servers(0.8, "optimal", 16_000_000), 2.40, 0.005 * 2.40)
 

@@ -12,6 +12,8 @@ from systems import EXP, UNIT, assert_mean, choices, servers, system, traced
 from dispatchgym.baselines import BaselineAgent, make_policy
 from dispatchgym.envs import Layout
 
+pytestmark = pytest.mark.oracle
+
 SPEEDS, RATE = np.array([4.1, 2.3, 1.0]), 5.5  # falling, so that a tie goes to the first
 FLAT = {"kind": "uniform", "low": 0, "high": 1}  # a share x^2 of the work lies below size x
 

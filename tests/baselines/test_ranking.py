@@ -5,7 +5,10 @@ import pytest
 from scipy import stats
 from systems import DISCIPLINES, TWO_POINT, outcomes, system, traced
 
-from dispatchgym.baselines import make_policy, ranking
+from dispatchgym.baselines import make_policy
+from dispatchgym.baselines.running import ranking
+
+pytestmark = pytest.mark.oracle
 
 MIXED = [{"discipline": name, "speed": 1 + k % 3, "count": 7} for k, name in enumerate(DISCIPLINES)]
 TINY = {"kind": "discrete", "values": (1e-11, 1.1), "probs": (0.1, 0.9)}
@@ -22,12 +25,13 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["jsq", "jsq:ties=slowest", "lwl", "lwl:ties=first", "jiq", "sed"])
 @pytest.mark.parametrize("case", CASES)
 def test_the_decisions_are_the_same(case, name, monkeypatch):
     scenario = CASES[case]
     policy = make_policy(name, scenario)
-    assert ranking.ranking_for(policy.rule, scenario) is not None
+    assert ranking.ranked(policy.rule, scenario, np.zeros(1)) is not None
     ranked = outcomes(scenario, policy, 3000)
     monkeypatch.setattr(ranking, "_FEWEST_SERVERS", np.inf)
     assert np.array_equal(ranked, outcomes(scenario, policy, 3000))
@@ -39,7 +43,7 @@ def test_the_decisions_are_the_same(case, name, monkeypatch):
 )
 def test_there_is_no_tree_where_it_would_decide_otherwise(name, changes):
     scenario = CASES["equal"].replace(**changes)
-    assert ranking.ranking_for(make_policy(name, scenario).rule, scenario) is None
+    assert ranking.ranked(make_policy(name, scenario).rule, scenario, np.zeros(1)) is None
 
 
 def test_several_live_dispatchers_draw_evenly_among_the_fastest_of_the_tied():
@@ -49,7 +53,7 @@ def test_several_live_dispatchers_draw_evenly_among_the_fastest_of_the_tied():
     scenario = traced(
         machines, np.repeat(np.arange(batches) * 9.0, fast), np.ones(batches * fast), dispatchers={"count": 2}
     )
-    assert ranking.ranking_for(make_policy("jsq", scenario).rule, scenario) is not None
+    assert ranking.ranked(make_policy("jsq", scenario).rule, scenario, np.zeros(1)) is not None
     chosen = outcomes(scenario, "jsq")["server"].reshape(batches, fast)
     assert (np.sort(chosen) == np.arange(5, 5 + fast)).all()
     for tied in (fast, 4, 2):

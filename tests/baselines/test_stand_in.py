@@ -10,7 +10,7 @@ from scipy import stats
 from systems import outcomes, traced
 
 from dispatchgym.baselines import make_policy
-from dispatchgym.baselines.stand_in import stand_in
+from dispatchgym.baselines.tuning.stand_in import stand_in
 from dispatchgym.envs import Scenario, Trace
 
 JOBS = 20_000

@@ -12,9 +12,9 @@ from systems import EXP, assert_mean, choices, mean_costs, servers, standard_err
 from dispatchgym.baselines import BASELINES, BaselineAgent, Policy, cycle_values, make_policy
 from dispatchgym.baselines.policies.sequences import regular_sequence
 from dispatchgym.baselines.policies.static import spread_evenly
-from dispatchgym.baselines.replication import replicate
-from dispatchgym.baselines.trials import Trials
-from dispatchgym.baselines.tuning import best_constant, best_setting
+from dispatchgym.baselines.running.replication import replicate
+from dispatchgym.baselines.tuning.search import best_constant, best_setting
+from dispatchgym.baselines.tuning.trials import Trials
 from dispatchgym.envs import Exponential, Scenario, Trace, load_scenario
 
 pytestmark = pytest.mark.tunes
@@ -29,6 +29,7 @@ def excess(scenario, policy, rival, jobs=1_000_000):
     return (mean_costs(scenario, policy, jobs) - rival_costs) / rival_costs.mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "policy", "specialist", "jobs"),
     [
@@ -63,6 +64,7 @@ def test_the_agent_decides_as_dice_with_ranks_does():
     assert choices(scenario, agent, 500) == choices(scenario, "dice:tau=3-4-8", 500)
 
 
+@pytest.mark.slow
 def test_fpi_rr_star_finds_its_best_line_and_limit():
     """Computed independently: the chord at a limit of 36 costs 122, and LWL 184."""
     assert_mean(1 + excess("fcfs-priorities", "fpi-rr-star-opt", "lwl", 6_000_000), 122 / 184, slack=0.01)

@@ -88,6 +88,7 @@ def test_an_id_gives_the_same_episode(name):
     np.testing.assert_allclose(samples.rollout(f"dispatchgym/{name}"), ROLLOUTS[name], rtol=1e-12, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scenario", "costs"), stored("costs.json").items(), ids=stored("costs.json"))
 def test_the_baselines_cost_the_same(scenario, costs, monkeypatch):
     # The stored costs have no lead-in, which now corrects those of a policy that is slow to settle.

@@ -13,6 +13,8 @@ from systems import choices
 
 from dispatchgym.agents import load_run, train
 from dispatchgym.agents.selection import evaluate
+from dispatchgym.experiments import benchmark
+from dispatchgym.experiments.outputs.answer import answer
 
 STORED = Path(__file__).parents[1] / "data" / "run-format-2"
 
@@ -22,7 +24,8 @@ def test_an_lpi_run_scores_what_it_recorded_and_resumes(tmp_path):
     start, learned = (evaluation.mean_cost for evaluation in run.record.evaluations)
     assert learned < 0.95 * start
     assert evaluate(run.scenario, run.policy(), 5000) == pytest.approx(learned, rel=1e-6)
-    longer = train(run.scenario, shutil.copytree(run.folder, tmp_path / "copy"), resume=True, steps=350_000)
+    with pytest.warns(UserWarning, match="didn't record its code"):
+        longer = train(run.scenario, shutil.copytree(run.folder, tmp_path / "copy"), resume=True, steps=350_000)
     assert longer.record.evaluations[-1].mean_cost < 0.95 * start
 
 
@@ -31,3 +34,10 @@ def test_a_run_that_kept_a_baseline_still_hands_it_back():
     expected = choices(run.scenario, run.record.kept_baseline, 200)
     assert choices(run.scenario, run.policy(), 200) == expected
     assert PPO.load(run.folder / "model.zip").policy_kwargs["prior"] == run.record.kept_baseline
+
+
+def test_the_answer_says_what_a_run_is():
+    found = benchmark("fcfs-bursts", {"mine": STORED / "lpi", "rnd": "rnd"}, jobs=2000)
+    assert dict(answer(found))["Best"].startswith("mine (an agent trained by learned policy iteration, LPI)")
+    found = benchmark("fcfs-2", {"mine": STORED / "kept", "rnd": "rnd"}, jobs=2000)
+    assert dict(answer(found))["Best"].startswith("mine (the baseline ")

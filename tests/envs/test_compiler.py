@@ -5,11 +5,15 @@ import os
 import shutil
 import subprocess
 import sys
+import time
+from contextlib import suppress
+from subprocess import PIPE
 from typing import NamedTuple
 
 import gymnasium as gym
 import numba
 import numpy as np
+import psutil
 import pytest
 from sources import ROOT
 
@@ -85,14 +89,16 @@ def test_a_narrow_number_of_environments_doesnt_overflow():
     assert len(envs.reset(seed=100)[0]) == 200
 
 
-# Between them these use every decorator, `matrix` and `prefetch`.
+# Between them these use every decorator, every function of `arrays`, and the loop.
 WORK = """
 import gymnasium as gym
 from dispatchgym.baselines import BaselineAgent
+from dispatchgym.experiments import benchmark
 envs = gym.make_vec("dispatchgym/ps-4-v0", num_envs=4)
 envs.reset(seed=0)
 rewards = [envs.step([step % 4] * 4)[1].tolist() for step in range(50)]
 numbers = [rewards, BaselineAgent("leq", envs.scenario).predict(envs.step([0] * 4)[0])[1][0].tolist()]
+numbers.append(benchmark("fcfs-2", ["fpi-rr"], jobs=2000).results[0].mean_cost)
 """
 # Two kernels, the first of which is under way when the tuned compiler fails.
 LITTLE_WORK = """
@@ -110,7 +116,7 @@ UNTRIED_VERSION = "import numba; numba.__version__ = '0.99.0'"
 MISSING_INTERNALS = "import sys; sys.modules['dispatchgym.envs.compiler.internals'] = None"  # its import fails
 FAILING_INTERNALS = """
 from dispatchgym.envs.compiler import internals
-internals._KernelLibrary._optimize_final_module = lambda library: library.renamed_by_numba
+internals.linking._KernelLibrary._optimize_final_module = lambda library: library.renamed_by_numba
 """
 
 
@@ -123,12 +129,12 @@ def assert_stock_compiler_takes_over(work, trouble, cache, **environment):
     return warnings
 
 
+@pytest.mark.slow
 def test_under_an_untried_version_the_stock_compiler_gives_the_same_numbers(tmp_path):
-    assert "stock compiler" not in assert_stock_compiler_takes_over(
-        WORK, UNTRIED_VERSION, tmp_path, NUMBA_BOUNDSCHECK="0"
-    )
+    assert "stock compiler" not in assert_stock_compiler_takes_over(WORK, UNTRIED_VERSION, tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trouble", [MISSING_INTERNALS, FAILING_INTERNALS], ids=["missing", "failing"])
 def test_the_stock_compiler_takes_over_with_a_warning(trouble, tmp_path):
     assert "stock compiler is used" in assert_stock_compiler_takes_over(LITTLE_WORK, trouble, tmp_path, **UNOPTIMISED)
@@ -154,31 +160,82 @@ def test_the_tuned_layers_give_the_bits_of_the_plain_ones():
         assert found == pytest.approx(hidden * np.clip(hidden / 6 + 0.5, 0, 1) @ last, abs=1e-4)
 
 
-def test_a_kernel_follows_a_change_in_any_source_that_it_reaches(tmp_path):
-    """The rule takes `methods` from the package's face, and its constant from a file that has no compiled code."""
+@pytest.fixture
+def package(tmp_path):
+    """A copy of the package with one more rule.
+
+    That takes `methods` from the package's face, and its constant from another part's file that has no compiled code.
+    It is in `agents`, which declares no kernel on import, so nothing hashes that part before the rule is used.
+    """
     package = tmp_path / "site" / "dispatchgym"
     shutil.copytree(ROOT / "dispatchgym", package, ignore=shutil.ignore_patterns("__pycache__"))
-    (package / "baselines" / "always.py").write_text(
+    (package / "agents" / "always.py").write_text(
         "from typing import NamedTuple\n"
         "from dispatchgym.baselines import methods\n"
-        "from .favourite import SERVER\n"
+        "from ..baselines.favourite import SERVER\n"
         "@methods\n"
         "class Always(NamedTuple):\n"
         "    unused: int\n"
         "    def choose(self, view, memory):\n"
         "        return SERVER\n"
     )
-    program = (
-        "from dispatchgym.baselines import BaselineAgent, Policy; from dispatchgym.baselines.always import Always;"
-        "print(BaselineAgent(Policy(Always(0)), 'fcfs-2').predict([0] * 6)[0])"
-    )
-    for server in (0, 1):
-        (package / "baselines" / "favourite.py").write_text(f"SERVER = {server}\n")
-        chosen, _ = run_program(program, tmp_path, PYTHONPATH=str(package.parent), PYTHONDONTWRITEBYTECODE="1")
-        assert chosen == server
+    (package / "baselines" / "favourite.py").write_text("SERVER = 0\n")
+    return package
+
+
+LOAD_RULE = "from dispatchgym.baselines import BaselineAgent, Policy; from dispatchgym.agents.always import Always\n"
+ASK_RULE = "print(BaselineAgent(Policy(Always(0)), 'fcfs-2').predict([0] * 6)[0])"
+
+
+def server_chosen(package, program=LOAD_RULE + ASK_RULE):
+    return run_program(program, package.parents[1], PYTHONPATH=str(package.parent), PYTHONDONTWRITEBYTECODE="1")[0]
+
+
+@pytest.mark.slow
+def test_a_kernel_follows_a_change_in_any_source_that_it_reaches(package, tmp_path):
+    assert server_chosen(package) == 0
+    (package / "baselines" / "favourite.py").write_text("SERVER = 1\n")
+    assert server_chosen(package) == 1
     assert len(list(tmp_path.rglob("*Always*.nbi"))) == 2
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("is_loaded_before", [True, False])
+def test_a_process_that_outlives_an_edit_leaves_nothing_for_later_ones(package, is_loaded_before):
+    """It has the old rule while the new one is on disk; or the new one, from an edit that is then taken back."""
+    edit = f"open({str(package / 'baselines' / 'favourite.py')!r}, 'w').write('SERVER = %d\\n')\n"
+    taken_back = ["import dispatchgym.envs\n", edit % 1, LOAD_RULE, edit % 0]
+    steps = [LOAD_RULE, edit % 1] if is_loaded_before else taken_back
+    in_that_process = server_chosen(package, "".join(steps) + ASK_RULE)
+    assert (in_that_process, server_chosen(package)) == ((0, 1) if is_loaded_before else (1, 0))
+
+
+@pytest.mark.slow
+def test_a_first_benchmark_names_each_policy_once_and_compiles_on_two_cores(tmp_path):
+    policies = ["rnd", "rr", "jsq", "lwl", "jiq", "power-of-d", "jsq:ties=best"]
+    command = [sys.executable, "-m", "dispatchgym", "bench", "fcfs-2", "--policies", ",".join(policies[:-1])]
+    command += ["--jobs", "2000", "--workers", "2", "--json"]
+
+    def bench(*more):
+        environment = os.environ | {"DISPATCHGYM_CACHE": str(tmp_path)}
+        with psutil.Popen([*command, *more], stdout=PIPE, stderr=PIPE, text=True, env=environment) as process:
+            children = set()
+            while process.poll() is None:
+                with suppress(psutil.NoSuchProcess):
+                    children.update(process.children())
+                time.sleep(0.05)
+            output, messages = process.communicate()
+        assert not psutil.wait_procs(children, timeout=20)[1]
+        costs = [(result["policy"], result["costs"]) for result in json.loads(output)["results"]]
+        return costs, messages.splitlines(), children
+
+    costs, messages, children = bench()
+    assert children
+    assert sorted(messages) == sorted(f"Compiling {policy}, for its first use." for policy in policies[:-1])
+    assert bench() == (costs, [], set())
+    assert bench("--policies", policies[-1])[1] == ["Tuning jsq:ties=best."]
+
+
 def test_code_from_outside_the_package_is_never_cached():
-    assert kernel_folder(["dispatchgym.baselines.loop"]) is not None
-    assert kernel_folder(["dispatchgym.baselines.loop", __name__]) is None
+    assert kernel_folder(["dispatchgym.baselines.running.loop"]) is not None
+    assert kernel_folder(["dispatchgym.baselines.running.loop", __name__]) is None

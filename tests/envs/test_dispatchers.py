@@ -17,6 +17,8 @@ from dispatchgym.agents import DispatchVecEnv
 from dispatchgym.envs import DispatchEnv, Dispatchers, DispatchVectorEnv, InputError, load_scenario
 from dispatchgym.envs.rendering.snapshot import take_snapshot
 
+pytestmark = pytest.mark.oracle
+
 OWN = {"count": 3, "sees": "own"}
 REPORTS = {"count": 3, "sees": "reports", "period": 2}
 VIEWS = {"live": {"count": 3}, "own": OWN, "reports": REPORTS}

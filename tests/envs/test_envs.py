@@ -65,6 +65,7 @@ def test_every_scenario_has_an_id():
     assert len(SCENARIOS) == 21
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", IDS)
 def test_every_id_passes_both_checkers(name):
@@ -98,6 +99,7 @@ def test_the_sb3_vec_env_equals_dummy_vec_env(case):
     assert_same_sb3_steps(DispatchVecEnv(num_envs=3, max_episode_steps=60, **case), theirs, 200)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_envs_work_in_other_processes():
     makers = [partial(gym.make, ID, max_episode_steps=20, scenario=BURSTY)] * 2

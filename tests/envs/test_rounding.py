@@ -17,6 +17,8 @@ from systems import DISCIPLINES, assert_mean, choices, mean_costs, outcomes, ser
 from dispatchgym.baselines import BaselineAgent
 from dispatchgym.envs import DispatchEnv, Scenario, Trace, load_scenario
 
+pytestmark = pytest.mark.oracle
+
 SEVEN_DIGITS = {"rel": 1e-6, "abs": 0}
 KINDS = [*({"discipline": name} for name in DISCIPLINES), {"count": "inf"}]
 KIND_NAMES = [*DISCIPLINES, "pool"]

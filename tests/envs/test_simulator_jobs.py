@@ -11,10 +11,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from systems import DISCIPLINES, EXP, TWO_POINT, outcomes, servers, system, traced
 
-from dispatchgym.baselines.replication import replicate
+from dispatchgym.baselines.running.replication import replicate
 from dispatchgym.envs import DispatchEnv, DispatchVectorEnv
 from dispatchgym.envs.simulator import state
 from dispatchgym.envs.simulator.jobs import JobStream, block_rows
+
+pytestmark = pytest.mark.oracle
 
 MIXED = [
     *({"discipline": name, "speed": 2.0 ** (k % 3 - 1), "fee": k / 4} for k, name in enumerate(DISCIPLINES)),

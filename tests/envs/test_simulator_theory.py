@@ -10,6 +10,8 @@ from systems import EXP, TWO_POINT, UNIFORM, UNIT, assert_mean, mean_costs, serv
 from dispatchgym.baselines.splits import traffic
 from dispatchgym.baselines.values.binned_arrivals import WITH_FORMULAS
 
+pytestmark = pytest.mark.oracle
+
 RATE = 0.7  # and every mean size is 1
 H2 = {"kind": "hyperexponential", "means": (0.5, 3), "probs": (0.8, 0.2)}
 

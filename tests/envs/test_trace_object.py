@@ -7,10 +7,10 @@ import pickle
 
 import numpy as np
 import pytest
+from sample_trace import sample_text
 
 from dispatchgym.envs.support.errors import InputError
 from dispatchgym.envs.traces import SAMPLE, Trace
-from dispatchgym.envs.traces.sample import sample_text
 
 
 def test_the_generator_reproduces_the_bursty_sample():

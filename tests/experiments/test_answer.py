@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 from logs import LOGS
 
-from dispatchgym.baselines import BASELINES
+from dispatchgym.baselines import BASELINES, make_policy
 from dispatchgym.envs import Scenario, Server, Trace, load_scenario
 from dispatchgym.experiments import Benchmark, Result, benchmark, plot_loads, plot_ranking, save_report, to_json
 from dispatchgym.experiments.bench.comparison import compare
-from dispatchgym.experiments.bench.contenders import describe_policy, spell_out
+from dispatchgym.experiments.bench.results import Description
+from dispatchgym.experiments.bench.setting_up import describe_baseline, set_up_policies
 from dispatchgym.experiments.outputs.answer import answer, explain
 from dispatchgym.experiments.outputs.rows import merged_rows
 from dispatchgym.experiments.outputs.sheets import cost_sheet, servers_sheet
@@ -28,8 +29,9 @@ def result(policy, cost, noise=0, **figures):
 
 def invented(*results, scenario="fcfs-2", load=None):
     scenario = load_scenario(scenario) if load is None else load_scenario(scenario).with_load(load)
-    policies = {each.policy: each.policy if each.policy in BASELINES else print for each in results}
-    descriptions = {label: describe_policy(policy, scenario) for label, policy in policies.items()}
+    own = Description(scenario.information, is_own=True)
+    labels = [each.policy for each in results]
+    descriptions = {label: describe_baseline(label, scenario) if label in BASELINES else own for label in labels}
     return Benchmark(scenario, 0, compare(results, None, None), "some jobs", descriptions=descriptions)
 
 
@@ -145,15 +147,19 @@ def test_no_unit_is_offered_that_would_scale_times_and_sizes_alike():
 def test_what_is_said_of_policies_that_the_registry_words_otherwise_or_lacks():
     lines = said(invented(result("mine", 2), result("krishnan", 3)))
     assert lines["Best"] == "mine, with a mean sojourn time of 2.00. It may use the jobs' sizes."
-    assert explain(describe_policy("fpi-switch", load_scenario("fcfs-2"))).startswith(
+    assert explain(describe_baseline("fpi-switch", load_scenario("fcfs-2"))).startswith(
         "size intervals of equal load, with"
     )
-    assert lines["Without sizes"].startswith("krishnan (the best split of M/M/1 queues, improved by")
+    assert lines["Without sizes"].startswith("krishnan (random split with the least mean cost, for M/M/1 queues, impr")
 
 
 def test_a_baseline_does_not_displace_a_policy_that_has_its_name():
-    spelled = spell_out(load_scenario("central-7"), {"sed": "nq", "gt": "gt", "all": "baselines"})
-    assert spelled == {"sed": "nq", "gt": "gt", "sed (2)": "sed", "nq": "nq", "d": "d", "a": "a"}
+    scenario = load_scenario("central-7")
+    ready = dict(set_up_policies(scenario, {"sed": "nq", "gt": "gt", "all": "baselines"}))
+    names = {"sed": "nq", "gt": "gt", "sed (2)": "sed", "nq": "nq", "d": "d", "a": "a"}
+    assert {label: each.policy for label, each in ready.items()} == {
+        label: make_policy(name, scenario) for label, name in names.items()
+    }
 
 
 def test_a_benchmark_from_before_descriptions_still_has_an_answer():
@@ -198,22 +204,43 @@ def test_the_answer_and_the_report_name_a_balancers_setting(tmp_path):
         "with 2.20. That is 10.0% ± 0.2 more, which is certain at 95%."
     )
     assert said(invented(results[0], results[2]))["In a balancer"] == "nginx-least-conn (nginx: least_conn), as above."
-    changed = describe_policy("envoy-least-request:d=3:bias=0.5", found.scenario).setting
+    changed = describe_baseline("envoy-least-request:d=3:bias=0.5", found.scenario).setting
     assert changed == "Envoy: lb_policy: LEAST_REQUEST, choice_count: 3"
     unequal = load_scenario("fcfs-mixed")
     assert (
-        "REQUEST, active_request_bias: 0.5, w" in describe_policy("envoy-least-request:d=3:bias=0.5", unequal).setting
+        "REQUEST, active_request_bias: 0.5, w" in describe_baseline("envoy-least-request:d=3:bias=0.5", unequal).setting
     )
-    assert describe_policy("nginx-least-conn", unequal).setting == "nginx: least_conn, weights 4:1:1"
-    assert describe_policy("nginx-least-conn:weights=equal", unequal).setting == "nginx: least_conn"
+    assert describe_baseline("nginx-least-conn", unequal).setting == "nginx: least_conn, weights 4:1:1"
+    assert describe_baseline("nginx-least-conn:weights=equal", unequal).setting == "nginx: least_conn"
     save_report(found, tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text()
     assert "nginx: least_conn" in page
     assert "10 dispatchers with a report every 10" in page.replace("\u00a0", " ")
 
 
-@pytest.mark.parametrize(("count", "is_exact"), [(1, True), (2, False)])
-def test_a_trace_is_exact_only_with_one_dispatcher(count, is_exact):
-    scenario = Scenario(servers=[Server()], trace=Trace.from_arrays([0, 1], [1, 1]), dispatchers={"count": count})
-    lines = said(invented(result("lwl", 2, reliable=False), result("dice", 3, 1), scenario=scenario))
-    assert ("exact" in lines["Caution"], "clear on these jobs" in lines["Next"]) == (is_exact, is_exact)
+@pytest.mark.parametrize(
+    ("changes", "policies", "is_exact"),
+    [
+        ({}, ["lwl", "rr"], True),
+        ({"dispatchers": {"sees": "own"}}, ["lwl", "rr"], True),
+        ({}, ["lwl", "rnd"], False),
+        ({}, ["lwl:ties=random", "rr"], False),
+        ({}, ["lwl", lambda observation: np.random.randint(2)], False),
+        ({"size_noise": 0.5}, ["lwl", "rr"], False),
+        ({"holding": {"kind": "exponential"}}, ["lwl", "rr"], False),
+        ({"dispatchers": {"count": 2}}, ["lwl", "rr"], False),
+    ],
+)
+def test_figures_are_called_exact_only_if_another_seed_gives_them_too(changes, policies, is_exact):
+    rng = np.random.default_rng(1)
+    trace = Trace.from_arrays(rng.exponential(size=600).cumsum(), rng.exponential(1.6, size=600))
+    scenario = Scenario(servers=[Server(count=2 + 2 * ("lwl:ties=random" in policies))], trace=trace, **changes)
+    found, other = (benchmark(scenario, policies, seed=seed) for seed in (0, 1))
+    for first, second in zip(found.results, other.results, strict=True):
+        assert ((first.costs, first.share) == (second.costs, second.share)) >= first.exact
+        assert "exact for its jobs" not in " ".join(first.notes) or first.exact
+    assert (
+        [each.share + each.costs for each in found.results] == [each.share + each.costs for each in other.results]
+    ) == is_exact
+    text = " ".join(said(found).values())
+    assert ("exact for these jobs" in text, "clear on these jobs" in text) == (is_exact, is_exact)

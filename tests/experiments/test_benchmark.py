@@ -8,7 +8,7 @@ from scipy import stats
 from systems import EXP, UNIT, assert_mean, servers, system, traced
 
 from dispatchgym.baselines import BaselineAgent
-from dispatchgym.baselines.replication import replicate
+from dispatchgym.baselines.running.replication import replicate
 from dispatchgym.envs import InputError, Layout, load_scenario
 from dispatchgym.experiments.bench.benchmark import benchmark
 from dispatchgym.experiments.bench.statistics import half_width, paired_difference, paired_share
@@ -37,9 +37,10 @@ def test_a_trace_worked_on_paper():
     assert "jobs 1 to 4" in found.covers
 
 
+@pytest.mark.slow
 def test_intervals_have_their_nominal_coverage():
-    """Two M/M/1 queues at load 0.5 under rnd, and M/M/2 under lwl. Counts out of 100 are binomial."""
-    scenario, runs = system([{"count": 2}], 1), 100
+    """Two M/M/1 queues at load 0.5 under rnd, and M/M/2 under lwl. Counts out of 1,000 are binomial."""
+    scenario, runs = system([{"count": 2}], 1), 1000
     errors = []
     for seed in range(runs):
         rnd, lwl = benchmark(scenario, "rnd,lwl", jobs=10_000, seed=seed, workers=1, gaps=False).results
@@ -50,10 +51,18 @@ def test_intervals_have_their_nominal_coverage():
                 (rnd.vs_best - 2 / 3) / rnd.vs_best_ci95,
             ]
         )
-    for level in (0.95, 0.5):  # the narrower interval shows one that is too wide
-        covered = np.sum(np.abs(errors) < stats.t.ppf((1 + level) / 2, 19) / stats.t.ppf(0.975, 19), axis=0)
-        low, high = stats.binom.interval(0.999, runs, level)
-        assert low <= covered.min() <= covered.max() <= high
+
+    def verdicts(scale):
+        """For each figure, whether intervals so many times as wide cover as often as they should, at 95% and 50%."""
+        is_right = np.ones(3, bool)
+        for level in (0.95, 0.5):
+            width = scale * stats.t.ppf((1 + level) / 2, 19) / stats.t.ppf(0.975, 19)
+            covered = np.sum(np.abs(errors) < width, axis=0)
+            low, high = stats.binom.interval(0.999, runs, level)
+            is_right &= (low <= covered) & (covered <= high)
+        return is_right.tolist()
+
+    assert (verdicts(0.8), verdicts(1), verdicts(1.25)) == ([False] * 3, [True] * 3, [False] * 3)
 
 
 def test_the_intervals_are_student_s():

@@ -182,6 +182,7 @@ def test_ctrl_c_shows_what_is_finished(run, monkeypatch, as_json):
         assert ("Best:" in finished, "Best:" in cut_short) == (True, False)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_a_real_ctrl_c_stops_a_long_run():
     script = f"""
@@ -243,10 +244,10 @@ def test_flags_change_the_dispatchers(run, line, dispatchers):
         ("bench fcfs-2 --sees onw", "Did you mean 'own'"),
         ("bench fcfs-2 --dispatchers 0", "dispatchers: count"),
         ("bench central-7 --dispatchers 2", "a central queue has one dispatcher"),
-        ("bench fcfs-2 --dispatchers 2 --policies optimal", "not 2 dispatchers with a live view"),
-        ("train fcfs-2 --sees own --algo lpi", "not one dispatcher that sees its own jobs"),
-        ("train own-20 --critic-init fpi-rnd", "value function for a live view"),
-        ("balancers fcfs-2 --sees own --out x", "leave out --sees"),
+        ("bench fcfs-2 --dispatchers 2 --policies optimal", "for one dispatcher, not several"),
+        ("train fcfs-2 --sees own --algo lpi", "for a live view, not sees = 'own'"),
+        ("train own-20 --critic-init fpi-rnd", "can't serve a critic here: it is for a live view"),
+        ("balancers fcfs-2 --sees own --out x", "No such option: --sees"),
         ("balancers ps-blind --out x", "information = 'none'"),
     ],
 )

@@ -43,7 +43,7 @@ SECTIONS = {
     "balancers": {
         "Arguments": "SCENARIO",
         "Study options": "--seeds --jobs",
-        "Scenario options": SCENARIO_FLAGS,
+        "Scenario options": SCENARIO_FLAGS.removesuffix(" --sees --period"),  # it tries its own
         "Trace options": TRACE_FLAGS,
         **SWEEP_SECTIONS,
     },

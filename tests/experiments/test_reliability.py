@@ -14,8 +14,8 @@ from scipy import stats
 from systems import EXP, UNIT, assert_mean, servers, system, traced
 
 from dispatchgym.baselines import make_policy
-from dispatchgym.baselines.replication import replicate
-from dispatchgym.baselines.run_length import episode_jobs, overflow_limit
+from dispatchgym.baselines.running.replication import replicate
+from dispatchgym.baselines.running.run_length import episode_jobs, overflow_limit
 from dispatchgym.envs import load_scenario
 from dispatchgym.envs.simulator.state import BINS
 from dispatchgym.experiments import benchmark, plot_loads, plot_ranking, save_csv, save_report
@@ -65,6 +65,7 @@ def assert_covers(result, truth):
 # Coverage
 
 
+@pytest.mark.slow
 def test_unmarked_intervals_cover_the_truth_on_a_part_of_the_grid():
     families = ["FCFS, exponential", "FCFS, exponential, `per_server`", "FCFS, Pareto 2.2", "PS, lognormal 1.5"]
     cases = [Case(family, 2, load, 30_000) for family in families for load in (0.5, 0.8, 0.95)]
@@ -385,7 +386,7 @@ def test_every_output_has_the_mark(tmp_path):
     with (tmp_path / "costs.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert [row["reliable"] for row in rows] == ["True", "False"]
-    assert list(rows[0])[-7:-4] == ["share_0", "share_1", "reliable"]
+    assert list(rows[0])[-8:-5] == ["share_0", "share_1", "reliable"]
     assert int(rows[1]["jobs_needed"]) == found["rnd"].jobs_needed
 
     save_report(found, tmp_path / "report.html")

@@ -9,7 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 from dispatchgym.baselines import make_policy
-from dispatchgym.baselines.replication import replicate
+from dispatchgym.baselines.running.replication import replicate
 from dispatchgym.envs import InputError
 from dispatchgym.envs.distributions import Exponential
 from dispatchgym.experiments import benchmark
@@ -170,6 +170,7 @@ class HastyLab(Lab):
         return Simulated(replica.tally, notes=[])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_every_experiment_runs_and_is_judged(name):
     experiment = EXPERIMENTS[name]

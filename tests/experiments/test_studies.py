@@ -18,7 +18,7 @@ from dispatchgym.experiments.studies.learning_curves import steps_to_reach
 from dispatchgym.experiments.studies.standings import standings_by_scenario
 from dispatchgym.experiments.sweep import Cell
 
-pytestmark = pytest.mark.usefixtures("sweeps_in_this_process", "short_warm_ups", "hasty_critics")
+pytestmark = pytest.mark.usefixtures("sweeps_in_this_process")
 
 LUCK = np.array([-0.5, 0.5, -0.3, 0.3])
 NOISE = np.array([0.01, -0.01, -0.01, 0.01])
@@ -54,6 +54,7 @@ def test_steps_to_reach_the_papers_best(costs, steps):
     assert steps_to_reach(record) == steps
 
 
+@pytest.mark.slow
 def test_a_tiny_leaderboard(tmp_path, monkeypatch):
     monkeypatch.setattr(
         "dispatchgym.experiments.studies.leaderboard._SPECIAL_POLICIES", ("krishnan", "power-of-d:d=10")
@@ -71,6 +72,7 @@ def test_a_tiny_leaderboard(tmp_path, monkeypatch):
     ]
 
 
+@pytest.mark.slow
 def test_a_tiny_ablation_marks_what_does_not_apply(tmp_path):
     study = run_ablation(tmp_path, scenarios=["fcfs-mixed"], seeds=1, steps=1000, jobs=2000, workers=1)
     assert [name for name in VARIANTS if f"| {name} | n/a |" in study.markdown] == ["critic-fpi-rr"]
@@ -80,6 +82,7 @@ def test_a_tiny_ablation_marks_what_does_not_apply(tmp_path):
         run_ablation(tmp_path, scenarios=["fcfs2"])
 
 
+@pytest.mark.slow
 def test_a_tiny_comparison_of_balancers(tmp_path, monkeypatch):
     """Only rules whose loops other tests compile too."""
     for name, value in {
@@ -100,3 +103,13 @@ def test_a_tiny_comparison_of_balancers(tmp_path, monkeypatch):
     assert study.markdown.count("| `li` |") == 1
     assert "| HAProxy: balance random(2) |" in study.markdown
     assert [path.name for path in study.files if path.stat().st_size] == ["balancers.md", "balancers.png"]
+
+
+def test_balancers_are_compared_by_the_scenarios_objective(tmp_path, monkeypatch):
+    for name, value in {"_RULES": ("haproxy-random",), "_COUNTS": (4,), "_PERIODS_IN_SERVICES": (1,)}.items():
+        monkeypatch.setattr(balancers, name, value)
+    scenario = Scenario(servers=[{"count": 4}], trace=Trace(path=SAMPLE, load=0.7), objective="waiting")
+    (result,) = benchmark(scenario.replace(dispatchers={"count": 4, "sees": "own"}), "haproxy-random").results
+    markdown = run_balancers(scenario, tmp_path, seeds=1, workers=1).markdown
+    assert "mean waiting time" in markdown
+    assert f"| `haproxy-random` | {number(result.mean_waiting, 3)} / " in markdown

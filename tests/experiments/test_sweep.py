@@ -18,13 +18,13 @@ from dispatchgym.envs import InputError, Trace, load_scenario
 from dispatchgym.envs.traces.sample import SAMPLE
 from dispatchgym.experiments import Result, benchmark, run_leaderboard
 from dispatchgym.experiments.cli import app
-from dispatchgym.experiments.sweep import Cell, OtherCodeWarning, grid, load_plan, provenance, runner, sweep, tasks
+from dispatchgym.experiments.sweep import Cell, OtherCodeWarning, grid, load_plan, runner, sweep, tasks
 from dispatchgym.experiments.sweep.outputs import _file_name
 from dispatchgym.experiments.sweep.summary import compare_with_best_baseline, summarise
 
 GRID = {"scenarios": "fcfs-2", "loads": [0.5, 0.7], "policies": ["jsq", "lwl"], "jobs": 2000}
 
-pytestmark = pytest.mark.usefixtures("sweeps_in_this_process", "hasty_critics")
+pytestmark = pytest.mark.usefixtures("sweeps_in_this_process")
 
 
 def tables(folder):
@@ -153,8 +153,8 @@ def test_a_changed_cell_is_not_taken_for_an_old_one(tmp_path):
 def under_code(code):
     """Within the block, the sweep and its workers have this code."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(runner, "installed_code", lambda: code)
-        patch.setattr(tasks, "LOADED_CODE", code)
+        patch.setattr(runner, "code_name", lambda fingerprint: code)
+        patch.setattr(tasks, "loaded_code", lambda: code)
         yield
 
 
@@ -187,7 +187,7 @@ def test_cells_from_other_code_are_kept_and_reported_until_they_are_recomputed(t
 def test_a_run_with_the_first_releases_default_steps_is_found(tmp_path, monkeypatch):
     plan = {"scenarios": "fcfs-2", "policies": "jsq", "jobs": 2000}
     short = {"envs": 8, "evaluations": 1, "evaluation_jobs": 2000}
-    with under_code(provenance.UNRECORDED):
+    with under_code(tasks.UNRECORDED):
         sweep(plan | {"train": {"ppo": short | {"steps": 512}}}, tmp_path)
     monkeypatch.setattr(grid, "first_release_steps", lambda scenario, algo: 512)
     with pytest.warns(OtherCodeWarning):
@@ -197,13 +197,13 @@ def test_a_run_with_the_first_releases_default_steps_is_found(tmp_path, monkeypa
 
 def test_a_new_version_finds_the_old_cells(tmp_path, monkeypatch):
     sweep(GRID, tmp_path)
-    monkeypatch.setattr(provenance, "release", lambda: "9.0")
+    monkeypatch.setattr("dispatchgym.envs.support.source.release", lambda: "9.0")
     with pytest.warns(OtherCodeWarning, match=r"4 of 4 cells came from other code than the installed 9.0\+"):
         assert sweep(GRID, tmp_path).reused == 4
 
 
 def test_a_cell_records_the_code_of_its_worker(tmp_path, monkeypatch):
-    monkeypatch.setattr(tasks, "LOADED_CODE", "0.1.0+worker")
+    monkeypatch.setattr(tasks, "loaded_code", lambda: "0.1.0+worker")
     with pytest.warns(OtherCodeWarning, match="4 of 4 cells"):
         found = sweep(GRID, tmp_path, recompute=True)
     assert {cell.code for cell in found.cells} == {"0.1.0+worker"}
@@ -271,7 +271,6 @@ def test_the_command_reports_and_recomputes_other_code(tmp_path, monkeypatch):
     assert "other code" not in output
 
 
-@pytest.mark.usefixtures("short_warm_ups")
 def test_a_study_reports_other_code(tmp_path):
     size = {"scenarios": ["ps-blind"], "seeds": 1, "steps": 100, "jobs": 2000}
     with under_code("0.1.0+old"):

@@ -113,6 +113,7 @@ def stop_after_a_cell(path, out, how):
     return process.returncode
 
 
+@pytest.mark.slow
 def test_a_sweep_survives_a_kill_ctrl_c_and_a_lost_worker(tmp_path, grid):
     path, expected = grid
     assert stop_after_a_cell(path, tmp_path, signal.SIGKILL) == -signal.SIGKILL
@@ -122,7 +123,7 @@ def test_a_sweep_survives_a_kill_ctrl_c_and_a_lost_worker(tmp_path, grid):
     def progress(cell, done, total):
         if done == kept + 1:
             (worker,) = set(multiprocessing.active_children()) - others
-            worker.kill()
+            os.kill(worker.pid, signal.SIGKILL)
 
     assert sweep(path, tmp_path, workers=1, progress=progress).reused == kept < 7
     assert tables(tmp_path) == expected
@@ -135,6 +136,7 @@ def test_the_cluster_listens_only_on_this_machine(cluster):
         assert hosts == {"127.0.0.1"}
 
 
+@pytest.mark.slow
 def test_dask_and_local_workers_agree_without_the_trace_file(tmp_path, cluster):
     shutil.copy(SAMPLE, tmp_path / "log.csv")
     (tmp_path / "sweep.toml").write_text(STUDY)

@@ -37,8 +37,8 @@ class Columns(NamedTuple):
     notes: list[str]
 
 
-def choose_columns(table: Table, sample: Sequence[Sequence[str]], convention: Convention, options: Options) -> Columns:
-    """The columns that the options or the format name, and otherwise the only ones that fit.
+class Chooser:
+    """Takes the columns that the options or the format name, and otherwise the only ones that fit.
 
     Args:
         table: The table.
@@ -47,12 +47,9 @@ def choose_columns(table: Table, sample: Sequence[Sequence[str]], convention: Co
         options: What the user has fixed.
 
     Raises:
-        InputError: If a name fits no column or several, or the times or the sizes can't be told.
+        InputError: If a name fits no column or several, or if `choose` can't tell the times or the sizes.
     """
-    return _Chooser(table, sample, convention, options).choose()
 
-
-class _Chooser:
     def __init__(self, table: Table, sample: Sequence[Sequence[str]], convention: Convention, options: Options) -> None:
         self._table = table
         self._convention = convention

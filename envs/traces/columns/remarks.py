@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from ..convention import Convention
-from ..data import IS_A_GUESS
+from ..data import Guess
 from ..names import NO_SIZES, Meaning, stem, unit_in_name
 from .lookup import offer
 from .profiles import Kind, Profile, with_meaning, without
@@ -82,7 +82,9 @@ def _could_precede(profile: Profile, start: Profile) -> bool:
 
 
 def _guess(profile: Profile, key: str) -> str:
-    return f"the {key} column {profile.name!r} {IS_A_GUESS}, since no other was left; {offer(key, None)} names another"
+    return Guess(
+        f"the {key} column {profile.name!r} is a guess, since no other was left; {offer(key, None)} names another"
+    )
 
 
 def _offer_a_duration(size: Profile, time: Profile | None, unused: Sequence[Profile]) -> Iterator[str]:

@@ -17,16 +17,12 @@ _MOST_COMPARED = 20  # columns, each with each
 
 
 class Sizes(NamedTuple):
-    """Where the sizes come from: a column of them, or else `end` less `start` or the arrival.
-
-    Attributes:
-        is_guess: Whether `size` was taken only because no other column was left.
-    """
+    """Where the sizes come from: a column of them, or else `end` less `start` or the arrival."""
 
     size: Profile | None = None
     start: Profile | None = None
     end: Profile | None = None
-    is_guess: bool = False
+    is_guess: bool = False  # whether `size` was taken only because no other column was left
 
 
 def find_sizes(table: Table, unused: Sequence[Profile], arrival: Profile | None) -> Sizes:

@@ -52,36 +52,24 @@ class AccessLog(LineTable):
         entry = _ENTRY.match(line)
         if entry is None:
             raise UnreadableLine(f"{quoted(line)} isn't in the common or combined log format")
-        return [_cell(entry, self.names[place]) for place in places]
+        return [cell_of_entry(entry, self.names[place]) for place in places]
 
 
-def _cell(entry: re.Match[str], column: str) -> str:
+def cell_of_entry(entry: re.Match[str], column: str) -> str:
+    """A group of a log's entry, or a part of one. A `request` like `GET /a?b=c HTTP/1.1` has "-" for what it lacks."""
     match column:
         case "bytes":
             return entry["bytes"].replace("-", "0")
         case "method":
-            return method_of(entry["request"])
+            method, _, _ = (entry["request"] or "").partition(" ")
+            return method or "-"
         case "path":
-            return path_of(entry["request"])
+            words = (entry["request"] or "").split()
+            return words[1].partition("?")[0] if len(words) > 1 else "-"
         case "request_time":
             return _request_time(entry["rest"])
         case _:
             return entry[column]
-
-
-def method_of(request: str) -> str:
-    """The method of a request like `GET /a HTTP/1.1`, or "-" if there is none."""
-    method, _, _ = request.partition(" ")
-    return method or "-"
-
-
-def path_of(request: str) -> str:
-    """The path in a request like `GET /a?b=c HTTP/1.1`, without its query, or "-" if there is none."""
-    words = request.split()
-    if len(words) < 2:
-        return "-"
-    path, _, _ = words[1].partition("?")
-    return path
 
 
 def _request_time(rest: str) -> str:

@@ -15,7 +15,7 @@ import pyarrow.csv
 from ...support.errors import InputError
 from ...support.textfiles import MAX_LINE_BYTES, Block
 from ..convention import Convention
-from ..table import PADDING, BadRow, Batch, Lines, Table, trimmed
+from ..table import PADDING, Batch, Lines, Table, trimmed
 from .delimited_layout import find_layout
 from .delimited_rows import COMMENT_START, SUMMARY_CELL, SUMMARY_WORD, is_well_quoted, split_rows
 
@@ -122,9 +122,7 @@ class Delimited(Table):
         """The block's batch, and the lines of its last row if that ends inside quotes."""
         separator = self._layout.separator
         texts = block.data.decode().split("\n")  # the last is the nothing after the final line feed
-        rows = []
-        lines = []
-        bad_rows = []
+        rows: dict[int, list[str] | str] = {}  # by line
         open_row = None
         for start, stop, cells in split_rows(texts, separator):
             line = block.first_line + start
@@ -137,12 +135,8 @@ class Delimited(Table):
             if self._is_filler(cells):
                 continue
             fault = self._fault_of_row(cells)
-            if fault is None:
-                rows.append([cells[place] if place < len(cells) else "" for place in places])
-                lines.append(line)
-            else:
-                bad_rows.append(BadRow(line, fault))
-        return Batch.from_rows(rows, places, lines=lines, bad_rows=bad_rows), open_row
+            rows[line] = fault or [cells[place] if place < len(cells) else "" for place in places]
+        return Batch.from_rows(rows.items(), places), open_row
 
     def _is_one_row(self, texts: list[str]) -> bool:
         """Whether lines are one row by design. Programs that write bars, as sacct does, leave quotes as they come."""

@@ -4,11 +4,12 @@ import re
 from collections.abc import Sequence
 
 from ..convention import Convention, NoJobs
-from ..table import Lines, quoted
-from .access_log import method_of, path_of
+from ..table import quoted
+from .access_log import cell_of_entry
 from .line_table import LineTable, UnreadableLine
 
 _TIMERS = ("request_wait", "queue_time", "connect_time", "response_time", "total_time")  # TR, Tw, Tc, Tr and Ta
+_OF_THE_SESSION = ("frontend", "backend", "server", "client", "termination")
 
 _ACCEPTED = r"""
     (?<!\S) (?P<client> \S*? ) : [^\s:]++ [ ]++                 # 192.0.2.1:50001
@@ -36,6 +37,7 @@ _MESSAGE = re.compile(r"\w\[\d+\]: (?!\{)|^\[[A-Z]+\] |^(?:Proxy|Server|Stopping
 class HaproxyLog(LineTable):
     """A request on each line. HAProxy's other messages are rows with empty cells, which its convention leaves out."""
 
+    names = ("time", *_TIMERS, "status", "bytes", "method", "path", *_OF_THE_SESSION)
     convention = Convention(
         title="HAProxy's HTTP log",
         time=("time",),
@@ -49,11 +51,6 @@ class HaproxyLog(LineTable):
         ),
     )
 
-    def __init__(self, lines: Lines) -> None:
-        super().__init__(lines)
-        self.names = ["time", *_TIMERS, "status", "bytes", "method", "path"]
-        self.names += ["frontend", "backend", "server", "client", "termination"]
-
     @staticmethod
     def recognises(lines: Sequence[str]) -> bool:
         """Whether some lines are entries, and most are those or messages. A TCP log passes, to be refused as that."""
@@ -66,7 +63,7 @@ class HaproxyLog(LineTable):
     def cells(self, line: str, places: Sequence[int]) -> list[str]:
         entry = _ENTRY.search(line)
         if entry is not None:
-            return [_cell(entry, self.names[place]) for place in places]
+            return [cell_of_entry(entry, self.names[place]) for place in places]
         if _TCP_ENTRY.search(line):
             raise UnreadableLine("this is an entry of HAProxy's TCP log, which has no response time")
         if not _is_message(line):
@@ -82,13 +79,3 @@ def _is_entry(line: str) -> bool:
 
 def _is_message(line: str) -> bool:
     return bool(_FAILED_CONNECTION.search(line) if _START_OF_AN_ENTRY.search(line) else _MESSAGE.search(line))
-
-
-def _cell(entry: re.Match[str], column: str) -> str:
-    match column:
-        case "method":
-            return method_of(entry["request"] or "")
-        case "path":
-            return path_of(entry["request"] or "")
-        case _:
-            return entry[column]

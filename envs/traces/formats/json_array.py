@@ -7,7 +7,7 @@ from itertools import chain, islice
 
 from ...support.errors import InputError
 from ...support.textfiles import MAX_LINE_BYTES, MIB, TextFile
-from ..table import SAMPLE_ROWS, BadRow, Batch, Table, quoted
+from ..table import SAMPLE_ROWS, Batch, Table, quoted
 from .json_records import DECODER, Record, column_names, flatten, pick_cells
 
 _REMARK = r"(?: // | ``` | \# ) [^\n\[\]{}]*+ (?=\n)"  # no JSON, but people leave them in
@@ -39,19 +39,9 @@ class JsonArray(Table):
 
     def batches(self, places: Sequence[int], as_text: Collection[int]) -> Iterator[Batch]:
         names = [self.names[place] for place in places]
-        while True:
-            rows = []
-            lines = []
-            bad_rows = []
-            for line, item in islice(self._items, _BATCH_ITEMS):
-                if isinstance(item, str):
-                    bad_rows.append(BadRow(line, item))
-                else:
-                    rows.append(pick_cells(item, names))
-                    lines.append(line)
-            if not rows and not bad_rows:
-                return
-            yield Batch.from_rows(rows, places, lines=lines, bad_rows=bad_rows)
+        rows = ((line, item if isinstance(item, str) else pick_cells(item, names)) for line, item in self._items)
+        for first in rows:
+            yield Batch.from_rows(chain([first], islice(rows, _BATCH_ITEMS - 1)), places)
 
 
 class _Scanner:

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import ClassVar
 
 from ...support.textfiles import Block
-from ..table import SAMPLE_ROWS, BadRow, Batch, Lines, Table
+from ..table import SAMPLE_ROWS, Batch, Lines, Row, Table
 
 
 class UnreadableLine(Exception):
@@ -40,30 +40,21 @@ class LineTable(Table):
 
     @cached_property
     def sample(self) -> list[list[str]]:  # type: ignore[override]
-        rows = self._rows(self._lines.head, range(len(self.names)))
-        return list(islice((cells for _, cells in rows if not isinstance(cells, BadRow)), SAMPLE_ROWS))
+        return list(islice(self._good_rows_of_head(range(len(self.names))), SAMPLE_ROWS))
 
     def batches(self, places: Sequence[int], as_text: Collection[int]) -> Iterator[Batch]:
         for block in self._lines.blocks:
             yield self._batch(block, places)
 
     def _batch(self, block: Block, places: Sequence[int]) -> Batch:
-        rows = []
-        line_numbers = []
-        bad_rows = []
-        for number, cells in self._rows(block, places):
-            if isinstance(cells, BadRow):
-                bad_rows.append(cells)
-            else:
-                rows.append(cells)
-                line_numbers.append(number)
-        return Batch.from_rows(rows, places, lines=line_numbers, bad_rows=bad_rows)
+        return Batch.from_rows(self._rows(block, places), places)
 
-    def _rows(self, block: Block, places: Sequence[int]) -> Iterator[tuple[int, list[str] | BadRow]]:
+    def _good_rows_of_head(self, places: Sequence[int]) -> Iterator[list[str]]:
+        return (cells for _, cells in self._rows(self._lines.head, places) if isinstance(cells, list))
+
+    def _rows(self, block: Block, places: Sequence[int]) -> Iterator[Row]:
         for number, line in self.lines_of(block):
             try:
-                cells = self.cells(line, places)
+                yield number, self.cells(line, places)
             except UnreadableLine as error:
-                yield number, BadRow(number, str(error))
-            else:
-                yield number, cells
+                yield number, str(error)

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from ...support.errors import InputError
 from ...support.textfiles import MIB, TextFile
-from ..table import MAX_BYTES, check_column_count
+from ..table import check_column_count
 from .typed import TypedTable, inner_cells, leaves
 
 _SIGNATURE = b"PAR1"
@@ -39,8 +39,7 @@ class Parquet(TypedTable):
             self._schema = self._file.schema_arrow
             self._leaves = list(leaves(list(self._schema)))
             groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
-        if sum(group.total_byte_size for group in groups) > MAX_BYTES:
-            raise InputError(f"the file holds more than the limit of {MAX_BYTES // MIB:,} MiB: use a part of it")
+        file.check_size(sum(group.total_byte_size for group in groups))
         names = [".".join(leaf) for leaf in self._leaves]
         if len(set(names)) < len(names):
             raise InputError("two of the file's columns have the same name: rename one")

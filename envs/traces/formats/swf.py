@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 
 from ..convention import Convention
-from ..table import Lines
 from .line_table import LineTable, UnreadableLine
 
 # In the order in which every line has them.
@@ -34,6 +33,7 @@ _NUMBER = re.compile(r"-?[\d.]+")
 class StandardWorkload(LineTable):
     """18 numbers on each line, with -1 for what isn't known. A comment may also follow them."""
 
+    names = _FIELDS
     comment_start = ";"
     convention = Convention(
         title="Standard Workload Format",
@@ -42,10 +42,6 @@ class StandardWorkload(LineTable):
         units={field: "s" for field in _FIELDS if field.endswith("_time")},
         unknown_values=("-1", "-1.0", "-1.00"),
     )
-
-    def __init__(self, lines: Lines) -> None:
-        super().__init__(lines)
-        self.names = list(_FIELDS)
 
     @staticmethod
     def recognises(line: str) -> bool:

@@ -8,7 +8,7 @@ from ...support.errors import InputError
 from ...support.textfiles import Block
 from ..convention import Convention
 from ..options import spell_option
-from ..table import SAMPLE_ROWS, BadRow, Lines, check_column_count
+from ..table import SAMPLE_ROWS, Lines, check_column_count
 from ..units import Unit
 from .line_table import LineTable, UnreadableLine
 
@@ -37,7 +37,6 @@ class ExtendedLog(LineTable):
         spellings = {field.casefold(): field for fields in reversed(layouts) for field in fields}
         self.names = [spellings[key] for key in dict.fromkeys(field.casefold() for each in layouts for field in each)]
         check_column_count(len(self.names))
-        self._first_line = lines.head.first_line
         self._field_count = 0  # 0 until the first directive
         self._index_by_place: list[int | None] = []
         self.convention = self._convention()
@@ -49,7 +48,7 @@ class ExtendedLog(LineTable):
         return directive["names"].split() if directive else []
 
     def lines_of(self, block: Block) -> Iterator[tuple[int, str]]:
-        if block.first_line == self._first_line:
+        if block.first_line == self._lines.head.first_line:
             self._field_count = 0  # the sample has been through these lines
         for number, line in block.lines():
             if not line.startswith(self.comment_start):
@@ -90,7 +89,7 @@ class ExtendedLog(LineTable):
         names = [name.casefold() for name in self.names]
         if _TIME_TAKEN not in names or _FIELD_OF_CLOUDFRONT in names:
             return "s"
-        rows = self._rows(self._lines.head, [names.index(_TIME_TAKEN)])  # the field may start below the sample
-        filled = (cells[0] for _, cells in rows if not isinstance(cells, BadRow) and cells[0])
+        rows = self._good_rows_of_head([names.index(_TIME_TAKEN)])  # the field may start below the sample
+        filled = (cell for (cell,) in rows if cell)
         has_fraction = any(re.search("[.,][0-9]", cell) for cell in islice(filled, SAMPLE_ROWS))
         return "s" if has_fraction else "ms"

@@ -12,17 +12,11 @@ from .numbers import NumberReader
 
 
 class Context(NamedTuple):
-    """What the columns of one file share.
+    """What the columns of one file share."""
 
-    Attributes:
-        options: How the file is to be read.
-        numbers: What knows each column's decimal mark.
-        row_word: "line" or "row", for messages.
-    """
-
-    options: Options
-    numbers: NumberReader
-    row_word: str
+    options: Options  # how the file is to be read
+    numbers: NumberReader  # what knows each column's decimal mark
+    row_word: str  # "line" or "row", for messages
 
 
 class ColumnReader(ABC):

@@ -123,15 +123,10 @@ _LAYOUTS = [
 
 
 class Shape(NamedTuple):
-    """The shape of a date, a time of day or both.
+    """The shape of a date, a time of day or both."""
 
-    Attributes:
-        text: The shape itself, in UTF-8.
-        fields: Which bytes each of its fields takes, by the name of the group in the patterns.
-    """
-
-    text: bytes
-    fields: dict[str, slice]
+    text: bytes  # the shape itself, in UTF-8
+    fields: dict[str, slice]  # which bytes each of its fields takes, by the name of the group in the patterns
 
     def word(self, field: str) -> bytes:
         """The shape's text in a field, which is empty if it has no such field."""

@@ -75,13 +75,13 @@ def read_timestamps(cells: pa.Array, orders: Sequence[DateOrder]) -> Timestamps:
     has_zone = np.zeros(count, bool)
     has_date = np.zeros(count, bool)
     for shape, rows, characters in group_by_shape(text_of(cells), shape_text, parse_shape):
-        group = _Group(shape, rows, characters)
+        group = _Group(shape, characters)
         time_of_day = group.times_of_day()
         for order, midnight in group.midnights(orders).items():
-            by_order[order].nanoseconds[group.rows] = midnight.nanoseconds + time_of_day.nanoseconds
-            by_order[order].valid[group.rows] = midnight.valid & time_of_day.valid
-        has_zone[group.rows] = group.shape.has_zone
-        has_date[group.rows] = group.shape.has_date
+            by_order[order].nanoseconds[rows] = midnight.nanoseconds + time_of_day.nanoseconds
+            by_order[order].valid[rows] = midnight.valid & time_of_day.valid
+        has_zone[rows] = shape.has_zone
+        has_date[rows] = shape.has_date
     return Timestamps(by_order=by_order, has_zone=has_zone, has_date=has_date)
 
 
@@ -98,17 +98,10 @@ def _from_arrow_timestamps(cells: pa.Array, orders: Sequence[DateOrder]) -> Time
 
 
 class _Group(NamedTuple):
-    """The cells of one shape.
-
-    Attributes:
-        shape: Their shape.
-        rows: Where they are in the batch.
-        characters: Their bytes, as a matrix with a row for each cell.
-    """
+    """The cells of one shape."""
 
     shape: Shape
-    rows: np.ndarray
-    characters: np.ndarray
+    characters: np.ndarray  # their bytes, as a matrix with a row for each cell
 
     def midnights(self, orders: Sequence[DateOrder]) -> dict[DateOrder, Reading]:
         """When each cell's day starts, for each of the `orders`."""
@@ -116,7 +109,7 @@ class _Group(NamedTuple):
             return {order: self._midnights_from(_FIELDS_IN_ORDER[order]) for order in orders}
         if self.shape.has_date:
             return dict.fromkeys(orders, self._midnights_from(_EVIDENT_FIELDS))
-        start_of_1970 = Reading(np.zeros(len(self.rows), np.int64), np.ones(len(self.rows), bool))
+        start_of_1970 = Reading(np.zeros(len(self.characters), np.int64), np.ones(len(self.characters), bool))
         return dict.fromkeys(orders, start_of_1970)
 
     def times_of_day(self) -> Reading:
@@ -166,7 +159,7 @@ class _Group(NamedTuple):
 
     def _number(self, field: str) -> np.ndarray:
         """The number that each cell has in a field, or 0 if the shape has no such field."""
-        number = np.zeros(len(self.rows), np.int32)
+        number = np.zeros(len(self.characters), np.int32)
         if field in self.shape.fields:
             for digit in self.characters[:, self.shape.fields[field]].T:
                 number = number * 10 + (digit - ord("0"))

@@ -66,19 +66,12 @@ _CLOCK_BASE = 60  # every part of a clock but its first is below this
 
 
 class _Term(NamedTuple):
-    """Where a number lies in the cells of one shape.
+    """Where a number lies in the cells of one shape."""
 
-    Attributes:
-        digits: The places of its digits.
-        decimals: How many of them follow the decimal mark.
-        nanoseconds: The length of its unit.
-        below: What it must be less than.
-    """
-
-    digits: list[int]
-    decimals: int
-    nanoseconds: int
-    below: float = np.inf
+    digits: list[int]  # the places of its digits
+    decimals: int  # how many of them follow the decimal mark
+    nanoseconds: int  # the length of its unit
+    below: float = np.inf  # what it must be less than
 
     def nanoseconds_in(self, characters: np.ndarray) -> np.ndarray:
         """The term of each cell, or NaN where it is too large for its place."""

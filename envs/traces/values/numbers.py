@@ -78,14 +78,6 @@ def read_numbers(cells: pa.Array, mark: str) -> Numbers:
     return Numbers.of(pc.replace_substring(ungrouped, ",", "."))
 
 
-class _AmbiguousCell(NamedTuple):
-    """A cell like 1,234 in a column whose cells favour neither decimal mark."""
-
-    column: str
-    line: int
-    text: str
-
-
 class NumberReader:
     """Reads the numeric columns of one file, and learns each one's decimal mark from the first cells that show it."""
 
@@ -112,7 +104,7 @@ class NumberReader:
         """
         if self._given_mark:
             return
-        ambiguous = []
+        ambiguous = []  # a cell like 1,234 from each column whose cells favour neither mark
         for name, cells, lines in columns:
             if name in self._learned_marks or not is_text(cells):
                 continue
@@ -126,9 +118,9 @@ class NumberReader:
                 self._learned_marks[name] = ","
             elif fits_point.any():
                 row = int(rows[fits_point.argmax()])
-                ambiguous.append(_AmbiguousCell(column=name, line=lines[row], text=cells[row].as_py()))
-        for cell in ambiguous:
-            self._learned_marks[cell.column] = self._mark_from_context(cell)
+                ambiguous.append((name, lines[row], cells[row].as_py()))
+        for name, line, text in ambiguous:
+            self._learned_marks[name] = self._mark_from_context(name, line, text)
 
     def mark_of(self, name: str) -> str:
         """The decimal mark of the column `name`, which is a point until its cells show another."""
@@ -138,15 +130,15 @@ class NumberReader:
         """The numbers in a batch of the column `name`."""
         return read_numbers(cells, self.mark_of(name))
 
-    def _mark_from_context(self, cell: _AmbiguousCell) -> str:
+    def _mark_from_context(self, name: str, line: int, text: str) -> str:
         """The mark that the other columns agree on, else a point if the cell has one and the format allows it."""
         known_marks = set(self._learned_marks.values())
         if len(known_marks) == 1:
             return known_marks.pop()
-        if self._point_is_decimal and "," not in cell.text:
+        if self._point_is_decimal and "," not in text:
             return "."
         raise InputError(
-            f"{locate(self._row_word, cell.line, cell.column)}: {quoted(cell.text)} "
+            f"{locate(self._row_word, line, name)}: {quoted(text)} "
             "could have a decimal mark or a thousands separator. "
             f"Set the decimal mark: {spell_option('decimal', '.')} or {spell_option('decimal', ',')}."
         )

@@ -14,15 +14,10 @@ _LONGEST_NANOSECONDS = 2**62  # about 146 years: two such spans still fit in 64 
 
 
 class Ticks(NamedTuple):
-    """Some moments.
+    """Some moments."""
 
-    Attributes:
-        counts: Each as a number of ticks from some origin: floats, or whole nanoseconds.
-        per_second: The ticks in a second.
-    """
-
-    counts: np.ndarray
-    per_second: float
+    counts: np.ndarray  # each as a number of ticks from some origin: floats, or whole nanoseconds
+    per_second: float  # the ticks in a second
 
     @property
     def are_whole(self) -> bool:

@@ -6,9 +6,8 @@ gives, starting from the static policy X.
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
-from ....envs.distributions import BoundedPareto, Distribution, Exponential, Uniform
+from ....envs.distributions import BoundedPareto, Exponential, Uniform
 from ....envs.scenario import Discipline, Information, JobClass, Scenario
 from ..claims import Claim, expect, itself
 from ..curves import ScenarioFamily, cost_curve, cost_curves, scenarios_by_load
@@ -16,21 +15,15 @@ from ..experiment import Curve, Experiment, Panel
 
 PAPER = "Hyytiä, Aalto, Penttinen and Virtamo 2012"
 
-
-class _Workload(NamedTuple):
-    """A size distribution, and the measured jobs that it needs: a heavy tail needs more."""
-
-    sizes: Distribution
-    jobs: int
-
-
 # Figures 1 and 2 have a panel for each set of speeds with each workload.
 _SPEEDS = {"two servers": (1, 0.5), "three servers": (1, 0.25, 0.25)}
+# A workload is a size distribution, and the measured jobs that it needs: a heavy tail needs more.
 _WORKLOADS = {
-    "uniform": _Workload(Uniform(low=0.5, high=1.5), jobs=300_000),
-    "exponential": _Workload(Exponential(), jobs=300_000),
-    "Pareto": _Workload(BoundedPareto(shape=1.5, low=0.33959, high=1000), jobs=1_500_000),
+    "uniform": (Uniform(low=0.5, high=1.5), 300_000),
+    "exponential": (Exponential(), 300_000),
+    "Pareto": (BoundedPareto(shape=1.5, low=0.33959, high=1000), 1_500_000),
 }
+_LOADS = (0.2, 0.4, 0.6, 0.8, 0.9)
 _CLASSIC_POLICIES = {"RND": "rnd", "SITA-E": "sita-e", "JSQ": "jsq:ties=first", "LWL-": "lwl", "LWL+": "lwl+"}
 
 
@@ -41,17 +34,10 @@ def _unequal_server_panels(
     panels = []
     for servers_name, speeds in _SPEEDS.items():
         servers = [{"speed": speed, "discipline": discipline} for speed in speeds]
-        for workload_name, workload in _WORKLOADS.items():
-            scenarios = scenarios_by_load(servers=servers, sizes=workload.sizes)
-            panel = Panel(
-                title=f"{servers_name}, {workload_name}",
-                x_label="load",
-                xs=(0.2, 0.4, 0.6, 0.8, 0.9),
-                curves=make_curves(scenarios, workload.jobs),
-                relative_to=relative_to,
-                log_scale=True,
-            )
-            panels.append(panel)
+        for workload_name, (sizes, jobs) in _WORKLOADS.items():
+            title = f"{servers_name}, {workload_name}"
+            curves = make_curves(scenarios_by_load(servers=servers, sizes=sizes), jobs)
+            panels.append(Panel(title=title, xs=_LOADS, curves=curves, relative_to=relative_to, log_scale=True))
     return panels
 
 

@@ -5,7 +5,7 @@ job has a size for each server, ME (minimum effort) takes the server where it is
 policy/discipline.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import pairwise
 
@@ -14,7 +14,7 @@ import numpy as np
 from ....envs.distributions import Exponential, Lomax, Uniform
 from ....envs.scenario import Scenario
 from ..claims import Check, Claim, expect, itself, ratio_of_about
-from ..curves import cost_curves, exact_curve, scenarios_by_load, service_time_curve, shared_queue_curve
+from ..curves import cost_curves, exact_curves, scenarios_by_load, service_time_curve, shared_queue_curve
 from ..decisions import SERVER_2, chosen_servers, count_switches, first_where
 from ..experiment import Curve, Experiment, Panel
 
@@ -37,7 +37,7 @@ def _figure_7() -> Experiment:
     panels = []
     for title, sizes in distributions.items():
         curves = cost_curves(scenarios_by_load(servers=[{"count": 2}], sizes=sizes), policies, jobs=1_000_000)
-        panels.append(Panel(title=title, x_label="load", xs=_LOADS, curves=curves, relative_to="SITA-E"))
+        panels.append(Panel(title=title, xs=_LOADS, curves=curves, relative_to="SITA-E"))
     sita_over_rnd = expect("SITA-E").relative_to("RND")
     return Experiment(
         name="hyytia2012b-fig7",
@@ -96,8 +96,8 @@ def _figure_8() -> Experiment:
     policies = {"SITA-E": "sita-e", "FPI-SITA-E": "fpi-sita"}
     x_label = "backlog of server 1, less that of server 2"
     excesses = [quarters / 4 for quarters in range(-20, 9)]  # -5, where server 1 is empty, to 2
-    thresholds = {label: exact_curve(_size_threshold, policy=policy) for label, policy in policies.items()}
-    switch_counts = {label: exact_curve(_switch_count, policy=policy) for label, policy in policies.items()}
+    thresholds = exact_curves(_size_threshold, policies)
+    switch_counts = exact_curves(_switch_count, policies)
     return Experiment(
         name="hyytia2012b-fig8",
         source=f"{PAPER}, figure 8",
@@ -133,8 +133,8 @@ def _figure_9() -> Experiment:
         source=f"{PAPER}, figure 9",
         about="Two SRPT servers against one shared SRPT queue, Exp(1) sizes",
         panels=[
-            Panel(title="absolute", x_label="load", xs=_LOADS, curves=curves),
-            Panel(title="relative", x_label="load", xs=_LOADS, curves=curves, relative_to="shared queue"),
+            Panel(title="absolute", xs=_LOADS, curves=curves),
+            Panel(title="relative", xs=_LOADS, curves=curves, relative_to="shared queue"),
         ],
         claims=[
             Claim("FPI-RND is the best dispatcher", expect("FPI-RND").below(*dispatchers).in_panels("relative")),
@@ -170,27 +170,20 @@ def _per_server_scenario(load: float, sizes: str, discipline: str) -> Scenario:
     return Scenario(servers=servers, sizes=_PER_SERVER_SIZES[sizes], arrivals={"load": load}, per_server=True)
 
 
-def _under(discipline: str, policies: Mapping[str, str]) -> dict[str, str]:
-    """The policies, labelled policy/discipline."""
-    return {f"{label}/{discipline}": policy for label, policy in policies.items()}
-
-
-def _costs_by_load(sizes: str, disciplines: Sequence[str], policies: Mapping[str, str]) -> dict[str, Curve]:
-    """A curve for each policy under each discipline."""
+def _costs(family: Callable[..., Scenario], disciplines: Iterable[str], policies: dict[str, str]) -> dict[str, Curve]:
+    """A curve for each policy under each discipline, on the scenarios `family(x, discipline=...)`."""
     curves: dict[str, Curve] = {}
     for discipline in disciplines:
-        scenarios = partial(_per_server_scenario, sizes=sizes, discipline=discipline)
-        curves |= cost_curves(scenarios, _under(discipline, policies), jobs=_PER_SERVER_JOBS)
+        labelled = {f"{label}/{discipline}": policy for label, policy in policies.items()}
+        curves |= cost_curves(partial(family, discipline=discipline), labelled, jobs=_PER_SERVER_JOBS)
     return curves
 
 
-def _panel_for_each_distribution(
-    disciplines: Sequence[str], policies: Mapping[str, str], relative_to: str
-) -> list[Panel]:
+def _panel_for_each_distribution(disciplines: list[str], policies: dict[str, str], relative_to: str) -> list[Panel]:
     panels = []
     for sizes in _PER_SERVER_SIZES:
-        curves = _costs_by_load(sizes, disciplines, policies)
-        panels.append(Panel(title=sizes, x_label="load", xs=_LOADS, curves=curves, relative_to=relative_to, y_max=1.5))
+        curves = _costs(partial(_per_server_scenario, sizes=sizes), disciplines, policies)
+        panels.append(Panel(title=sizes, xs=_LOADS, curves=curves, relative_to=relative_to, y_max=1.5))
     return panels
 
 
@@ -284,15 +277,15 @@ def _figure_12() -> Experiment:
 
 
 def _figure_13() -> Experiment:
-    curves = _costs_by_load("exponential", list(_DISCIPLINES), _ME_AND_FPI)
+    curves = _costs(partial(_per_server_scenario, sizes="exponential"), _DISCIPLINES, _ME_AND_FPI)
     size_based = ("FPI-ME/SPT", "FPI-ME/SRPT")
     return Experiment(
         name="hyytia2012b-fig13",
         source=f"{PAPER}, figure 13",
         about="Four disciplines with an Exp(1) size for each server",
         panels=[
-            Panel(title="absolute", x_label="load", xs=_LOADS, curves=curves, log_scale=True),
-            Panel(title="relative", x_label="load", xs=_LOADS, curves=curves, relative_to="ME/FIFO"),
+            Panel(title="absolute", xs=_LOADS, curves=curves, log_scale=True),
+            Panel(title="relative", xs=_LOADS, curves=curves, relative_to="ME/FIFO"),
         ],
         claims=[
             Claim("Under ME, FIFO and LIFO are the same", expect("ME/LIFO").same_as("ME/FIFO").in_panels("relative")),
@@ -310,25 +303,14 @@ def _accepted_sizes_panel() -> Panel:
     for discipline in _DISCIPLINES:
         scenarios = partial(_per_server_scenario, sizes="exponential", discipline=discipline)
         curves[f"FPI-ME/{discipline}"] = service_time_curve(scenarios, "fpi-me", jobs=_PER_SERVER_JOBS)
-    return Panel(
-        title="accepted jobs", x_label="load", xs=(*_LOADS, 0.99), curves=curves, y_label="mean size, from Exp(1)"
-    )
+    return Panel(title="accepted jobs", xs=(*_LOADS, 0.99), curves=curves, y_label="mean size, from Exp(1)")
 
 
 def _high_load_panel() -> Panel:
     load = 0.9
-    curves: dict[str, Curve] = {}
-    for discipline in _DISCIPLINES:
-        scenarios_by_sizes = partial(_per_server_scenario, load, discipline=discipline)
-        curves |= cost_curves(scenarios_by_sizes, _under(discipline, _ME_AND_FPI), jobs=_PER_SERVER_JOBS)
-    return Panel(
-        title=f"load {load}",
-        x_label="sizes",
-        xs=list(_PER_SERVER_SIZES),
-        curves=curves,
-        relative_to="ME/FIFO",
-        log_scale=True,
-    )
+    curves = _costs(partial(_per_server_scenario, load), _DISCIPLINES, _ME_AND_FPI)
+    cases = list(_PER_SERVER_SIZES)
+    return Panel(title=f"load {load}", x_label="sizes", xs=cases, curves=curves, relative_to="ME/FIFO", log_scale=True)
 
 
 def _disciplines_rank(*best_first: str, sizes: str) -> list[Check]:

@@ -33,19 +33,12 @@ _UNSTABLE = math.inf
 
 
 class _Method(NamedTuple):
-    """How a row of a table is reproduced.
+    """How a row of a table is reproduced."""
 
-    Attributes:
-        policy: The baseline's name.
-        information: What it may see.
-        jobs: The measured jobs for a cell.
-        tolerance: How far our figure may be from the printed one, as a share of it.
-    """
-
-    policy: str
-    information: Information = "none"
-    jobs: int = 1_500_000
-    tolerance: float = 0.01
+    policy: str  # the baseline's name
+    information: Information = "none"  # what it may see
+    jobs: int = 1_500_000  # the measured jobs for a cell
+    tolerance: float = 0.01  # how far our figure may be from the printed one, as a share of it
 
 
 _CLASSIC_METHODS = {

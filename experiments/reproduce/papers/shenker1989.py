@@ -112,7 +112,7 @@ def _limit_panel(title: str, *, limit: _Fleet, simulated: _Fleet) -> Panel:
         **cost_curves(scenarios, {"SED, 105 servers": "sed", "NQ, 105 servers": "nq"}, jobs=200_000),
     }
     loads = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8)
-    return Panel(title=title, x_label="load", xs=loads, curves=curves, y_label="mean delay")
+    return Panel(title=title, xs=loads, curves=curves, y_label="mean delay")
 
 
 def _continuum(servers: int) -> _Fleet:
@@ -149,10 +149,7 @@ _FLEETS: dict[str, _Fleet] = {
     _THREE_SPEEDS: {16: 5, 4: 20, 1: math.inf},
     _EIGHT_SPEEDS: {128: 1, 64: 1, 32: 1, 16: 1, 8: 1, 4: 1, 2: 1, 1: math.inf},
 }
-_RATES = {
-    _THREE_SPEEDS: (20, 50, 75, 100, 130, 155, 180, 220),
-    _EIGHT_SPEEDS: (25, 50, 100, 150, 200, 230, 260, 300),
-}
+_RATES = {_THREE_SPEEDS: (20, 50, 75, 100, 130, 155, 180, 220), _EIGHT_SPEEDS: (25, 50, 100, 150, 200, 230, 260, 300)}
 _RATES_READING = "The text gives no range of rates. Ours runs from light load to past the finite servers' capacity."
 _SIMPLE_POLICIES = {"SED": "sed", "NQ": "nq", "GT": "gt"}
 _CENTRAL_POLICIES = {**_SIMPLE_POLICIES, "A": "a", "D": "d"}
@@ -162,8 +159,7 @@ _JOBS = 500_000
 _THREE_RELATIVE = f"{_THREE_SPEEDS}, relative"
 _EIGHT_RELATIVE = f"{_EIGHT_SPEEDS}, relative"
 _NO_SIMPLE_POLICY_BEATS_D = Claim(
-    "None of SED, NQ and GT beats D at any rate",
-    expect("D").no_higher_than("SED", "NQ", "GT").in_panels("relative"),
+    "None of SED, NQ and GT beats D at any rate", expect("D").no_higher_than("SED", "NQ", "GT").in_panels("relative")
 )
 _NQ_IS_POOR_WITH_EIGHT_SPEEDS = Claim(
     "With eight speeds NQ is clearly worse than D at every rate",

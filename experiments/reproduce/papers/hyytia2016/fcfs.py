@@ -1,15 +1,13 @@
 """Figures 6 to 9 and section 5.2.2: dispatching to FCFS servers."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from .....envs.distributions import Discrete, Exponential
 from .....envs.scenario import Scenario
 from ...claims import SAME, Claim, Printed, expect, itself
-from ...curves import cost_curves, exact_curve, scenarios_by_load, scenarios_by_rate
+from ...curves import cost_curves, exact_curves, scenarios_by_load, scenarios_by_rate
 from ...decisions import SERVER_1, chosen_servers, count_switches, first_where
-from ...experiment import Curve, Experiment, Panel
+from ...experiment import Experiment, Panel
 from .settings import BACKLOGS, HOLDING_RATES, PAPER, UNIT_SIZES
 
 
@@ -43,16 +41,11 @@ def _figure_6() -> Experiment:
         title="the longer queue is chosen below the curve",
         x_label="shorter backlog",
         xs=[tenths / 10 for tenths in range(51)],
-        curves={label: exact_curve(_widest_difference, holding=holding) for label, holding in holding_rates.items()},
+        curves=exact_curves(_widest_difference, holding_rates),
         y_label="difference of the backlogs",
     )
-    onset = Panel(
-        title="onset",
-        x_label="difference of the backlogs",
-        xs=[0.01],
-        curves={label: exact_curve(_onset_backlog, holding=holding) for label, holding in holding_rates.items()},
-        drawn=False,
-    )
+    onsets = exact_curves(_onset_backlog, holding_rates)
+    onset = Panel(title="onset", x_label="difference of the backlogs", xs=[0.01], curves=onsets, drawn=False)
     return Experiment(
         name="hyytia2016-fig6",
         source=f"{PAPER}, figure 6",
@@ -115,12 +108,10 @@ def _switch_over_bend(last_backlog: int, policy: str) -> float:
     return float(rises.max() / rises.min())
 
 
-def _for_each_fee_policy(formula: Callable[..., float]) -> dict[str, Curve]:
-    return {label: exact_curve(formula, policy=policy) for label, policy in _FEE_POLICIES.items()}
-
-
 def _figure_7() -> Experiment:
     x_label = "backlog of server 1"
+    switch_counts = exact_curves(_switch_count, _FEE_POLICIES)
+    bends = exact_curves(_switch_over_bend, _FEE_POLICIES)
     return Experiment(
         name="hyytia2016-fig7",
         source=f"{PAPER}, figure 7",
@@ -130,22 +121,18 @@ def _figure_7() -> Experiment:
                 title="server 1 is chosen above the curve",
                 x_label=x_label,
                 xs=BACKLOGS,
-                curves=_for_each_fee_policy(_switch_over_backlog),
+                curves=exact_curves(_switch_over_backlog, _FEE_POLICIES),
                 y_label="backlog of server 2",
             ),
-            Panel(
-                title="switches", x_label=x_label, xs=BACKLOGS, curves=_for_each_fee_policy(_switch_count), drawn=False
-            ),
-            Panel(title="bend", x_label=x_label, xs=[6], curves=_for_each_fee_policy(_switch_over_bend), drawn=False),
+            Panel(title="switches", x_label=x_label, xs=BACKLOGS, curves=switch_counts, drawn=False),
+            Panel(title="bend", x_label=x_label, xs=[6], curves=bends, drawn=False),
         ],
         claims=[
             Claim(
-                "Every policy is of the switch-over type",
-                expect(*_FEE_POLICIES).between(0, 1).in_panels("switches"),
+                "Every policy is of the switch-over type", expect(*_FEE_POLICIES).between(0, 1).in_panels("switches")
             ),
             Claim(
-                "The curves of FPI-RND are straight",
-                expect("FPI-RND-opt", "FPI-RND-u").close_to(1).in_panels("bend"),
+                "The curves of FPI-RND are straight", expect("FPI-RND-opt", "FPI-RND-u").close_to(1).in_panels("bend")
             ),
             Claim(
                 "The curve of FPI-RR turns",
@@ -184,10 +171,7 @@ def _section_5_2_2() -> Experiment:
             for label, cost in printed_costs.items()
         ],
         claims=[
-            Claim(
-                "FPI-RR costs least",
-                expect("FPI-RR").below(*_FEE_POLICIES).in_panels(printed_case),
-            ),
+            Claim("FPI-RR costs least", expect("FPI-RR").below(*_FEE_POLICIES).in_panels(printed_case)),
             Claim(
                 "Near the stability bound every FPI policy costs the same as LWL",
                 expect(*_FEE_FPI_POLICIES).same_as("LWL").in_panels("by rate").at_x(1.98),
@@ -233,21 +217,12 @@ def _figure_8() -> Experiment:
         source=f"{PAPER}, figure 8",
         about="Two FCFS servers, sizes 1 or 91, Exp(1) holding rates",
         panels=[
-            Panel(title="absolute", x_label="load", xs=loads, curves=curves, y_label="mean cost", log_scale=True),
-            Panel(
-                title="relative",
-                x_label="load",
-                xs=loads,
-                curves=curves,
-                y_label="mean cost",
-                relative_to="LWL",
-                y_max=2.6,
-            ),
+            Panel(title="absolute", xs=loads, curves=curves, y_label="mean cost", log_scale=True),
+            Panel(title="relative", xs=loads, curves=curves, y_label="mean cost", relative_to="LWL", y_max=2.6),
         ],
         claims=[
             Claim(
-                "RND and RR are the weakest",
-                expect("JSQ", "LWL", "FPI-RR").below("RND", "RR").in_panels("relative"),
+                "RND and RR are the weakest", expect("JSQ", "LWL", "FPI-RR").below("RND", "RR").in_panels("relative")
             ),
             Claim(
                 "JSQ is the same as LWL near load 0, and worse past 0.1",
@@ -270,19 +245,12 @@ def _figure_8() -> Experiment:
 
 def _figure_9() -> Experiment:
     policies = {"LWL": "lwl", "FPI-RND": "fpi-rnd", "FPI-RR": "fpi-rr", **_STAR_POLICIES}
+    loads = (0.3, 0.5, 0.7, 0.8, 0.9)
     panels = []
     for title, holding in HOLDING_RATES.items():
         scenarios = scenarios_by_load(servers=[{"count": 4}], sizes=_RARE_LONG_SIZES, holding=holding)
-        panel = Panel(
-            title=title,
-            x_label="load",
-            xs=(0.3, 0.5, 0.7, 0.8, 0.9),
-            curves=cost_curves(scenarios, policies, jobs=500_000),
-            y_label="mean cost",
-            relative_to="LWL",
-            y_max=1.6,
-        )
-        panels.append(panel)
+        curves = cost_curves(scenarios, policies, jobs=500_000)
+        panels.append(Panel(title=title, xs=loads, curves=curves, y_label="mean cost", relative_to="LWL", y_max=1.6))
     star_claims = [
         Claim(f"{star} is clearly below LWL at high load", expect(star).clearly_below("LWL").from_x(0.8))
         for star in _STAR_POLICIES

@@ -33,14 +33,8 @@ _SEEING_HOLDING_RATES_PAYS = Claim(
 
 def _panel(title: str, sizes: Distribution) -> Panel:
     scenarios = scenarios_by_load(servers=TWO_LCFS_SERVERS, sizes=sizes, holding=HOLDING_RATES[title])
-    return Panel(
-        title=title,
-        x_label="load",
-        xs=(0.1, 0.3, 0.5, 0.7, 0.9),
-        curves=cost_curves(scenarios, _POLICIES, jobs=500_000),
-        y_label="mean cost",
-        relative_to="RR",
-    )
+    curves = cost_curves(scenarios, _POLICIES, jobs=500_000)
+    return Panel(title=title, xs=(0.1, 0.3, 0.5, 0.7, 0.9), curves=curves, y_label="mean cost", relative_to="RR")
 
 
 def _figure_10() -> Experiment:

@@ -11,7 +11,7 @@ import numpy as np
 from .....baselines import cycle_values
 from .....envs.distributions import Distribution, Uniform
 from ...claims import Claim, expect, itself
-from ...curves import cost_curve, exact_curve, scenarios_by_load
+from ...curves import cost_curve, exact_curve, exact_curves, scenarios_by_load
 from ...experiment import Contours, Experiment, Panel
 from .settings import BACKLOGS, PAPER, TWO_LCFS_SERVERS, UNIT_SIZES, two_point_sizes
 
@@ -55,7 +55,7 @@ def _large_backlog_value(backlog: float, rate: float) -> float:
 
 
 def _value_panel(title: str, rate: float, backlogs: list[float], drawn: bool = True) -> Panel:
-    curves = {label: exact_curve(_fcfs_value, phase=phase, rate=rate) for label, phase in _PHASES.items()}
+    curves = exact_curves(partial(_fcfs_value, rate=rate), _PHASES)
     curves["(13)"] = exact_curve(_large_backlog_value, rate=rate)
     return Panel(title=title, x_label="backlog", xs=backlogs, curves=curves, y_label="value", drawn=drawn)
 
@@ -68,17 +68,9 @@ def _figure_3() -> Experiment:
     ]
     one_queue = [_value_panel(f"one queue, rate {rate}", rate, BACKLOGS) for rate in rates]
     far_out = [_value_panel(f"far out, rate {rate}", rate, backlogs=[1000], drawn=False) for rate in rates]
-    shape = Panel(
-        title="shape",
-        x_label="rate",
-        xs=rates,
-        curves={
-            "slope 1": exact_curve(_slope_when_empty, phase=1),
-            "slope 2": exact_curve(_slope_when_empty, phase=2),
-            "asymmetry": exact_curve(_asymmetry),
-        },
-        drawn=False,
-    )
+    measures = exact_curves(_slope_when_empty, {"slope 1": 1, "slope 2": 2})
+    measures["asymmetry"] = exact_curve(_asymmetry)
+    shape = Panel(title="shape", x_label="rate", xs=rates, curves=measures, drawn=False)
     return Experiment(
         name="hyytia2016-fig3",
         source=f"{PAPER}, figure 3",
@@ -158,25 +150,22 @@ def _figure_5() -> Experiment:
         title="m = 2, load 0.5",
         x_label="backlog",
         xs=BACKLOGS,
-        curves={label: exact_curve(_lcfs_busy_period, phase=phase) for label, phase in _PHASES.items()},
+        curves=exact_curves(_lcfs_busy_period, _PHASES),
         y_label="mean remaining busy period",
     )
     slope = Panel(
         title="slope",
         x_label="backlog",
         xs=[backlog for backlog in BACKLOGS if backlog >= 2],
-        curves={label: exact_curve(_lcfs_busy_period_slope, phase=phase) for label, phase in _PHASES.items()},
+        curves=exact_curves(_lcfs_busy_period_slope, _PHASES),
         drawn=False,
     )
     two_servers = scenarios_by_load(servers=TWO_LCFS_SERVERS, sizes=UNIT_SIZES)
     by_load = Panel(
         title="by load",
-        x_label="load",
         xs=[tenths / 10 for tenths in range(1, 10)],
         curves={
-            "m = 1": exact_curve(_lcfs_mean_sojourn, servers=1),
-            "m = 2": exact_curve(_lcfs_mean_sojourn, servers=2),
-            "m = 4": exact_curve(_lcfs_mean_sojourn, servers=4),
+            **exact_curves(_lcfs_mean_sojourn, {"m = 1": 1, "m = 2": 2, "m = 4": 4}),
             "m = ∞": exact_curve(lambda load: UNIT_SIZES.value),  # the gaps are constant, so no job meets another
             "m = 2, simulated": cost_curve(two_servers, "rr", jobs=400_000),
         },

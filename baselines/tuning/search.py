@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from .policy import Policy
+from ..policy import Policy
 from .trials import Trials
 
 # A policy's parameters by name.

@@ -5,14 +5,14 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from ..envs.scenario import Scenario
-from ..envs.simulator.driver import Simulator
-from ..envs.simulator.jobs import Seed
-from ..envs.simulator.state import END, NEED_ROOM
-from ..envs.support.errors import InputError
-from .loop import BAD_ACTION, bind_loop
-from .memory import FIRST_OWN, RANDOM_COUNTER
-from .policy import Policy, memories_for
+from ...envs.scenario import Scenario
+from ...envs.simulator.driver import Simulator
+from ...envs.simulator.jobs import Seed
+from ...envs.simulator.state import DECIDE, END, NEED_ROOM
+from ...envs.support.errors import InputError
+from ..memory import FIRST_OWN, RANDOM_COUNTER
+from ..policy import Policy, memories_for
+from .loop import Loop, classes_in
 
 # A compiled policy, a function from an observation to an action, or an object with SB3's `predict`.
 AnyPolicy = Any
@@ -29,7 +29,7 @@ def takes_batches(policy: AnyPolicy) -> bool:
     return getattr(policy, "batched", False) is True
 
 
-class CompiledDispatcher:
+class CompiledDriver:
     """Runs a `Policy` in its compiled loop."""
 
     largest_block = 16_384
@@ -39,8 +39,14 @@ class CompiledDispatcher:
         self.simulator = Simulator(scenario, block=self.largest_block)
         self._policy = policy
         self._memories = memories_for(policy, scenario, seed)
-        self._loop = bind_loop(policy.rule, self.simulator, self._memories)
+        self.loop = Loop(policy.rule, self.simulator, self._memories)
         self._first_counter = self._memories[0, RANDOM_COUNTER]
+
+    @property
+    def may_have_drawn(self) -> bool:
+        """Whether the policy has used any of its random numbers, or is a user's rule, which may draw from NumPy."""
+        is_ours = all(each.__module__.startswith("dispatchgym.") for each in classes_in(self._policy.rule))
+        return not is_ours or bool(self._memories[0, RANDOM_COUNTER] != self._first_counter)
 
     def restart(self) -> None:
         self._memories[:, FIRST_OWN:] = self._policy.memory  # its random numbers go on
@@ -56,13 +62,13 @@ class CompiledDispatcher:
 
     def _run_loop(self) -> None:
         simulator = self.simulator
-        while (status := self._loop()) == NEED_ROOM:
+        while (status := self.loop.run()) == NEED_ROOM:
             simulator.grow_store()
-        if status == BAD_ACTION:
+        if status == DECIDE:
             simulator.checked_action(int(simulator.state.systems["action"][0]))  # which raises
 
 
-class PythonDispatcher:
+class PythonDriver:
     """Leaves its decisions to `run_together`.
 
     Attributes:
@@ -70,6 +76,7 @@ class PythonDispatcher:
     """
 
     largest_block = 1000
+    may_have_drawn = True  # nothing is known of a policy in Python
 
     def __init__(self, scenario: Scenario) -> None:
         self.simulator = Simulator(scenario, block=self.largest_block)
@@ -90,9 +97,9 @@ class PythonDispatcher:
         return self.simulator.proceed(load_jobs=False) and self._statuses[0] != END
 
 
-Dispatcher = CompiledDispatcher | PythonDispatcher
-# What a run yields: its dispatcher, which awaits a decision. The run may go on once that has none left.
-Pause = PythonDispatcher
+Driver = CompiledDriver | PythonDriver
+# What a run yields: its driver, which awaits a decision. The run may go on once that has none left.
+Pause = PythonDriver
 
 
 def run_together(
@@ -112,7 +119,7 @@ class _Lockstep(Generic[T]):
     """Runs that advance by one decision at a time. Each keeps its row of the batch, also once it has ended.
 
     Attributes:
-        paused: The dispatchers of the runs that await a decision, by row.
+        paused: The drivers of the runs that await a decision, by row.
         results: Those of the runs that have ended, by row.
         wanted: How many runs, from the first, still count.
     """
@@ -131,18 +138,18 @@ class _Lockstep(Generic[T]):
         observations = np.repeat(first.simulator.observations, len(self._runs), axis=0)
         while self.paused:
             episode_starts = np.zeros(len(observations), bool)
-            for row, dispatcher in self.paused.items():
-                observations[row] = dispatcher.simulator.observations
-                if dispatcher.episode_start:
+            for row, driver in self.paused.items():
+                observations[row] = driver.simulator.observations
+                if driver.episode_start:
                     episode_starts[row] = True
-                    dispatcher.episode_start = False
+                    driver.episode_start = False
             actions = questioner.ask(observations.copy(), episode_starts)
 
             at_end_of_block = []
-            for row, dispatcher in self.paused.items():
-                simulator = dispatcher.simulator
+            for row, driver in self.paused.items():
+                simulator = driver.simulator
                 simulator.actions[0] = simulator.checked_action(actions[row])
-                if not dispatcher.reach_decision():
+                if not driver.reach_decision():
                     at_end_of_block.append(row)
             self._resume(at_end_of_block)
 

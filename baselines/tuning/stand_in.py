@@ -11,10 +11,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..envs.scenario import Scenario
-from ..envs.simulator.jobs import derive
-from ..envs.traces import Trace
-from .replication import TUNING
+from ...envs.scenario import Scenario
+from ...envs.simulator.jobs import derive
+from ...envs.traces import Trace
+from ..running.replication import TUNING
 
 _JOBS_PER_WINDOW = 100
 _STRATA = 8

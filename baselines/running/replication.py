@@ -1,6 +1,6 @@
 """Simulation runs of one policy, with every measured job followed to its completion.
 
-A run is written as a generator, which pauses whenever it has loaded a block of jobs for a dispatcher to place. So
+A run is written as a generator, which pauses whenever it has loaded a block of jobs for a driver to place. So
 several runs can advance together, and share their calls to a policy.
 """
 
@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..envs.scenario import Scenario
-from ..envs.simulator.jobs import Seed, derive
-from ..envs.simulator.state import BINS, OUTCOME, TALLY
-from ..envs.simulator.stepping import update_servers
-from .dispatchers import AnyPolicy, CompiledDispatcher, Dispatcher, Pause, PythonDispatcher, run_together
-from .policy import Policy
+from ...envs.scenario import Scenario
+from ...envs.simulator.jobs import Seed, derive
+from ...envs.simulator.state import BINS, OUTCOME, TALLY
+from ...envs.simulator.stepping import update_servers
+from ..policy import Policy
+from .drivers import AnyPolicy, CompiledDriver, Driver, Pause, PythonDriver, run_together
 from .run_length import cool_down_jobs, episode_jobs, episodic, overflow_limit, warm_up_jobs
 
 # Seeds for these purposes are derived under different keys, so none of them shares jobs with another.
@@ -33,7 +33,7 @@ _LEAD_IN_STREAM = 101  # the key of the jobs before the warm-up
 _BLOCK_SECONDS = 0.05
 _SMALLEST_BLOCK = 16
 _FIRST_BLOCK = 256
-_LARGEST_BLOCK = CompiledDispatcher.largest_block
+_LARGEST_BLOCK = CompiledDriver.largest_block
 
 _FIRST_EXTRA_JOBS = 64  # after the measured ones; doubled until the last of those has left
 
@@ -64,6 +64,7 @@ class Replica:
     simulated: int = 0  # all jobs, measured or not
     seconds: float = 0.0  # of CPU time, without compiling
     overflowed: bool = False
+    is_exact: bool = False  # neither the scenario nor the policy drew anything, so every seed gives these sums
 
     @property
     def mean_cost(self) -> float:
@@ -158,6 +159,7 @@ def _replication(
         replica.overflowed = True
     replica.simulated = run.simulated
     replica.seconds = run.seconds
+    replica.is_exact = scenario.draws_nothing and not run.driver.may_have_drawn
     return replica
 
 
@@ -271,12 +273,12 @@ class _Run:
 
     def __init__(self, scenario: Scenario, policy: AnyPolicy, seed: Seed, limit: float, progress: Progress) -> None:
         self.scenario = scenario
-        self.dispatcher: Dispatcher
+        self.driver: Driver
         if isinstance(policy, Policy):
-            self.dispatcher = CompiledDispatcher(policy, scenario, derive(seed, _POLICY_STREAM))
+            self.driver = CompiledDriver(policy, scenario, derive(seed, _POLICY_STREAM))
         else:
-            self.dispatcher = PythonDispatcher(scenario)
-        self.simulator = self.dispatcher.simulator
+            self.driver = PythonDriver(scenario)
+        self.simulator = self.driver.simulator
         self.seed = seed
         self.simulator.seed(0, seed)
         self.system = self.simulator.state.systems[0]
@@ -294,7 +296,7 @@ class _Run:
     def restart(self) -> None:
         """Begin an episode, with an empty system."""
         self.simulator.reset(0)
-        self.dispatcher.restart()
+        self.driver.restart()
         self.count_present()  # with no jobs yet, this only loads the compiled code
         if self._began is None:
             self._began = time.thread_time()
@@ -305,9 +307,7 @@ class _Run:
         self.system["measure_to"] = first + jobs
         self.system["tallies_per_job"] = len(replica.tally) / jobs
         self.simulator.state = self.simulator.state._replace(
-            tallies=replica.tally,
-            histogram=replica.histogram.reshape(-1, 2),
-            outcomes=replica.outcomes[first_outcome:],
+            tallies=replica.tally, histogram=replica.histogram.reshape(-1, 2), outcomes=replica.outcomes[first_outcome:]
         )
 
     def lead_in(self, jobs: int) -> _Steps:
@@ -318,8 +318,8 @@ class _Run:
         self.simulator.seed(0, derive(self.seed, _LEAD_IN_STREAM))
         yield from self.dispatch(jobs)
         self.simulator.streams[0] = own_stream
-        if isinstance(self.dispatcher, CompiledDispatcher):
-            self.dispatcher.rewind_random_numbers()
+        if isinstance(self.driver, CompiledDriver):
+            self.driver.rewind_random_numbers()
 
     def dispatch(self, jobs: int, last: bool = False) -> _Steps:
         """Dispatch the next `jobs` jobs. With `last`, none comes after them."""
@@ -335,7 +335,7 @@ class _Run:
     def _dispatch_block(self, jobs: int, last: bool) -> _Steps:
         began = time.perf_counter()
         self.simulator.load_jobs(0, jobs, last)
-        yield from self.dispatcher.dispatch_block()
+        yield from self.driver.dispatch_block()
         self.simulated += jobs
         self.progress(jobs)
         if time.perf_counter() - began < _BLOCK_SECONDS:

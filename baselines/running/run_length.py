@@ -2,7 +2,7 @@
 
 import math
 
-from ..envs.scenario import Scenario
+from ...envs.scenario import Scenario
 
 _SHORTEST_EPISODE = 1000
 _EPISODE_JOBS_PER_SERVER = 100

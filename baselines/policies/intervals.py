@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..envs.algorithms.search import count_below
-from ..envs.compiler.decorators import inline
-from ..envs.scenario import Scenario
-from .policy import uniform
-from .splits import traffic
-from .values.binned_arrivals import BinnedArrivals
+from ...envs.algorithms.search import count_below
+from ...envs.compiler.decorators import inline
+from ...envs.scenario import Scenario
+from ..policy import uniform
+from ..splits import traffic
+from ..values.binned_arrivals import BinnedArrivals
 
 # Floors that keep the quotients of an empty bin finite.
 _LEAST_WORK = 1e-300

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ..envs.scenario import Scenario
-from ..envs.simulator.jobs import derive
-from .policy import Policy
-from .replication import TUNING, replicate
-from .run_length import episodic, overflow_limit, relaxation_jobs
+from ...envs.scenario import Scenario
+from ...envs.simulator.jobs import derive
+from ...envs.support.activity import announce
+from ..policy import Policy
+from ..running.replication import TUNING, replicate
+from ..running.run_length import episodic, overflow_limit, relaxation_jobs
 from .stand_in import stand_in
 
 BATCHES = 20
@@ -49,6 +50,7 @@ class Trials:
     def __init__(
         self, scenario: Scenario, *, steps: int | None = None, patience: int = 1, jobs: int | None = None
     ) -> None:
+        announce("Tuning %s.")
         servers = len(scenario.speeds)
         self.jobs = jobs or _trial_jobs(scenario, servers if steps is None else steps, patience)
         self.scenario = scenario
