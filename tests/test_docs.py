@@ -7,7 +7,6 @@ import subprocess
 import sys
 import tomllib
 from pathlib import Path
-from typing import get_args
 
 import pytest
 
@@ -15,7 +14,8 @@ from dispatchgym.agents import Settings
 from dispatchgym.baselines import BASELINES
 from dispatchgym.envs import SCENARIOS, Arrivals, Distribution, Scenario, Trace, load_scenario
 from dispatchgym.envs.simulator.views import Columns
-from dispatchgym.envs.traces.options import Format, Options
+from dispatchgym.envs.traces.options import Options
+from dispatchgym.envs.traces.reading.formats import Format, known_formats
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -102,7 +102,8 @@ def test_the_policy_table_is_complete_and_right():
         ("scenarios.md", [*SCENARIOS, *Distribution.kinds(), *Arrivals.kinds(), *Scenario.model_fields]),
         ("environments.md", Columns._field_defaults),
         ("training.md", Settings.model_fields),
-        ("traces.md", [*Options.model_fields, *get_args(Format)]),
+        ("traces.md", [*Options.model_fields, *known_formats()]),
+        ("extending.md", Format.model_fields),
     ],
 )
 def test_reference_tables_name_everything(page, names):

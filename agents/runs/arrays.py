@@ -3,6 +3,7 @@
 import io
 import zipfile
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -57,16 +58,22 @@ def read_weights(path: Path, network: str, shapes: Mapping[str, tuple[int, ...]]
 
 
 def write_trace(path: Path, jobs: TraceData) -> None:
-    """Write jobs by the names of `Trace.from_arrays`."""
+    """Write jobs by the names of `Trace.from_arrays`. Times that were spread are there as logged too."""
     arrays = {"times": jobs.times, "sizes": jobs.sizes}
     if jobs.holding is not None:
         arrays["holding"] = jobs.holding
     if jobs.classes is not None:
         arrays["classes"] = np.array(jobs.class_names)[jobs.classes]
+    if jobs.as_logged is not None:
+        arrays |= {"logged_times": jobs.as_logged.times, "logged_sizes": jobs.as_logged.sizes}
     write_arrays(path, arrays)
 
 
 def read_trace(path: Path) -> Trace:
     """Return the jobs that `write_trace` wrote."""
     arrays: dict[str, Any] = read_arrays(path)
-    return Trace.from_arrays(**arrays)
+    logged = {name: arrays.pop(f"logged_{name}") for name in ("times", "sizes") if f"logged_{name}" in arrays}
+    trace = Trace.from_arrays(**arrays)
+    if logged:
+        trace._keep_jobs(replace(trace.whole, as_logged=Trace.from_arrays(**logged).whole))
+    return trace

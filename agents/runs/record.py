@@ -102,12 +102,12 @@ def in_present_format(fields: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def same_problem(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
-    """Whether two stored scenarios differ at most in their names, and in where their trace is and which part."""
+    """Whether two stored scenarios differ at most in their names, and in their trace's place, part and seed."""
     return _without_labels(first) == _without_labels(second)
 
 
 def _without_labels(scenario: Mapping[str, Any]) -> dict[str, Any]:
     trace = scenario.get("trace")
     if trace:
-        trace = {**trace, "path": "", "part": ""}
+        trace = {**trace, "path": "", "part": "", "spread_seed": ""}
     return {**scenario, "name": "", "trace": trace}

@@ -46,7 +46,7 @@ def find_part(seen: Trace, trace: Trace) -> Part | None:
 
 def landmark_of(jobs: TraceData) -> TraceData:
     """Return the last few of the jobs, by which their end is found in another trace."""
-    return jobs.take(slice(-LANDMARK_JOBS, None))
+    return (jobs.as_logged or jobs).take(slice(-LANDMARK_JOBS, None))
 
 
 def _end_of_last_jobs(jobs: TraceData, within: TraceData) -> int | None:
@@ -64,7 +64,8 @@ def _end_of_last_jobs(jobs: TraceData, within: TraceData) -> int | None:
 
 def _curves(jobs: TraceData) -> tuple[np.ndarray, np.ndarray]:
     """The time, and the work that has arrived, at each job. A change of units stretches these and keeps their shape."""
-    return jobs.times, np.cumsum(jobs.sizes)
+    logged = jobs.as_logged or jobs  # which no seed has changed
+    return logged.times, np.cumsum(logged.sizes)
 
 
 def _shape(curve: np.ndarray) -> np.ndarray:

@@ -34,7 +34,7 @@ _ANY_RATIO_UP_TO_BYTES = 8 * MIB  # so little does no harm, however well it pack
 
 _GZIP_SIGNATURE = b"\x1f\x8b"
 _DOS_END_OF_FILE = b"\x1a"  # Ctrl-Z
-_OPENING_BYTES = 4096
+_OPENING_BYTES = 2 * MIB
 _TOML_COMMENT = re.compile("#.*")
 
 
@@ -82,10 +82,10 @@ class TextFile:
         """The file's first few megabytes, unpacked. A look at them takes nothing from `chunks` or `blocks`."""
         return next(self._unread_chunks, b"")
 
-    @property
+    @cached_property
     def opening(self) -> str:
-        """The first characters of the text, to tell its layout by."""
-        encoding = evident_encoding(self.first_chunk) or "utf-8"
+        """The start of the text, to tell its layout by."""
+        encoding = evident_encoding(self.first_chunk) or self.encoding or "utf-8"
         return self.first_chunk[:_OPENING_BYTES].decode(encoding, errors="replace").lstrip("\ufeff")
 
     def chunks(self) -> Iterator[bytes]:

@@ -22,7 +22,7 @@ _DIGEST_CHARACTERS = 16
 
 
 class Guess(str):
-    """The note on a column that was taken only because no other was left."""
+    """A note that a column may not hold what it was taken for, so that no result may mean anything."""
 
 
 class AssumedSizeUnit(str):
@@ -44,6 +44,7 @@ class TraceData:
         time_spacing: How many seconds apart floats were at the first time, before it became 0. It is 0 for integers.
         in_seconds: Whether the times are known to be seconds, as those of date-times are, and aren't just taken so.
         assumed_units: Those of the options `unit` and `size_unit` that the load depends on, and that nothing told.
+        as_logged: The same jobs before their times were spread within the log's ticks, or None if they weren't.
 
     Example:
         >>> from dispatchgym.envs.traces import Trace
@@ -62,6 +63,7 @@ class TraceData:
     time_spacing: float = 0.0
     in_seconds: bool = False
     assumed_units: tuple[str, ...] = ()
+    as_logged: "TraceData | None" = None
 
     def take(self, jobs: slice | np.ndarray) -> Self:
         """Select some of the jobs.
@@ -78,6 +80,7 @@ class TraceData:
             sizes=self.sizes[jobs],
             holding=None if self.holding is None else self.holding[jobs],
             classes=None if self.classes is None else self.classes[jobs],
+            as_logged=None if self.as_logged is None else self.as_logged.take(jobs),
         )
 
     @property
@@ -132,7 +135,9 @@ class TraceData:
 
     @cached_property
     def digest(self) -> str:
-        """A hash of the times, to a microsecond, and the sizes, to seven digits, whatever the order of ties."""
+        """A hash of the logged times, to a microsecond, and the sizes, to seven digits, whatever the order of ties."""
+        if self.as_logged is not None:
+            return self.as_logged.digest
         jobs = np.empty(len(self.times), np.complex128)  # complex numbers sort by one part, then the other
         jobs.real = np.floor(self.times * _MICROSECONDS_PER_SECOND + _DIGEST_ROUNDING)
         jobs.imag = self.sizes.astype(np.float32)

@@ -9,11 +9,11 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from ..support.errors import InputError
-from ..support.spec import Spec
+from ..support.errors import InputError, unknown
+from ..support.spec import Index, Spec
+from .reading.formats import known_formats
 from .units import Unit
 
-Format = Literal["csv", "jsonl", "json", "parquet", "swf", "access-log", "w3c", "haproxy", "sacct", "jmeter", "k6"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
 # A column can't end in a sign, or `a>=5` would be taken for `a=5`: names are matched without their punctuation.
@@ -53,6 +53,22 @@ def _valid_condition(text: str) -> str:
     return str(Condition.parse(text))
 
 
+def _known_format(name: str) -> str:
+    if name not in known_formats():
+        raise unknown("format", name, sorted(known_formats()))
+    return name
+
+
+def _valid_pattern(pattern: str) -> str:
+    try:
+        groups = re.compile(pattern).groupindex
+    except (re.error, RecursionError, OverflowError) as error:
+        raise InputError(f"this is no regular expression of Python's ({error})") from None
+    if not groups:
+        raise InputError(r"give the parts that are columns a name, as in (?P<time>\S+)")
+    return pattern
+
+
 def _known_encoding(name: str) -> str:
     """Python's own name for a text encoding."""
     try:
@@ -88,7 +104,10 @@ class Options(Spec):
     holding: Column | None = None
     job_class: Column | None = Field(default=None, alias="class")
     where: Annotated[_Conditions | None, BeforeValidator(_conditions_as_texts)] = None
-    format: Format | None = None
+    served_by: Column | None = None
+    format: Annotated[str, AfterValidator(_known_format)] | None = None
+    pattern: Annotated[str, AfterValidator(_valid_pattern)] | None = None
+    records: Annotated[str, Field(min_length=1)] | None = None
     unit: Unit | None = None
     size_unit: Unit | None = None
     gaps: bool | None = None
@@ -97,6 +116,8 @@ class Options(Spec):
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     timezone: Annotated[str, AfterValidator(_known_timezone)] | None = None
     skip_bad_rows: bool = False
+    spread: bool | None = None
+    spread_seed: Index | None = None
 
 
 def spell_option(key: str, value: str | None = None) -> str:

@@ -13,7 +13,7 @@ from ..support.errors import InputError
 from ..support.spec import Number, Positive
 from .arrays import read_arrays
 from .data import TraceData
-from .options import DateOrder, Format, Options
+from .options import DateOrder, Options
 from .units import Unit
 
 
@@ -35,20 +35,24 @@ class Trace(Options):
         path: The file, which may be gzipped. None for a trace from arrays.
         time: The column of arrival times, which are numbers or date-times. `"date+clock"` joins two columns, of
             which the second may hold whole hours.
-        size: The column of sizes: seconds of work at speed 1, or durations like `120ms` and `00:12:58`.
+        size: The column of sizes: seconds of work at speed 1, or durations like `120ms` and `00:12:58`. Or a weighted
+            sum of columns, like `"0.05 + 0.02*tokens"`.
         start: The column of the times at which service began. By default one with a name like `start_time`, and
             otherwise the arrival.
         end: The column of the times at which jobs ended. A size is then the end minus the start. With `size`, or in a
             file without arrivals, the arrival is the end minus the size.
         holding: The column of holding rates. None reads none.
         job_class: The column of job classes, called `class` in a scenario file. None reads none.
+        served_by: The column that names each job's server, if those took one job at a time. The sizes, which are then
+            response times, lose the time for which a job waited behind others.
         where: Conditions like `"status=200"` and `"path!=/health"` that a row must meet; or a mapping from columns to
             values. Several values for one column with `=` mean any of them.
         load: The load that a scenario scales the sizes to reach, over the whole trace. None leaves them as they are.
         part: Two shares of the number of jobs, in time order, between which the jobs to use lie. `(0.7, 1)` is the
             last 30%.
-        format: `"csv"` (with any usual separator), `"jsonl"`, `"json"`, `"parquet"`, `"swf"`, `"access-log"`, `"w3c"`,
-            `"haproxy"`, `"sacct"`, `"jmeter"` or `"k6"`.
+        format: A name like `"csv"`, `"haproxy"` or `"jaeger"`. docs/traces.md lists them.
+        pattern: A regular expression that is searched for in each line. Its named groups are the columns.
+        records: The path to the records in JSON or XML, like `"data[].spans[]"`.
         unit: The unit of numeric times: `"ns"`, `"us"`, `"ms"`, `"s"`, `"min"`, `"h"` or `"d"`. By default it comes
             from a name like `time_ms` or from the magnitude of Unix times, and is otherwise seconds.
         size_unit: The unit of the sizes. By default it comes from a name like `duration_ms`, and is otherwise seconds.
@@ -60,6 +64,9 @@ class Trace(Options):
         timezone: The zone of date-times that have none, like `"Europe/Helsinki"`. By default they are on a clock
             without daylight saving.
         skip_bad_rows: Whether to leave out and count the rows that can't be jobs, and not stop at the first.
+        spread: Whether to spread date-times of whole seconds at random over their second. By default they are if that
+            is coarse beside the sizes.
+        spread_seed: The seed of that spreading. None is 0.
 
     Raises:
         InputError: If a field is unknown or its value is invalid. Faults in the file show only when it is read.
@@ -96,7 +103,10 @@ class Trace(Options):
             where: str | Sequence[str] | Mapping[str, Any] | None = ...,
             load: float | None = ...,
             part: Sequence[float] = ...,
-            format: Format | None = ...,
+            served_by: str | int | None = ...,
+            format: str | None = ...,
+            pattern: str | None = ...,
+            records: str | None = ...,
             unit: Unit | None = ...,
             size_unit: Unit | None = ...,
             gaps: bool | None = ...,
@@ -105,6 +115,8 @@ class Trace(Options):
             encoding: str | None = ...,
             timezone: str | None = ...,
             skip_bad_rows: bool = ...,
+            spread: bool | None = ...,
+            spread_seed: int | None = ...,
         ) -> None: ...
 
     @field_validator("part")
@@ -172,7 +184,7 @@ class Trace(Options):
             >>> Trace.from_table(table, where="status=200").data.sizes.tolist()
             [2.0, 0.5]
         """
-        from .reader import read_table  # pyarrow is slow to import
+        from .reading.reader import read_table  # pyarrow is slow to import
 
         given = cls(**options)
         if given.path is not None:
@@ -190,7 +202,7 @@ class Trace(Options):
         """
         if self.path is None:
             raise InputError("the trace has no jobs: give its path, or build it with Trace.from_table or from_arrays")
-        from .reader import read_file  # pyarrow is slow to import
+        from .reading.reader import read_file  # pyarrow is slow to import
 
         return read_file(self.path, self)
 

@@ -99,7 +99,7 @@ def bench(
     printer = ResultPrinter(as_json=output.as_json, several_loads=len(loads) > 1, details=output.details)
     try:
         arguments = _benchmark_arguments(options, per_job=output.per_job is not None)
-        scenario = open_scenario(source, system, reading)
+        scenario = open_scenario(source, system, reading, seed=options.seed)
         scenarios = [scenario.with_load(each) for each in loads] if loads else [scenario]
         files = OutputFiles(output.paths, output.overwrite, source=source, scenario=scenario)
         printer.describe_trace(scenarios)

@@ -12,7 +12,6 @@ INFORMATION_LEVELS = ("none", "number", "time", "size")
 SIGHTS = ("live", "own", "reports")
 OBJECTIVES = ("sojourn", "waiting", "slowdown")
 
-TRACE_FORMATS = ("csv", "jsonl", "json", "parquet", "swf", "access-log", "w3c", "haproxy", "sacct", "jmeter", "k6")
 TIME_UNITS = ("ns", "us", "ms", "s", "min", "h", "d")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMAL_MARKS = (".", ",")

@@ -13,8 +13,10 @@ from .source import SystemOptions, TraceOptions
 _DISPATCHER_OPTIONS = ("dispatchers", "sees", "period")
 
 
-def open_scenario(source: str, system: SystemOptions, reading: TraceOptions, load: float | None = None) -> Scenario:
-    """The scenario that the argument names, with the options applied."""
+def open_scenario(
+    source: str, system: SystemOptions, reading: TraceOptions, load: float | None = None, seed: int | None = None
+) -> Scenario:
+    """The scenario that the argument names, with the options applied. The `seed` spreads a bare trace's times."""
     trace_fields = given(reading)
     if reading.part is not None:
         trace_fields["part"] = _parse_part(reading.part)
@@ -23,6 +25,8 @@ def open_scenario(source: str, system: SystemOptions, reading: TraceOptions, loa
         changes["servers"] = _parse_servers(system.servers)
 
     if _is_trace_file(source):
+        if seed:
+            trace_fields.setdefault("spread_seed", seed)
         fields = _fields_of_trace_file(source, trace_fields, has_servers="servers" in changes)
     else:
         fields = _fields_of_scenario(source, trace_fields)

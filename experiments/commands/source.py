@@ -69,7 +69,7 @@ class TraceOptions:
     """How to read a trace. Each sets the `Trace` field of its name."""
 
     time: Annotated[str | None, _trace("--time COLUMN", "The column of arrival times, or DATE+CLOCK for two.")] = None
-    size: Annotated[str | None, _trace("--size COLUMN", "The column of job sizes.")] = None
+    size: Annotated[str | None, _trace("--size COLUMN", "The column of job sizes, or a sum like 0.1*a+2*b.")] = None
     start: Annotated[
         str | None, _trace("--start COLUMN", "The column of the times at which service began. It goes with --end.")
     ] = None
@@ -82,8 +82,18 @@ class TraceOptions:
         list[str] | None,
         _trace("--where CONDITION", "Keep the rows with COLUMN=VALUE, or COLUMN!=VALUE. It can be repeated."),
     ] = None
+    served_by: Annotated[
+        str | None,
+        _trace("--served-by COLUMN", "The column of servers that took one job at a time: recovers the service times."),
+    ] = None
     format: Annotated[
-        str | None, _trace("--format NAME", with_choices("The file's format.", choices.TRACE_FORMATS))
+        str | None, _trace("--format NAME", "The file's format, like csv or envoy. An unknown name lists them all.")
+    ] = None
+    pattern: Annotated[
+        str | None, _trace("--pattern REGEX", "Read lines with this regular expression. Its named groups are columns.")
+    ] = None
+    records: Annotated[
+        str | None, _trace("--records PATH", "Where the jobs are in JSON or XML, as in data[].spans[].")
     ] = None
     unit: Annotated[
         str | None, _trace("--unit UNIT", with_choices("The unit of numeric times.", choices.TIME_UNITS))
@@ -106,6 +116,10 @@ class TraceOptions:
     skip_bad_rows: Annotated[
         bool | None, _trace("--skip-bad-rows/--no-skip-bad-rows", "Skip and count rows that can't be read.")
     ] = None
+    spread: Annotated[
+        bool | None, _trace("--spread/--no-spread", "Whether to spread times of whole seconds over their second.")
+    ] = None
+    spread_seed: Annotated[int | None, _trace("--spread-seed N", "The seed of that, if not bench's --seed.")] = None
     part: Annotated[
         str | None, _trace("--part FROM,TO", "Use the jobs between two shares of their number, as in 0.7,1.")
     ] = None

@@ -177,7 +177,7 @@ def test_a_skipped_jobs_gap_still_passes(read):
         ('time,size,note\n1,2,"a\n3,4,"b\n5,6,c\n', "line 2: a quote"),
         (timed("23:59:00", "00:01:00"), "pass midnight"),
         (timed("2023-02-29", "2023-13-01"), "line 2, column 'time'"),
-        ('{"jobs": [{"time": 1, "size": 2}, {"time": 2, "size": 2}]}', "an array under 'jobs'"),
+        ('{"a": [{"time": 1}, {"time": 2}], "b": [{"size": 2}, {"size": 2}]}', r"'a\[\]' or 'b\[\]'.*--records"),
     ],
 )
 def test_what_skipping_rows_cannot_mend(read, content, message):

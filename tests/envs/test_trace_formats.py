@@ -15,8 +15,8 @@ from logs import LOGS, csv, jobs, notes
 
 from dispatchgym.envs import InputError, Trace
 from dispatchgym.envs.support import textfiles
-from dispatchgym.envs.traces import table as limits
-from dispatchgym.envs.traces.formats import json_lines, typed
+from dispatchgym.envs.traces.reading import table as limits
+from dispatchgym.envs.traces.reading.records import json_lines, typed
 
 DAY = "2024-03-18"
 ENTRY = '192.0.2.1:5 [18/Mar/2024:09:00:0{}.100] web~ app/{} 0/0/1/{}/121 200 5000 - - ---- 1/1/0/0/0 0/0 "GET /a?b"'

@@ -1,8 +1,0 @@
-"""Which columns of a table hold what. `choice.py` decides, from these:
-
-lookup    the columns that options name
-profiles  what each column's name and first cells show
-arrivals  which of them holds the arrival times
-sizes     which hold the sizes, or the starts and ends that give them
-remarks   what the user should know about the choice
-"""

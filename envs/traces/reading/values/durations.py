@@ -1,0 +1,119 @@
+"""Durations as people and programs write them: `120ms`, `1m30s`, `00:12:58`, `1-02:03:04` or `PT1M30S`.
+
+Each layout is a pattern whose groups are named for the units of their numbers. Arrow finds and converts those.
+"""
+
+import re
+import string
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...units import NANOSECONDS_IN, SECOND, Unit
+from ..table import as_mask, is_text, text_of
+from .numbers import UNSIGNED, Numbers, read_numbers
+
+# From the longest down. A single letter must be small, since `4M` is an amount of memory and `4m` a time.
+_UNIT_WORDS: dict[Unit, str] = {
+    "d": "(?i:days?)|d",
+    "h": "(?i:hours?|hrs?)|h",
+    "min": "(?i:minutes?|mins?)|m",
+    "s": "(?i:seconds?|secs?)|s",
+    "ms": "(?i:milliseconds?|millis|msecs?|ms)",
+    "us": "(?i:microseconds?|micros|usecs?|[u\u00b5\u03bc]s)",
+    "ns": "(?i:nanoseconds?|nsec|ns)",
+}
+_SPACES = " \u00a0\u202f"  # plain, no-break and narrow
+_FRACTION = "[.,][0-9]+"
+_DECIMAL = f"[0-9]+(?:{_FRACTION})?"
+_BELOW_60 = "[0-5][0-9]"
+_DAYS = "(?P<d>[0-9]+)(?:[-.]| days?,? )"  # "1-" from Slurm, "1." from .NET or "1 day, " from Python
+
+# In these a point and a comma are both decimal marks. ISO 8601's months and years have no fixed length.
+_LAYOUTS = (
+    f"(?:{_DAYS}(?P<hour>[0-5]?[0-9])|(?P<h>[0-9]+)):(?P<min>{_BELOW_60}):(?P<s>{_BELOW_60}(?:{_FRACTION})?)",
+    f"(?P<min>[0-9]+):(?P<s>{_BELOW_60}{_FRACTION})",
+    f"P(?:(?P<d>{_DECIMAL})D)?(?:T(?:(?P<h>{_DECIMAL})H)?(?:(?P<min>{_DECIMAL})M)?(?:(?P<s>{_DECIMAL})S)?)?",
+    "".join(f"(?:(?P<{unit}>{_DECIMAL})[{_SPACES}]*(?:{words}),?[{_SPACES}]*)?" for unit, words in _UNIT_WORDS.items()),
+)
+# Only the unit of the last part tells what 12:58 is.
+_TWO_PARTS: dict[Unit | None, str] = {
+    "s": f"(?P<min>[0-9]+):(?P<s>{_BELOW_60})",
+    "min": f"(?P<h>[0-9]+):(?P<min>{_BELOW_60})",
+    "h": f"(?P<h>[0-9]+):(?P<min>{_BELOW_60})",
+}
+_NANOSECONDS_IN_GROUP = {**NANOSECONDS_IN, "hour": NANOSECONDS_IN["h"]}
+_ROUNDING = 1e-15  # relative, of a decimal as a float times a whole number
+
+
+def _one_term(mark: str) -> str:
+    """The layout of one number and its unit. Only here can a point or a comma stand between thousands."""
+    return "|".join(f"(?P<{unit}>{UNSIGNED[mark]})[{_SPACES}]*(?:{words})[.]?" for unit, words in _UNIT_WORDS.items())
+
+
+_ANY_LAYOUT = [re.compile(layout) for layout in (_one_term("."), _one_term(","), *_LAYOUTS, _TWO_PARTS["s"])]
+
+
+def is_duration(cell: str) -> bool:
+    """Whether a cell is a duration that shows its own units, or two parts of a clock."""
+    matches = (layout.fullmatch(cell) for layout in _ANY_LAYOUT)
+    return any(match is not None and match.lastgroup is not None for match in matches)
+
+
+def without_units(cells: pa.Array) -> pa.Array:
+    """The cells without the units at their ends, so that `1,5 s` can show its decimal mark."""
+    return pc.utf8_rtrim(cells, string.ascii_letters + "\u00b5\u03bc" + _SPACES) if is_text(cells) else cells
+
+
+def first_with_two_parts(cells: pa.Array) -> int | None:
+    """The first row with a cell like 12:58, which could be hours and minutes, or minutes and seconds."""
+    has_two_parts = as_mask(pc.match_substring_regex(text_of(cells), "^[0-9]+:[0-9]{2}$"))
+    return int(has_two_parts.argmax()) if has_two_parts.any() else None
+
+
+def shows_seconds(cells: pa.Array) -> bool:
+    """Whether some cell is a clock that ends in seconds for certain, as 1:02:03 and 12:58.250 do."""
+    return bool(pc.any(pc.match_substring_regex(cells, ":[0-9]{2}[:.,][0-9]")).as_py())
+
+
+def read_durations(
+    cells: pa.Array, mark: str, bare_unit: Unit | None = None, last_part: Unit | None = None
+) -> np.ndarray:
+    """The cells in seconds, with NaN where one is no duration.
+
+    Args:
+        cells: Text, or Arrow's durations.
+        mark: The decimal mark in cells like `1,250 ms`.
+        bare_unit: The unit of a bare number. Without it, only a bare 0 is read.
+        last_part: The unit of the last part of 12:58. Without it, such a cell isn't read.
+    """
+    if pa.types.is_duration(cells.type):
+        counts = Numbers.of(cells.cast(pa.int64())).values
+        return counts / (SECOND // NANOSECONDS_IN[cells.type.unit])
+    encoded = text_of(cells).dictionary_encode()  # so that each different cell is matched once
+    texts = encoded.dictionary
+    layouts = {_one_term(mark): mark} | dict.fromkeys(_LAYOUTS)
+    if bare_unit is not None:
+        layouts[f"(?P<{bare_unit}>{UNSIGNED[mark]})"] = mark
+    if last_part in _TWO_PARTS:
+        layouts[_TWO_PARTS[last_part]] = None
+
+    nanoseconds = np.where(as_mask(pc.equal(texts, "0")), 0, np.nan)
+    for layout, own_mark in layouts.items():
+        unread = np.flatnonzero(np.isnan(nanoseconds))
+        nanoseconds[unread] = _sum_of_terms(texts.take(unread), layout, own_mark)
+    return nanoseconds[encoded.indices.to_numpy()] / SECOND
+
+
+def _sum_of_terms(texts: pa.Array, layout: str, mark: str | None) -> np.ndarray:
+    """The nanoseconds of the texts that have a layout, and NaN for the others. Without a `mark`, either is one."""
+    groups = pc.extract_regex(texts, f"^(?:{layout})$")
+    total = np.full(len(texts), np.nan)
+    for group, terms in zip(groups.type, groups.flatten(), strict=True):
+        rows = np.flatnonzero(as_mask(pc.not_equal(terms.fill_null(""), "")))
+        digits = terms.take(rows) if mark else pc.replace_substring(terms.take(rows), ",", ".")
+        term = read_numbers(digits, mark or ".").values * _NANOSECONDS_IN_GROUP[group.name]
+        whole = np.rint(term)
+        total[rows] = np.nan_to_num(total[rows]) + np.where(np.isclose(term, whole, _ROUNDING, atol=0), whole, term)
+    return total
