@@ -115,7 +115,7 @@ def test_haproxy_leaves_out_what_no_server_answered(read):
     )
     data = read(content, job_class="server", where="path=/a")
     assert (jobs(data), data.class_names) == (([0, 3], [0.12, 0.04]), ("s1", "s2"))
-    assert "left out 2 rows of messages" in notes(data)
+    assert "messages and other text left out: 2" in notes(data)
     with pytest.raises(InputError, match=r"line 7.*isn't in the format"):
         read(content + ENTRY.format(4, "s1", 5)[:50])
     with pytest.raises(InputError, match="TCP log"):
@@ -260,14 +260,14 @@ def test_arrow_reads_json_lines_as_python_does(read, lines, origin):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(textfiles, "BLOCK_BYTES", 100)
         quick = read(content, job_class="kind", skip_bad_rows=True)
-        patch.setattr(json_lines.TypedJsonReader, "read", lambda *arguments, **keywords: None)
+        patch.setattr(json_lines.JsonLines, "_batch_by_arrow", lambda *arguments, **keywords: None)
         slow = read(content, job_class="kind", skip_bad_rows=True)
     assert (jobs(quick), quick.class_names, quick.skipped) == (jobs(slow), slow.class_names, slow.skipped)
     assert quick.classes.tolist() == slow.classes.tolist()
 
 
 def test_plain_json_lines_never_go_through_python(read, monkeypatch):
-    monkeypatch.delattr(json_lines.LineTable, "_batch")
+    monkeypatch.delattr(json_lines.Batch, "from_rows")
     rows = [
         '{"ts": 1700000000, "job": {"size": 2}, "ok": true}',
         "",

@@ -63,7 +63,7 @@ CASES = [
         "size = 0.0002*prompt_tokens+0.02*output_tokens",
     ),
     ("traefik_clf.log", {}, REQUESTS, "earlier releases took"),
-    ("istio_text.log", {}, REQUESTS, "left out 1 rows"),
+    ("istio_text.log", {}, REQUESTS, "left out: 1"),
     ("mariadb_slow.log", {}, ([0, 0.08, 2.22, 4.06], SIZES), "MySQL"),
     ("requests.logfmt", {"where": "msg=served"}, REQUESTS, "logfmt"),
 ]

@@ -10,7 +10,7 @@ from ..data import AssumedSizeUnit, Guess, TraceData
 from ..options import Options, spell_option
 from ..preparation import prepare_jobs
 from ..units import SECONDS_IN, Unit
-from .collector import Collected
+from .collector import Collector
 from .columns.choice import Columns
 from .columns.lookup import offer
 from .columns.profiles import are_later_times
@@ -20,7 +20,7 @@ from .names import Meaning
 from .recovery import TICK_NAMES, is_coarse, service_times, spread_over_tick, tick_of
 from .table import BadRow
 from .values.date_column import DateColumn
-from .values.readers import AmountColumn, ClassColumn
+from .values.readers import AmountColumn
 from .values.ticks import Ticks
 from .values.time_column import NumericTimeColumn, TimeColumn
 
@@ -32,34 +32,28 @@ _MOST_OVERTAKING = 0.02  # the share of a serial server's jobs that may seem to,
 class Assembly:
     """Finishes the readers of a table, and puts their values together."""
 
-    def __init__(self, collected: Collected, columns: Columns, options: Options) -> None:
-        self._collected = collected
+    def __init__(self, collector: Collector, columns: Columns, options: Options) -> None:
+        self._collector = collector
         self._columns = columns
         self._options = options
         self._names = {role: profile.name for role, profile in columns.by_role.items()}
-        readers = collected.readers.items()
+        readers = collector.readers.items()
         self._time_readers = {role: reader for role, reader in readers if isinstance(reader, TimeColumn)}
         self._amount_readers = {role: reader for role, reader in readers if isinstance(reader, AmountColumn)}
-        self._label_readers = {role: reader for role, reader in readers if isinstance(reader, ClassColumn)}
+        self._class_names = tuple(getattr(collector.readers.get("class"), "codes", ()))
         self._is_sum = "size" in columns.weights and (columns.weights != {"size": 1} or columns.constant != 0)
         self._notes: list[str] = []
 
     def jobs(self) -> TraceData:
-        """The jobs in time order.
-
-        Raises:
-            InputError: If the whole table has left a column in doubt, or jobs end before they start.
-        """
+        """The jobs in time order, or an `InputError` if the whole table has left a column in doubt."""
         self._refuse_idle_options()
-        kept = self._collected.kept
-        moments = self._finish_moments()
-        amounts = {role: reader.finish(kept[role]) for role, reader in self._amount_readers.items()}
-        labels = {role: reader.finish(kept[role]) for role, reader in self._label_readers.items()}
-        sizes = self._weighted_sum(amounts) if "size" in amounts else self._spans(moments)
+        moments = self._moments()
+        values = {role: reader.values() for role, reader in self._collector.readers.items() if role not in moments}
+        sizes = self._weighted_sum(values) if "size" in values else self._spans(moments)
         good = self._good_spans(sizes)
         sizes = sizes[good]
         moments = {role: each.take(good) for role, each in moments.items()}
-        values = {role: each[good] for role, each in (amounts | labels).items()}
+        values = {role: each[good] for role, each in values.items()}
 
         stamps = moments.get("time") or moments["end"]
         tick = self._tick_to_spread_over(stamps, sizes)
@@ -80,8 +74,8 @@ class Assembly:
             sizes=sizes,
             holding=values.get("holding"),
             classes=values.get("class"),
-            class_names=self._label_readers["class"].labels if "class" in values else (),
-            skipped=self._collected.bad_rows.count,
+            class_names=self._class_names,
+            skipped=self._collector.bad_count,
             notes=tuple(dict.fromkeys(notes)),
             in_seconds=self._knows_time_unit,
             assumed_units=self._assumed_units(),
@@ -102,15 +96,10 @@ class Assembly:
         if self._options.gaps and "time" not in self._names:
             raise InputError("gaps is for a column of arrival times, and there are only ends: leave it out")
 
-    def _finish_moments(self) -> dict[str, Ticks]:
-        kept = self._collected.kept
+    def _moments(self) -> dict[str, Ticks]:
         dated = {role: reader for role, reader in self._time_readers.items() if isinstance(reader, DateColumn)}
-        moments = {}
-        if dated:
-            finished = DateColumn.finish_together(list(dated.values()), kept[next(iter(dated))])
-            moments = dict(zip(dated, finished, strict=True))
-        others = {role: reader.finish(kept[role]) for role, reader in self._time_readers.items() if role not in dated}
-        return moments | others
+        moments = dict(zip(dated, DateColumn.moments_together([*dated.values()]), strict=True)) if dated else {}
+        return moments | {role: reader.moments() for role, reader in self._time_readers.items() if role not in dated}
 
     def _weighted_sum(self, amounts: dict[str, np.ndarray]) -> np.ndarray:
         if not self._is_sum:
@@ -164,16 +153,12 @@ class Assembly:
         is_good = sizes >= 0
         if is_good.all():
             return slice(None)
-        assert self._collected.lines is not None
         row = int(is_good.argmin())
         start = repr(self._names[self._start_role])
         reason = f"the end is before {start}" if sizes[row] < 0 else f"{start} is 1970-01-01, and so unset"
-        first = BadRow(int(self._collected.lines[row]), reason, self._names["end"])
-        bad_rows = self._collected.bad_rows
-        bad_rows.add(int(np.count_nonzero(~is_good)), [first])
-        if not is_good.any():
-            raise bad_rows.nothing_else()
-        bad_rows.check()
+        first = BadRow(int(np.concatenate(self._collector.good_lines)[row]), reason, self._names["end"])
+        self._collector.add_bad_rows(int(np.count_nonzero(~is_good)), [first])
+        self._collector.check_bad_rows(has_good_row=bool(is_good.any()))
         return is_good
 
     # What the log doesn't show
@@ -206,7 +191,7 @@ class Assembly:
         if overtaking > _MOST_OVERTAKING:
             doubt = f"{overtaking:.0%} of the jobs ended before one that reached their server earlier"
             self._notes.append(Guess(f"{doubt}: if servers ran several at once, leave out served_by"))
-        if self._options.where or self._collected.bad_rows.count:
+        if self._options.where or self._collector.bad_count:
             self._notes.append(Guess("the service of any row that is left out counts in the size of the next"))
         return services
 
@@ -256,8 +241,6 @@ class Assembly:
         if self._columns.stamp != "start" and not subtracts_sizes:
             subtraction = offer("end", self._names["time"])
             yield f"times are as logged, which is when a request ended; {subtraction} subtracts how long it took"
-        for reader in self._collected.readers.values():
-            yield from reader.notes
         yield from self._notes
         if not self._knows_size_unit and self._sizes_are_no_times:
             name = self._names["size"]
@@ -265,8 +248,7 @@ class Assembly:
         elif not self._knows_size_unit:
             fix = spell_option("size_unit", "ms")
             yield AssumedSizeUnit(f"sizes taken to be in seconds; if they aren't, set one like {fix}")
-        yield from self._collected.notes
-        yield from self._collected.bad_rows.notes()
+        yield from self._collector.notes()
 
     def _note_on_columns(self, subtracts_sizes: bool) -> str:
         shown = {role: repr(name) for role, name in self._names.items()}

@@ -1,21 +1,18 @@
 """From a batch to the cells of each chosen column, and from a column's first cells to what converts them."""
 
-from collections.abc import Callable
-
 import pyarrow as pa
 
 from ..units import Unit
 from .columns.choice import LABEL_ROLES, MOMENT_ROLES, Columns
 from .columns.profiles import Profile
-from .formats import Format
-from .names import Meaning, unit_in_name
+from .names import unit_in_name
 from .table import Batch, first_with_digits
 from .values.date_column import DateColumn
 from .values.date_shapes import is_datetime
 from .values.datetimes import join_dates_and_clocks
 from .values.durations import is_duration
-from .values.numbers import is_number
-from .values.readers import AmountColumn, ClassColumn, ColumnReader, Context, DurationColumn
+from .values.numbers import Context, is_number
+from .values.readers import AmountColumn, ColumnReader, DurationColumn, LabelColumn
 from .values.time_column import DurationTimeColumn, NumericTimeColumn, TimeColumn
 
 
@@ -27,31 +24,9 @@ def cells_of(batch: Batch, column: Profile) -> pa.Array:
     return join_dates_and_clocks(cells, *clocks) if clocks else cells
 
 
-def places_of_text(columns: Columns) -> set[int]:
-    """The places whose cells are needed as text: labels, and dates that `cells_of` puts together."""
-    places: set[int] = set()
-    for role, column in columns.by_role.items():
-        is_put_together = len(column.places) > 1 or column.compact is not None
-        if role in LABEL_ROLES or is_put_together:
-            places.update(column.places)
-    return places
-
-
-def holds_gaps(columns: Columns, gaps_option: bool | None) -> bool:
-    """Whether the column of times has the gaps between arrivals."""
-    if gaps_option is not None:
-        return gaps_option
-    return "time" in columns.by_role and columns.by_role["time"].meaning is Meaning.GAP
-
-
-def make_readers(
-    columns: Columns,
-    cells: dict[str, pa.Array],
-    context: Context,
-    log_format: Format,
-    is_garbled: Callable[[str], bool],
-) -> dict[str, ColumnReader]:
+def make_readers(columns: Columns, cells: dict[str, pa.Array], context: Context) -> dict[str, ColumnReader]:
     """For each role, what converts cells like these first ones. The moments come first, and in their order."""
+    log_format = context.table.format
 
     def unit_of(role: str) -> Unit | None:
         name = columns.by_role[role].name
@@ -63,7 +38,7 @@ def make_readers(
     earlier = None
     for role in moment_roles:
         column = columns.by_role[role]
-        are_gaps = role == "time" and holds_gaps(columns, context.options.gaps)
+        are_gaps = role == "time" and columns.has_gaps
         unit = unit_of(role) or (None if column.holds_unix_times else shared_unit)
         reader = _time_reader(column.name, cells[role], context, unit, are_gaps, earlier)
         readers[role] = reader
@@ -71,7 +46,7 @@ def make_readers(
 
     for role, column in columns.by_role.items():
         if role in LABEL_ROLES:
-            readers[role] = ClassColumn(column.name, context, is_garbled)
+            readers[role] = LabelColumn(column.name, context)
         elif role == "holding":
             readers[role] = AmountColumn(column.name, context)
         elif role not in MOMENT_ROLES:
@@ -101,5 +76,5 @@ def _size_reader(name: str, cells: pa.Array, context: Context, unit: Unit | None
     sample = first_with_digits(cells)
     numbers = sum(is_number(cell) and cell != "0" for cell in sample)
     if sum(map(is_duration, sample)) > numbers:
-        return DurationColumn(name, context, bare_unit=unit, is_given=is_given)
+        return DurationColumn(name, context, bare_unit=unit, is_given=is_given, option="size_unit")
     return AmountColumn(name, context, unit)

@@ -1,6 +1,5 @@
 """From a trace file, or a table in memory, to its jobs."""
 
-from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
@@ -17,14 +16,16 @@ from .columns.choice import Chooser
 from .recognition import open_table, with_format
 from .records.typed import table_in_memory
 from .selection import RowSelection
-from .table import MAX_BYTES, Table
+from .table import MAX_BYTES, Table, quoted
 
 
 def read_file(path: str, options: Options) -> TraceData:
     """All the jobs of a trace file, or an `InputError` that starts with its path."""
     with closing(TextFile(path, MAX_BYTES, options.encoding)) as file:
         try:
-            jobs = _read(open_table(file, options), options, file.is_garbled)
+            jobs = _read(open_table(file, options), options)
+            if name := next(filter(file.is_garbled, jobs.class_names), None):
+                raise InputError(f"column {options.job_class!r}: can't tell the encoding of {quoted(name)}.")
         except InputError as error:
             message = f"{path}: {error}"
             if file.guessed_windows_1252 and not str(error).isascii():
@@ -40,16 +41,16 @@ def read_table(source: Any, options: Options) -> TraceData:
     """All the jobs of a pandas or Arrow table."""
     if options.pattern or options.records:
         raise InputError("pattern and records are for files: leave them out")
-    return _read(with_format(table_in_memory(source), options.format), options, is_garbled=lambda label: False)
+    return _read(with_format(table_in_memory(source), options.format), options)
 
 
-def _read(table: Table, options: Options, is_garbled: Callable[[str], bool]) -> TraceData:
+def _read(table: Table, options: Options) -> TraceData:
     selection = RowSelection(table, options)
     try:
         columns = Chooser(table, selection.sample(), options).choose()
-        columns.notes.extend(selection.notes_of_format())
-        collected = Collector(table, columns, selection, options, is_garbled).collect()
-        jobs = Assembly(collected, columns, options).jobs()
+        collector = Collector(table, columns, selection, options)
+        collector.collect()
+        jobs = Assembly(collector, columns, options).jobs()
     finally:
         pa.default_memory_pool().release_unused()
     return _with_note(jobs, f"format: {table.format.title}") if table.format.title else jobs

@@ -76,7 +76,7 @@ def _open_lines(file: TextFile, given: Format, options: Options) -> Table:
         return ExtendedLog(lines, found)
     if found.reader == "jsonl":
         return JsonLines(lines, found)
-    return Ruled(lines) if Ruled.recognises(lines.head) else Delimited(lines)
+    return Ruled.of(lines) or Delimited(lines)
 
 
 def _by_content(lines: Lines, options: Options) -> Format | None:

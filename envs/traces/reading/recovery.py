@@ -19,7 +19,9 @@ def tick_of(stamps: Ticks) -> Unit | None:
     def are_whole(unit: Unit) -> bool:
         return not any((counts % NANOSECONDS_IN[unit]).any() for counts in (stamps.counts[:_FIRST_FEW], stamps.counts))
 
-    return next(filter(are_whole, TICK_NAMES), None) if stamps.are_whole and not are_whole("d") else None
+    if not stamps.are_whole or are_whole("d"):
+        return None
+    return next((tick for tick in TICK_NAMES if are_whole(tick)), None)
 
 
 def is_coarse(stamps: Ticks, tick: Unit, sizes: np.ndarray | None) -> bool:

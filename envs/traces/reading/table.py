@@ -22,7 +22,7 @@ MAX_BYTES = 2**32  # unpacked
 MAX_ROWS = 50_000_000
 MAX_COLUMNS = 2000
 SAMPLE_ROWS = 200  # from the start of a file, to judge its columns by
-LINES_TO_JUDGE_BY = 20  # of which half must be in a format
+_VERY_FIRST_LINES = 20
 _LINES_TO_SEARCH = 1000  # for the signs of a format
 _COLOUR_CODE = re.compile(rb"\x1b\[[0-9;]*[mK]")
 
@@ -34,34 +34,22 @@ _ELLIPSIS = "..."
 
 
 class BadRow(NamedTuple):
-    """A row that can't be a job.
+    """A row that can't be a job."""
 
-    Attributes:
-        line: Where the row starts in the file, from 1. In a table that has no lines, the row's number.
-        reason: What is wrong, as a phrase for a message.
-        column: The name of the column at fault, if it is a single one.
-    """
-
-    line: int
-    reason: str
-    column: str | None = None
+    line: int  # where it starts in the file, from 1; in a table that has no lines, its number
+    reason: str  # what is wrong, as a phrase for a message
+    column: str | None = None  # the name of the one at fault, if it is a single one
 
 
 Row = tuple[int, list[str] | str]  # the line where a row starts, and its cells or else why it is bad
 
 
 class Batch(NamedTuple):
-    """The rows of one block of a file.
+    """The rows of one block of a file."""
 
-    Attributes:
-        columns: The trimmed cells of each column that was asked for, by its place.
-        lines: Where each row starts in the file.
-        bad_rows: The rows that the format itself refused. They are in neither `columns` nor `lines`.
-    """
-
-    columns: dict[int, pa.Array]
-    lines: np.ndarray
-    bad_rows: list[BadRow]
+    columns: dict[int, pa.Array]  # the trimmed cells of each column that was asked for, by its place
+    lines: np.ndarray  # where each row starts in the file
+    bad_rows: list[BadRow]  # those that the format itself refused, which are in neither of the above
 
     @classmethod
     def from_rows(cls, rows: Iterable[Row], places: Sequence[int]) -> Self:
@@ -80,12 +68,6 @@ class Batch(NamedTuple):
             columns[place] = trimmed(pa.array([row[index] for row in good_rows], pa.string()))
         return cls(columns, np.array(lines, np.int64), bad_rows)
 
-    @classmethod
-    def joined(cls, parts: Sequence[Self]) -> Self:
-        columns = {place: pa.concat_arrays([part.columns[place] for part in parts]) for place in parts[0].columns}
-        lines = np.concatenate([part.lines for part in parts])
-        return cls(columns, lines, [row for part in parts for row in part.bad_rows])
-
     def only(self, kept: np.ndarray) -> Self:
         """The batch with only the rows that are `kept`."""
         if kept.all():
@@ -95,16 +77,10 @@ class Batch(NamedTuple):
 
 
 class Lines(NamedTuple):
-    """The lines of a text file, without any colour codes.
+    """The lines of a text file, without any colour codes."""
 
-    Attributes:
-        head: The start of the file, without empty lines before it. It is the first two blocks as one, so that a short
-            file is whole even if its last line has no end.
-        blocks: All the blocks, with `head` as the first. They can be gone through once.
-    """
-
-    head: Block
-    blocks: Iterator[Block]
+    head: Block  # its first two blocks as one, so that a short file is whole even if its last line has no end
+    blocks: Iterator[Block]  # all of them, with `head` as the first; they can be gone through once
 
     @classmethod
     def of(cls, file: TextFile) -> Self:
@@ -127,25 +103,15 @@ def _without_colours(block: Block) -> Block:
 
 
 class Table(ABC):
-    """A file in one format, seen as columns. It learns what they are from the start of the file.
-
-    Attributes:
-        names: The names of the columns.
-        sample: The first rows as text, with a cell for every column.
-        format: What its format fixes.
-        notes: What else to tell the user, once all the batches are read.
-        advice: A sentence on another way to read the file, for when its columns won't do.
-        point_is_decimal: Whether 1.234 may be taken for a little over 1 when nothing else tells.
-        row_word: What a message calls the number that a row is known by.
-    """
+    """A file in one format, seen as columns. It learns what they are from the start of the file."""
 
     names: Sequence[str]
-    sample: Sequence[Sequence[str]]
+    sample: Sequence[Sequence[str]]  # the first rows as text, with a cell for every column
     format = Format()
-    notes: tuple[str, ...] = ()
-    advice = ""
-    point_is_decimal = True
-    row_word = "line"
+    notes: tuple[str, ...] = ()  # what to tell the user, once all the batches are read
+    advice = ""  # a sentence on another way to read the file, for when its columns won't do
+    point_is_decimal = True  # whether 1.234 may be taken for a little over 1 when nothing else tells
+    row_word = "line"  # what a message calls the number that a row is known by
 
     @abstractmethod
     def batches(self, places: Sequence[int], as_text: Collection[int]) -> Iterator[Batch]:
@@ -156,13 +122,14 @@ class Table(ABC):
         return [row[place].strip(PADDING) for row in self.sample]
 
     def describe(self, row: BadRow) -> str:
-        """Where a bad row is, and what is wrong with it."""
-        return f"{locate(self.row_word, row.line, row.column)}: {row.reason}"
+        """Where a bad row is, and what is wrong with it: "line 3, column 'size': ..."."""
+        column = "" if row.column is None else f", column {row.column!r}"
+        return f"{self.row_word} {row.line}{column}: {row.reason}"
 
 
-def locate(row_word: str, line: int, column: str | None) -> str:
-    """Where a row or a cell is, for a message: "line 3, column 'size'"."""
-    return f"{row_word} {line}" if column is None else f"{row_word} {line}, column {column!r}"
+def mostly(fit: Sequence[bool]) -> bool:
+    """Whether half of a file's first lines fit a format, or half of its very first ones."""
+    return bool(max(np.mean(fit), np.mean(fit[:_VERY_FIRST_LINES])) >= 1 / 2)
 
 
 def check_column_count(count: int) -> None:
@@ -220,8 +187,8 @@ def quoted(text: str) -> str:
     return repr(text)
 
 
-def join_batches(pieces: list[np.ndarray], kept: np.ndarray | None = None) -> np.ndarray:
-    """One array of the pieces that a column's batches gave, or of its `kept` rows. The list is emptied, for memory."""
+def join_batches(pieces: list[np.ndarray]) -> np.ndarray:
+    """One array of the pieces that a column's batches gave. The list is emptied, for memory."""
     whole = np.concatenate(pieces)
     pieces.clear()
-    return whole if kept is None or kept.all() else whole[kept]
+    return whole

@@ -1,5 +1,6 @@
 """Choosing the columns: by the options, else by the format, else by the evidence of their names and cells."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from ..formats import is_among
 from ..names import Meaning, says_departure
 from ..table import Table
 from .arrivals import find_arrivals, no_arrivals
-from .lookup import first_present, list_columns, moment_places_of, offer, place_of, undecided
+from .lookup import first_present, list_columns, moment_places_of, offer, place_of, places_matching, undecided
 from .profiles import Kind, Profile, joined, names_of, profile_columns, with_dates_joined, with_meaning, without
 from .remarks import is_response_time, offer_a_duration, remarks_on_sizes, remarks_on_time
 from .sizes import Sizes, ends_after, find_sizes, find_span, is_a_time
@@ -26,38 +27,31 @@ _ROLES_APART = (("time", "size"), ("time", "end"), ("start", "end"), ("end", "si
 class Columns(NamedTuple):
     """The columns to read. A column's *role* is the key that a scenario file has for it.
 
-    Attributes:
-        by_role: Always two of "time", "size" and "end". "start" comes only with "time" and "end". The further terms of
-            a sum are "size 2" and so on, and the format's delays before a job reaches its server "delay 1" and so on.
-        weights: The weight of each role in the size.
-        constant: What the size has besides.
-        units: The unit of any such role that a weight implies, or that the starts and ends beside it show.
-        stamp: What "time" holds, as in a `Format`.
-        size_is_guess: Whether the column of sizes was taken only because no other was left.
-        notes: What the user should know about the choice.
+    There are always two of "time", "size" and "end", and "start" comes only with "time" and "end". The further terms of
+    a sum are "size 2" and so on, and a format's delays before a job reaches its server are "delay 1" and so on.
     """
 
     by_role: dict[str, Profile]
-    weights: dict[str, float]
-    constant: float
-    units: dict[str, Unit | None]
-    stamp: str
-    size_is_guess: bool
-    notes: list[str]
+    weights: dict[str, float]  # of each role in the size
+    constant: float  # what the size has besides
+    units: dict[str, Unit | None]  # of such a role, if a weight implies it or the starts and ends beside it show it
+    stamp: str  # what "time" holds, as in a `Format`
+    has_gaps: bool  # whether it holds the gaps between arrivals instead
+    size_is_guess: bool  # whether that column was taken only because no other was left
+    notes: list[str]  # what the user should know about the choice
 
 
 class Chooser:
     """Takes the columns that the options or the format name, and otherwise the only ones that fit.
 
-    The `sample` is the first of the table's rows that are to be read.
-
-    Raises:
-        InputError: If a name fits no column or several, or if `choose` can't tell the times or the sizes.
+    The `sample` is the first of the table's rows that are to be read. What can't be told is an `InputError`.
     """
 
     def __init__(self, table: Table, sample: Sequence[Sequence[str]], options: Options) -> None:
         self._table = table
         self._format = table.format
+        self._gaps = options.gaps
+        self._sample = sample
         self._singles = profile_columns(table.names, sample, has_unit=options.unit is not None)
 
         self._time = self._named_moments(options.time, "time")
@@ -96,8 +90,9 @@ class Chooser:
 
         is_stamp = is_response and time is not None and self._time is None and is_among(time.name, self._format.time)
         stamp = self._format.stamp if is_stamp else "start"
+        has_gaps = time is not None and (time.meaning is Meaning.GAP if self._gaps is None else self._gaps)
         notes = list(self._remarks(time, is_found, sizes, unused))
-        return Columns(by_role, weights, self._sum.constant, units, stamp, sizes.is_guess, notes)
+        return Columns(by_role, weights, self._sum.constant, units, stamp, has_gaps, sizes.is_guess, notes)
 
     def _remarks(self, time: Profile | None, is_found: bool, sizes: Sizes, unused: Sequence[Profile]) -> Iterator[str]:
         if time is not None:
@@ -109,6 +104,9 @@ class Chooser:
             yield from remarks_on_sizes(Sizes(size=term), time, unused, False, self._format)
         if not is_named and sizes.size is not None and not is_a_time(sizes.size, self._format):
             yield from offer_a_duration(sizes.size, time, unused)
+        for name, notes in self._format.notes.items():
+            text = "\n".join(row[place] for place in places_matching(self._table, name) for row in self._sample)
+            yield from (match.expand(note) for pattern, note in notes.items() if (match := re.search(pattern, text)))
         if not is_named and self._format.former_size:
             yield f"the sizes are now a time, where earlier releases took {offer('size', self._format.former_size)}"
 

@@ -130,7 +130,7 @@ class Profile:
     def keeps_rising(self) -> bool:
         """Whether the values are like a running total's."""
         rises = np.count_nonzero(np.diff(self._known_numbers()) > 0)
-        return self.never_falls and rises >= max(_FEWEST_RISES, len(self.cells) / 2)
+        return self.never_falls and int(rises) >= max(_FEWEST_RISES, len(self.cells) / 2)
 
     @property
     def is_evenly_spaced(self) -> bool:

@@ -7,11 +7,11 @@ block is read line by line in Python, which is slower but can say what is wrong 
 import json
 import re
 from collections import deque
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -19,202 +19,131 @@ import pyarrow.json
 
 from ....support.textfiles import Block
 from ..formats import Format
-from ..table import LINES_TO_JUDGE_BY, PADDING, SAMPLE_ROWS, Batch, Lines, as_mask, is_text, quoted, text_of, trimmed
-from .lines import LineTable, UnreadableLine
+from ..table import PADDING, SAMPLE_ROWS, Batch, Lines, Row, as_mask, is_text, mostly, quoted, text_of, trimmed
+from .lines import LineTable
 from .nested import DECODER, Record, advice_on_lists, column_names, flatten, pick_cells
-from .typed import inner_cells
+from .typed import flattened
 
 _BLOCKS_AHEAD = 2  # which Arrow reads in threads of their own, while an earlier one is converted
+_LARGEST_EXACT_FLOAT = 1e6  # below it, a float holds a number of seconds to the nanosecond
+_ALL_DIGITS = pa.decimal128(38, 9)
+# An object or an array opens. This also fits JSON that isn't one object to a line, so that its message is about JSON.
+_START_OF_JSON = re.compile(r'\[? \s* \{ \s* (?: " | $ ) | \[ \s* \]? $', re.VERBOSE)
 
-# This also fits JSON that isn't one object to a line, so that the message for such a file is about JSON.
-_START_OF_JSON = re.compile(
-    r"""
-      \[? \s* \{ \s* (?: " | $ )    # an object opens, perhaps in an array, and a key or the line's end follows
-    | \[ \s* \]? $                  # an array opens on a line of its own
-    """,
-    re.VERBOSE,
-)
+_Keys = tuple[str, ...]  # from the outermost object to a value
 
 
 class JsonLines(LineTable):
     """The columns are the keys in the first lines, and those that the format expects."""
 
     def __init__(self, lines: Lines, log_format: Format) -> None:
-        super().__init__(lines)
         self.format = log_format
-        self._first_objects = []  # as text
-        records = []
-        for _, line in islice(lines.head.lines(), SAMPLE_ROWS):
-            with suppress(UnreadableLine):
-                records.append(_parse_line(line))
-                self._first_objects.append(line.removesuffix(","))
-        self.names = column_names([log_format.columns, *records])
+        self._first_texts = [text for _, text in islice(lines.head.lines(), SAMPLE_ROWS)]
+        records = [record for record in map(_parse_line, self._first_texts) if isinstance(record, dict)]
         self.advice = advice_on_lists(records)
+        super().__init__(lines, column_names([log_format.columns, *records]))
 
     @staticmethod
     def recognises(lines: Sequence[str]) -> bool:
-        """Whether the first line is JSON, or most of the first few are: it may be a title, or cut short."""
+        """Whether the first line is JSON, or most are: it may be a title, or cut short."""
         fit = [bool(_START_OF_JSON.match(line)) for line in lines if not line.startswith(("#", ";"))]
-        return bool(fit) and (fit[0] or np.mean(fit[:LINES_TO_JUDGE_BY]) >= 1 / 2)
+        return bool(fit) and (fit[0] or mostly(fit))
 
-    def cells(self, line: str, places: Sequence[int]) -> list[str]:
-        return pick_cells(_parse_line(line), [self.names[place] for place in places])
+    def rows(self, block: Block, places: Sequence[int]) -> Iterator[Row]:
+        names = [self.names[place] for place in places]
+        for line, text in block.lines():
+            if not text.startswith("#"):
+                record = _parse_line(text)
+                yield line, record if isinstance(record, str) else pick_cells(record, names)
 
     def batches(self, places: Sequence[int], as_text: Collection[int]) -> Iterator[Batch]:
-        names = {place: self.names[place] for place in places}
-        arrow = TypedJsonReader(self._first_objects, names, as_text)
-        pending: deque[tuple[Block, Future[Batch | None]]] = deque()
+        schema = _schema(self._first_texts, {self.names[place]: place in as_text for place in places})
+        pending: deque[Future[Batch]] = deque()
 
-        def oldest() -> Batch:
-            block, by_arrow = pending.popleft()
-            return by_arrow.result() or self._batch(block, places)
+        def read(block: Block) -> Batch:
+            by_arrow = None if schema is None else self._batch_by_arrow(block, schema, places, as_text)
+            return by_arrow or Batch.from_rows(self.rows(block, places), places)
 
         with ThreadPoolExecutor(_BLOCKS_AHEAD) as threads:
-            for block in self._lines.blocks:
-                pending.append((block, threads.submit(self._batch_by_arrow, arrow, block)))
+            for block in self._blocks:
+                pending.append(threads.submit(read, block))
                 if len(pending) > _BLOCKS_AHEAD:
-                    yield oldest()
-            while pending:
-                yield oldest()
+                    yield pending.popleft().result()
+            yield from (batch.result() for batch in pending)
 
-    def _batch_by_arrow(self, arrow: "TypedJsonReader", block: Block) -> Batch | None:
+    def _batch_by_arrow(
+        self, block: Block, schema: pa.Schema, places: Sequence[int], as_text: Collection[int]
+    ) -> Batch | None:
         """The block's batch, or None unless Arrow surely reads it as Python would."""
         text = np.frombuffer(block.data, np.uint8)
         stops = np.flatnonzero(text == ord("\n"))
         starts = np.concatenate([[0], stops[:-1] + 1])
-        is_filled = stops > starts
-        starts = starts[is_filled]
-        stops = stops[is_filled]
-        if not len(starts) or (text[starts] != ord("{")).any():
+        filled = np.flatnonzero(stops > starts)
+        if not len(filled) or (text[starts[filled]] != ord("{")).any():
             return None
-        columns = arrow.read(block.data, row_count=len(starts))
-        if columns is None:
-            return None
-        # Arrow gives a null for a key in another spelling too.
-        for place, cells in columns.items():
-            for row in np.flatnonzero(as_mask(cells.is_null())) if cells.null_count else ():
-                if not self._lacks(block.data[starts[row] : stops[row]].decode(), place):
-                    return None
-        lines = block.first_line + np.flatnonzero(is_filled)
-        return Batch({place: arrow.tidy(place, cells) for place, cells in columns.items()}, lines, bad_rows=[])
-
-    def _lacks(self, line: str, place: int) -> bool:
+        reading = pyarrow.json.ReadOptions(use_threads=False, block_size=len(block.data) + 1)
+        parsing = pyarrow.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="ignore")
         try:
-            (cell,) = self.cells(line, [place])
-        except UnreadableLine:
-            return False
-        return not cell.strip(PADDING)
-
-
-def _parse_line(line: str) -> Record:
-    try:
-        value = DECODER.decode(line.removesuffix(","))  # the items of an array end in commas
-        if isinstance(value, dict):
-            return flatten(value)
-    except json.JSONDecodeError as error:
-        raise UnreadableLine(f"this isn't valid JSON ({error.msg}, character {error.colno})") from None
-    except RecursionError:
-        raise UnreadableLine("the JSON is nested too deeply") from None
-    raise UnreadableLine(f"{quoted(line)} isn't a JSON object")
-
-
-_LARGEST_EXACT_FLOAT = 1e6  # below it, a float holds a number of seconds to the nanosecond
-_ALL_DIGITS = pa.decimal128(38, 9)
-
-Keys = tuple[str, ...]  # from the outermost object to a value
-
-
-class _Field(NamedTuple):
-    """A column's keys, and the types to try: one for values like the first, and one that takes fractions too."""
-
-    keys: Keys
-    narrow: pa.DataType
-    wide: pa.DataType
-
-
-class TypedJsonReader:
-    """Reads the columns `names`, by their places, of files that start with the `first_objects`.
-
-    A column that is wanted `as_text` is read only if that gives the text of the file, which a float doesn't.
-    """
-
-    def __init__(self, first_objects: Sequence[str], names: Mapping[int, str], as_text: Collection[int]) -> None:
-        self._as_text = as_text
-        self._fields: dict[int, _Field] = {}
-        self._schemas: list[pa.Schema] = []  # none if Arrow can't be used
-        values = _values_by_keys(first_objects)
-        for place, name in names.items():
-            spellings = [keys for keys in values if ".".join(keys) == name]
-            field = _field(spellings[0], values[spellings[0]], place in as_text) if len(spellings) == 1 else None
-            if field is None:
-                return
-            self._fields[place] = field
-        narrow = {field.keys: field.narrow for field in self._fields.values()}
-        wide = {field.keys: field.wide for field in self._fields.values()}
-        if not any(keys[:length] in wide for keys in wide for length in range(1, len(keys))):
-            self._schemas = [pa.schema(_struct(types)) for types in ([narrow] if narrow == wide else [narrow, wide])]
-
-    def read(self, data: bytes, row_count: int) -> dict[int, pa.Array] | None:
-        """The columns of whole lines, with nulls for absent keys. None unless they are `row_count` fitting objects."""
-        reading = pyarrow.json.ReadOptions(use_threads=False, block_size=len(data) + 1)
-        schemas = self._schemas
-        for index, schema in enumerate(schemas):
-            parsing = pyarrow.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="ignore")
-            with suppress(pa.ArrowInvalid):
-                table = pyarrow.json.read_json(pa.py_buffer(data), reading, parsing)
-                self._schemas = schemas[index:]  # what has failed once would likely fail again
-                if len(table) != row_count:
+            table = flattened(pyarrow.json.read_json(pa.py_buffer(block.data), reading, parsing))
+        except pa.ArrowInvalid:
+            return None
+        if len(table) != len(filled):
+            return None
+        columns = {}
+        for place in places:
+            cells = table[self.names[place]].combine_chunks()
+            for row in filled[as_mask(cells.is_null())]:  # Arrow gives a null for a key in another spelling too
+                record = _parse_line(block.data[starts[row] : stops[row]].decode())
+                if isinstance(record, str) or pick_cells(record, [self.names[place]])[0].strip(PADDING):
                     return None
-                return {place: _column(table, field.keys) for place, field in self._fields.items()}
-        return None
-
-    def tidy(self, place: int, cells: pa.Array) -> pa.Array:
-        """A column from `read` as a batch has it."""
-        if is_text(cells):
-            return trimmed(text_of(cells))
-        return text_of(cells) if place in self._as_text or pa.types.is_boolean(cells.type) else cells
+            needs_text = place in as_text or is_text(cells) or pa.types.is_boolean(cells.type)
+            columns[place] = trimmed(text_of(cells)) if needs_text else cells
+        return Batch(columns, block.first_line + filled, bad_rows=[])
 
 
-def _values_by_keys(objects: Sequence[str]) -> dict[Keys, list[Any]]:
-    values: dict[Keys, list[Any]] = {}
-    for text in objects:
-        with suppress(ValueError, RecursionError):  # Python refuses integers of thousands of digits
+def _parse_line(text: str) -> Record | str:
+    """The line's record, or what is wrong with it."""
+    try:
+        value = DECODER.decode(text.removesuffix(","))  # the items of an array end in commas
+        return flatten(value) if isinstance(value, dict) else f"{quoted(text)} isn't a JSON object"
+    except json.JSONDecodeError as error:
+        return f"this isn't valid JSON ({error.msg}, character {error.colno})"
+    except RecursionError:
+        return "the JSON is nested too deeply"
+
+
+def _schema(first_texts: Sequence[str], is_text_by_name: dict[str, bool]) -> pa.Schema | None:
+    """The types that some columns have in the first lines, or None if Arrow can't read them as Python does."""
+    values: dict[_Keys, list[Any]] = {}
+    for text in first_texts:
+        with suppress(ValueError, RecursionError):  # Python also refuses integers of thousands of digits
             for keys, value in _leaves(json.loads(text, strict=False)):
                 values.setdefault(keys, []).append(value)
-    return values
+    schemas = []
+    for name, as_text in is_text_by_name.items():
+        spellings = [keys for keys in values if ".".join(keys) == name]
+        kind = _arrow_type(values[spellings[0]], as_text) if len(spellings) == 1 else None
+        if kind is None:
+            return None
+        for key in reversed(spellings[0]):
+            kind = pa.struct({key: kind})
+        schemas.append(pa.schema(kind))
+    with suppress(pa.ArrowException):  # if a key holds a value in one line and an object in another
+        return pa.unify_schemas(schemas)
+    return None
 
 
-def _leaves(json_object: dict[str, Any], outer: Keys = ()) -> Iterator[tuple[Keys, Any]]:
-    for key, value in json_object.items():
-        if isinstance(value, dict):
-            yield from _leaves(value, (*outer, key))
-        elif value is not None:
-            yield (*outer, key), value
+def _leaves(value: Any, keys: _Keys = ()) -> Iterator[tuple[_Keys, Any]]:
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from _leaves(inner, (*keys, key))
+    elif value is not None:
+        yield keys, value
 
 
-def _field(keys: Keys, values: list[Any], as_text: bool) -> _Field | None:
-    types = {type(value) for value in values}
-    if types == {str}:
-        return _Field(keys, pa.string(), pa.string())
-    if types == {bool}:
-        return _Field(keys, pa.bool_(), pa.bool_())
-    if as_text:
-        return _Field(keys, pa.int64(), pa.int64()) if types == {int} else None
-    if not types <= {int, float}:
-        return None
-    wide = _ALL_DIGITS if any(abs(value) >= _LARGEST_EXACT_FLOAT for value in values) else pa.float64()
-    return _Field(keys, pa.int64() if types == {int} else wide, wide)
-
-
-def _struct(types: Mapping[Keys, pa.DataType]) -> pa.StructType:
-    """The type of an object with values of these types, which may lie in further objects."""
-    fields = {}
-    for outermost in dict.fromkeys(keys[0] for keys in types):
-        inner = {keys[1:]: kind for keys, kind in types.items() if keys[0] == outermost}
-        fields[outermost] = inner[()] if () in inner else _struct(inner)
-    return pa.struct(fields)
-
-
-def _column(table: pa.Table, keys: Keys) -> pa.Array:
-    outermost, *inner = keys
-    return inner_cells(table[outermost].combine_chunks(), inner)
+def _arrow_type(values: list[Any], as_text: bool) -> pa.DataType | None:
+    """A type for values like these. If they are wanted `as_text`, it must give that of the file, as a float doesn't."""
+    types = frozenset(map(type, values))
+    if types <= {int, float} and not as_text:
+        return _ALL_DIGITS if max(map(abs, values)) >= _LARGEST_EXACT_FLOAT else pa.float64()
+    return {str: pa.string(), bool: pa.bool_(), int: pa.int64()}.get(type(values[0])) if len(types) == 1 else None

@@ -3,9 +3,7 @@
 import re
 from abc import abstractmethod
 from collections.abc import Collection, Iterator, Sequence
-from functools import cached_property
 from itertools import groupby, islice, pairwise
-from typing import NamedTuple
 
 from ....support.errors import InputError
 from ....support.textfiles import Block
@@ -13,53 +11,30 @@ from ..formats import Format
 from ..table import SAMPLE_ROWS, Batch, Lines, Row, Table, check_column_count
 from .delimited_layout import COMMENT_START
 
-
-class UnreadableLine(Exception):
-    """A line can't be split into usable cells. Its text is the reason of the `BadRow`."""
+_FIELDS_DIRECTIVE = re.compile(r"\#fields (?: \s*: | (?=\t) ) (?P<names> [^,;|]+ )", re.VERBOSE | re.IGNORECASE)
+_WORD_OR_QUOTED = re.compile(r'"(?:[^"]|"")*+"(?!\S)|\S+')
+_RULE = re.compile(r" *+-++(?: ++-++)++ *+")
+_LINES_TO_SEARCH = 20  # for the rule, below a title
 
 
 class LineTable(Table):
     """A format with one job on each line."""
 
-    def __init__(self, lines: Lines) -> None:
-        self._lines = lines
+    def __init__(self, lines: Lines, names: Sequence[str]) -> None:
+        check_column_count(len(names))
+        self.names = names
+        self._blocks = lines.blocks
+        self.sample = list(islice(self._good_rows(lines.head), SAMPLE_ROWS))
 
     @abstractmethod
-    def cells(self, line: str, places: Sequence[int]) -> list[str]:
-        """The cells that a line has at `places`.
-
-        Raises:
-            UnreadableLine: If the line is a bad row.
-        """
-
-    def lines_of(self, block: Block) -> Iterator[tuple[int, str]]:
-        """The numbers and the text of the lines that `cells` is to see: by default trimmed, and without comments."""
-        return ((number, line) for number, line in block.lines() if not line.startswith("#"))
-
-    @cached_property
-    def sample(self) -> list[list[str]]:  # type: ignore[override]
-        return list(islice(self._good_rows_of_head(), SAMPLE_ROWS))
+    def rows(self, block: Block, places: Sequence[int]) -> Iterator[Row]:
+        """Yield each row's line, with its cells at `places` or else why it is bad."""
 
     def batches(self, places: Sequence[int], as_text: Collection[int]) -> Iterator[Batch]:
-        for block in self._lines.blocks:
-            yield self._batch(block, places)
+        return (Batch.from_rows(self.rows(block, places), places) for block in self._blocks)
 
-    def _batch(self, block: Block, places: Sequence[int]) -> Batch:
-        return Batch.from_rows(self._rows(block, places), places)
-
-    def _good_rows_of_head(self) -> Iterator[list[str]]:
-        return (cells for _, cells in self._rows(self._lines.head, range(len(self.names))) if isinstance(cells, list))
-
-    def _rows(self, block: Block, places: Sequence[int]) -> Iterator[Row]:
-        for number, line in self.lines_of(block):
-            try:
-                yield number, self.cells(line, places)
-            except UnreadableLine as error:
-                yield number, str(error)
-
-
-_FIELDS_DIRECTIVE = re.compile(r"\#fields (?: \s*: | (?=\t) ) (?P<names> [^,;|]+ )", re.VERBOSE | re.IGNORECASE)
-_WORD_OR_QUOTED = re.compile(r'"(?:[^"]|"")*+"(?!\S)|\S+')
+    def _good_rows(self, block: Block) -> Iterator[list[str]]:
+        return (cells for _, cells in self.rows(block, range(len(self.names))) if isinstance(cells, list))
 
 
 class ExtendedLog(LineTable):
@@ -69,119 +44,88 @@ class ExtendedLog(LineTable):
     """
 
     def __init__(self, lines: Lines, log_format: Format) -> None:
-        super().__init__(lines)
         self.format = log_format
-        layouts = [fields for _, line in lines.head.lines() if (fields := _named_fields(line))]
+        self._first_line = lines.head.first_line
+        self._fields: list[str] = []  # those of the latest directive
+        directives = filter(None, (_FIELDS_DIRECTIVE.fullmatch(text) for _, text in lines.head.lines()))
+        layouts = [directive["names"].split() for directive in directives]
         if not layouts:
             raise InputError("a W3C log needs a line like '#Fields: date time time-taken', and this has none")
-        spellings = {field.casefold(): field for fields in reversed(layouts) for field in fields}
-        self.names = [spellings[key] for key in dict.fromkeys(field.casefold() for each in layouts for field in each)]
-        check_column_count(len(self.names))
-        self._field_count = 0  # 0 until the first directive
-        self._index_by_place: list[int | None] = []
+        spellings: dict[str, str] = {}
+        for field in (field for fields in layouts for field in fields):
+            spellings.setdefault(field.casefold(), field)
+        super().__init__(lines, list(spellings.values()))
         if layouts[0] != self.names:  # the sample must show the fields that start later too
-            by_layout = groupby(self._good_rows_of_head(), key=lambda _: self._index_by_place)
+            by_layout = groupby(self._good_rows(lines.head), key=lambda _: self._fields)
             self.sample = [row for _, rows in by_layout for row in islice(rows, SAMPLE_ROWS)]
 
-    def lines_of(self, block: Block) -> Iterator[tuple[int, str]]:
-        if block.first_line == self._lines.head.first_line:
-            self._field_count = 0  # the sample has been through these lines
-        for number, line in block.lines():
-            if not line.startswith("#"):
-                yield number, line
-            elif fields := _named_fields(line):
-                self._follow(fields)
+    def rows(self, block: Block, places: Sequence[int]) -> Iterator[Row]:
+        if block.first_line == self._first_line:
+            self._fields = []  # the sample has been through these lines
+        wanted = [self.names[place].casefold() for place in places]
+        for line, text in block.lines():
+            if not text.startswith("#"):
+                yield line, self._cells(text, wanted)
+            elif directive := _FIELDS_DIRECTIVE.fullmatch(text):
+                self._fields = directive["names"].casefold().split()
 
-    def cells(self, line: str, places: Sequence[int]) -> list[str]:
-        if not self._field_count:
-            raise UnreadableLine("no '#Fields:' line above it names its fields")
-        values = line.split("\t") if "\t" in line else line.split()
-        if len(values) != self._field_count:
-            values = _WORD_OR_QUOTED.findall(line)
-        if len(values) != self._field_count:
-            raise UnreadableLine(f"the row has {len(values)} fields, and '#Fields:' names {self._field_count}")
-        indices = [self._index_by_place[place] for place in places]
-        return ["" if index is None else values[index] for index in indices]
-
-    def _follow(self, fields: list[str]) -> None:
-        index_by_name = {field.casefold(): index for index, field in enumerate(fields)}
-        self._index_by_place = [index_by_name.get(name.casefold()) for name in self.names]
-        self._field_count = len(fields)
-
-
-def _named_fields(line: str) -> list[str]:
-    """The fields that a trimmed line names, if it is such a directive."""
-    directive = _FIELDS_DIRECTIVE.fullmatch(line) if line.startswith("#") else None
-    return directive["names"].split() if directive else []
-
-
-_RULE = re.compile(r" *+-++(?: ++-++)++ *+")
-_DASHES = re.compile("-+")
-_LINES_TO_SEARCH = 20  # for the rule, below a title
-
-
-class _Heading(NamedTuple):
-    header: str
-    rule: str
-    rule_line: int
+    def _cells(self, text: str, wanted: Sequence[str]) -> list[str] | str:
+        if not self._fields:
+            return "no '#Fields:' line above it names its fields"
+        values = text.split("\t") if "\t" in text else text.split()
+        if len(values) != len(self._fields):
+            values = _WORD_OR_QUOTED.findall(text)
+        if len(values) != len(self._fields):
+            return f"the row has {len(values)} fields, and '#Fields:' names {len(self._fields)}"
+        return [values[self._fields.index(name)] if name in self._fields else "" for name in wanted]
 
 
 class Ruled(LineTable):
-    """Each run of dashes marks a column. So a cell may be empty, or have spaces in it.
+    """Columns below a header with a rule of dashes, as `sacct` and database shells print them.
 
-    Where the first rows have a word for each column, such rows needn't line up.
+    So a cell may be empty, or have spaces in it. Where the first rows have a word for each column, such rows needn't
+    line up.
     """
 
-    def __init__(self, lines: Lines) -> None:
-        super().__init__(lines)
-        heading = _find_heading(lines.head)
-        assert heading is not None
-        self._heading = heading
-        self._spans = [slice(*dashes.span()) for dashes in _DASHES.finditer(heading.rule)]
+    def __init__(self, lines: Lines, header: str, rule: str, rule_line: int) -> None:
+        self._repeats = ("", header, rule)
+        self._rule_line = rule_line
+        self._spans = [slice(*dashes.span()) for dashes in re.finditer("-+", rule)]
         self._spans[0] = slice(0, self._spans[0].stop)
         self._spans[-1] = slice(self._spans[-1].start, None)
-        check_column_count(len(self._spans))
-        self.names = [heading.header[span].strip() or str(number) for number, span in enumerate(self._spans, 1)]
         self._gaps = [slice(left.stop, right.start) for left, right in pairwise(self._spans)]
-        self._job_ids = [place for place, name in enumerate(self.names) if name.startswith("JobID")]
-        first_lines = islice(self.lines_of(lines.head), SAMPLE_ROWS)
-        self._cells_are_words = all(len(line.split()) == len(self.names) for _, line in first_lines)
+        names = [header[span].strip() or str(number) for number, span in enumerate(self._spans, 1)]
+        self._job_ids = [place for place, name in enumerate(names) if name.startswith("JobID")]
+        first_texts = islice(self._texts(lines.head), SAMPLE_ROWS)
+        self._cells_are_words = all(len(text.split()) == len(names) for _, text in first_texts)
+        super().__init__(lines, names)
 
-    @staticmethod
-    def recognises(head: Block) -> bool:
-        return _find_heading(head) is not None
+    @classmethod
+    def of(cls, lines: Lines) -> "Ruled | None":
+        """The table, if one of the first lines has a space wherever a rule below it has one."""
+        filled = ((line, text.rstrip()) for line, text in lines.head.raw_lines() if text.strip())
+        for (_, header), (line, rule) in pairwise(islice(filled, _LINES_TO_SEARCH)):
+            above_gaps = (above for above, below in zip(header, rule, strict=False) if below == " ")
+            if _RULE.fullmatch(rule) and "--" in rule and all(above == " " for above in above_gaps):
+                return cls(lines, header, rule, line)
+        return None
 
-    def lines_of(self, block: Block) -> Iterator[tuple[int, str]]:
-        repeats = ("", self._heading.header, self._heading.rule)
-        for number, line in _untrimmed_lines(block):
-            if number > self._heading.rule_line and line not in repeats and not line.startswith(COMMENT_START):
-                yield number, line
+    def rows(self, block: Block, places: Sequence[int]) -> Iterator[Row]:
+        return ((line, self._cells(text, places)) for line, text in self._texts(block))
 
-    def cells(self, line: str, places: Sequence[int]) -> list[str]:
-        cells = line.split()
+    def _texts(self, block: Block) -> Iterator[tuple[int, str]]:
+        """The lines of rows, with the spaces at their starts, which place their cells."""
+        for line, text in block.raw_lines():
+            if line > self._rule_line and text.rstrip() not in self._repeats and not text.startswith(COMMENT_START):
+                yield line, text
+
+    def _cells(self, text: str, places: Sequence[int]) -> list[str] | str:
+        cells = text.split()
         if not self._cells_are_words or len(cells) != len(self.names):
-            if any(line[gap].strip() for gap in self._gaps):
-                raise UnreadableLine("the row doesn't line up with the dashes below the header")
-            cells = [line[span].strip() for span in self._spans]
+            if any(text[gap].strip() for gap in self._gaps):
+                return "the row doesn't line up with the dashes below the header"
+            cells = [text[span].strip() for span in self._spans]
         for job_id in (cells[place] for place in self._job_ids):
             if job_id.endswith("+") and "." not in job_id and "[" not in job_id:
-                raise UnreadableLine(f"the id {job_id!r} is cut short, and may be a step's: run sacct with --parsable2")
+                return f"the id {job_id!r} is cut short, and may be a step's: run sacct with --parsable2"
         return [cells[place] for place in places]
-
-
-def _untrimmed_lines(block: Block) -> Iterator[tuple[int, str]]:
-    """The lines with the spaces at their starts, which place their cells."""
-    return ((number, line.rstrip()) for number, line in block.raw_lines())
-
-
-def _find_heading(head: Block) -> _Heading | None:
-    filled = ((number, line) for number, line in _untrimmed_lines(head) if line)
-    for (_, header), (number, rule) in pairwise(islice(filled, _LINES_TO_SEARCH)):
-        if _RULE.fullmatch(rule) and "--" in rule and _fits(header, rule):
-            return _Heading(header, rule, rule_line=number)
-    return None
-
-
-def _fits(header: str, rule: str) -> bool:
-    """Whether a line has a space wherever the rule below it has one."""
-    return all(above == " " for above, below in zip(header, rule, strict=False) if below == " ")

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Sequence
-from itertools import compress
+from itertools import compress, islice
 from operator import itemgetter
 
 import numpy as np
@@ -12,10 +12,10 @@ import pyarrow.compute as pc
 from ....support.errors import InputError
 from ....support.textfiles import Block
 from ..formats import Format, is_among
-from ..table import LINES_TO_JUDGE_BY, SAMPLE_ROWS, BadRow, Batch, Lines, Table, check_column_count, quoted, trimmed
+from ..table import SAMPLE_ROWS, BadRow, Batch, Lines, Table, check_column_count, mostly, quoted, trimmed
 
 _PAIRS = "pairs"
-_LINES_AT_A_TIME = 2000  # so that few matches are alive when Python collects its garbage
+_NOTHING = "(?!)"  # a pattern that no line fits
 _BETWEEN_CELLS = re.compile(r"[,;\t]|(?<! )\|")  # unlike the bar that Docker Compose puts after a container's name
 
 
@@ -26,127 +26,95 @@ class PatternTable(Table):
         self.format = log_format
         self._blocks = lines.blocks
         self._pattern = re.compile(log_format.pattern)
-        self._pair = re.compile(log_format.pair)
-        self._carried = re.compile(log_format.carried or "(?!)")
+        self._carried = re.compile(log_format.carried or _NOTHING)
         self._carried_cells = dict.fromkeys(self._carried.groupindex, "")
         self._message_count = 0
 
-        matches = []
-        for part in _parts(lines.head):
-            matches += filter(None, map(self._pattern.search, self._without_comments(part)))
-            if len(matches) >= SAMPLE_ROWS:
-                break
-        groups = [name for name in (*self._carried.groupindex, *self._pattern.groupindex) if name != _PAIRS]
-        keys = dict.fromkeys(key for pairs in self._pairs(matches[:SAMPLE_ROWS]) for key in pairs if key)
+        texts = self._texts(lines.head)
+        rows = ((row, match) for row, text in enumerate(texts) if text and (match := self._pattern.search(text)))
+        first_matches = dict(islice(rows, SAMPLE_ROWS))
+        groups = [name for name in (*self._carried_cells, *self._pattern.groupindex) if name != _PAIRS]
+        keys = {key: None for match in first_matches.values() for key in self._pairs(match) if key}
         self.names = list(dict.fromkeys([*log_format.columns, *groups, *(k for k in keys if not is_among(k, groups))]))
         check_column_count(len(self.names))
-        self.sample = self._first_rows(lines.head)
+        stop = max(first_matches, default=SAMPLE_ROWS) + 1
+        first = self._batch(texts[:stop], lines.head.first_line, range(len(self.names)))
+        if not first_matches:
+            raise InputError(": ".join(["there are no jobs", *map(self.describe, first.bad_rows[:1])]))
+        self.sample = list(zip(*(cells.to_pylist() for cells in first.columns.values()), strict=True))
 
     @staticmethod
     def recognises(lines: Sequence[str], log_format: Format) -> bool:
-        """Whether some of the first lines are a format's entries, and most are those, its comments or its messages."""
-        lines = [line for line in lines if not line.startswith(("#", ";")) or log_format.comment == ""]
+        """Whether some lines are a format's entries, and most are those or its messages."""
         patterns = [re.compile(pattern) for pattern in (log_format.pattern, *log_format.faults)]
-        matches = (next(filter(None, (pattern.search(line) for pattern in patterns)), None) for line in lines)
-        # A row of a table may have an entry in one of its cells.
-        are_entries = [match and not _BETWEEN_CELLS.search(match.string, 0, match.start()) for match in matches]
-        if not any(are_entries):
-            return False
-        messages = re.compile(log_format.messages or "(?!)")
-        fit = [bool(is_entry or messages.search(line)) for is_entry, line in zip(are_entries, lines, strict=True)]
-        return max(np.mean(fit[:LINES_TO_JUDGE_BY]), np.mean(fit)) >= 1 / 2
+
+        def is_entry(line: str) -> bool:
+            matches = filter(None, (pattern.search(line) for pattern in patterns))
+            return any(not _BETWEEN_CELLS.search(line, 0, match.start()) for match in matches)  # or it is in a cell
+
+        lines = [line for line in lines if not (log_format.comment and line.startswith(("#", ";")))]
+        messages = re.compile(log_format.messages or _NOTHING)
+        return any(map(is_entry, lines)) and mostly([is_entry(line) or bool(messages.search(line)) for line in lines])
 
     def batches(self, places: Sequence[int], as_text: Collection[int]) -> Iterator[Batch]:
-        for block in self._blocks:
-            yield Batch.joined([self._batch(part, places) for part in _parts(block)])
-        if self._message_count:
-            self.notes = (f"left out {self._message_count:,} rows of messages and other text",)
-
-    def _first_rows(self, head: Block) -> list[tuple[str, ...]]:
-        rows: list[tuple[str, ...]] = []
-        faults: list[BadRow] = []
-        for part in _parts(head):
-            batch = self._batch(part, range(len(self.names)))
-            rows += zip(*(cells[:SAMPLE_ROWS].to_pylist() for cells in batch.columns.values()), strict=True)
-            faults = faults or batch.bad_rows
-            if len(rows) >= SAMPLE_ROWS:
-                break
-        if not rows:
-            raise InputError("there are no jobs" + "".join(f": {self.describe(row)}" for row in faults[:1]))
-        self._carried_cells = dict.fromkeys(self._carried_cells, "")
+        self._carried_cells = dict.fromkeys(self._carried_cells, "")  # the sample has been through the first lines
         self._message_count = 0
-        return rows[:SAMPLE_ROWS]
+        for block in self._blocks:
+            yield self._batch(self._texts(block), block.first_line, places)
+        if self._message_count:
+            self.notes = (f"lines of messages and other text left out: {self._message_count:,}",)
 
-    def _without_comments(self, part: Block) -> list[str]:
+    def _texts(self, block: Block) -> list[str]:
         """The trimmed lines, with an empty one for each comment."""
-        lines = list(map(str.strip, part.data.decode().split("\n")))[:-1]
+        texts = list(map(str.strip, block.data.decode().split("\n")[:-1]))
         comment = self.format.comment
-        if comment and comment.encode() in part.data:
-            return ["" if line.startswith(comment) else line for line in lines]
-        return lines
+        if comment and comment.encode() in block.data:
+            return ["" if text.startswith(comment) else text for text in texts]
+        return texts
 
-    def _batch(self, part: Block, places: Sequence[int]) -> Batch:
-        lines = self._without_comments(part)
-        found = list(map(self._pattern.search, lines))
-        matches = list(filter(None, found))
-        numbers = np.arange(part.first_line, part.first_line + len(lines))
+    def _batch(self, texts: list[str], first_line: int, places: Sequence[int]) -> Batch:
+        found = list(map(self._pattern.search, texts))
+        lines = np.arange(first_line, first_line + len(texts))
         bad_rows: list[BadRow] = []
         carried: list[dict[str, str]] = []
-        if len(matches) < len(lines) or not all(lines) or self.format.carried:
-            is_row = [bool(match and line) for match, line in zip(found, lines, strict=True)]
-            matches = list(filter(None, compress(found, is_row)))
-            numbers = numbers[is_row]
-            bad_rows, carried = self._between_rows(lines, is_row, part.first_line)
+        if not all(found) or not all(texts) or self._carried_cells:
+            is_row = [bool(match and text) for match, text in zip(found, texts, strict=True)]
+            for line, text, has_row in zip(lines.tolist(), texts, is_row, strict=True):
+                if has_row:
+                    carried.append(self._carried_cells)
+                elif text and (fault := self._pass_over(text)):
+                    bad_rows.append(BadRow(line, fault))
+            found = list(compress(found, is_row))
+            lines = lines[is_row]
 
-        names = [self.names[place] for place in places]
-        needs_pairs = any(name not in self._pattern.groupindex and name not in self._carried_cells for name in names)
-        pairs = self._pairs(matches) if needs_pairs else []
+        matches = list(filter(None, found))
+        pairs: list[dict[str, str]] = []
         columns = {}
-        for place, name in zip(places, names, strict=True):
+        for place in places:
+            name = self.names[place]
             if name in self._pattern.groupindex:
-                texts = list(map(itemgetter(name), matches))
+                values = list(map(itemgetter(name), matches))
+            elif name in self._carried_cells:
+                values = [cells[name] for cells in carried]
             else:
-                texts = [row.get(name) for row in (carried if name in self._carried_cells else pairs)]
-            cells = trimmed(pa.array(texts, pa.string()).fill_null(""))
+                pairs = pairs or list(map(self._pairs, matches))
+                values = [cells.get(name) for cells in pairs]
+            cells = trimmed(pa.array(values, pa.string()).fill_null(""))
             blank = self.format.blanks.get(name)
             columns[place] = pc.if_else(pc.equal(cells, ""), blank, cells) if blank else cells
-        return Batch(columns, numbers, bad_rows)
+        return Batch(columns, lines, bad_rows)
 
-    def _pairs(self, matches: list[re.Match[str]]) -> list[dict[str, str]]:
-        if _PAIRS not in self._pattern.groupindex:
-            return []
-        return [dict(self._pair.findall(match[_PAIRS] or "")) for match in matches]
+    def _pairs(self, match: re.Match[str]) -> dict[str, str]:
+        return dict(re.findall(self.format.pair, match[_PAIRS] or "")) if _PAIRS in match.re.groupindex else {}
 
-    def _between_rows(
-        self, lines: list[str], is_row: list[bool], first_line: int
-    ) -> tuple[list[BadRow], list[dict[str, str]]]:
-        """The lines that are bad, and for each row the cells that are carried to it from a line above."""
-        bad_rows = []
-        carried = []
-        for number, (line, has_row) in enumerate(zip(lines, is_row, strict=True), first_line):
-            if has_row:
-                carried.append(self._carried_cells)
-            elif heading := self._carried.search(line):
-                self._carried_cells = heading.groupdict("")
-            elif line and self.format.messages and re.search(self.format.messages, line):
-                self._message_count += 1
-            elif line:
-                bad_rows.append(BadRow(number, self._fault_of(line)))
-        return bad_rows, carried
-
-    def _fault_of(self, line: str) -> str:
-        for pattern, reason in self.format.faults.items():
-            if re.search(pattern, line):
-                return reason
+    def _pass_over(self, text: str) -> str | None:
+        """Take note of a line that has no row, and return what is wrong with it if it is a bad one."""
+        if heading := self._carried.search(text):
+            self._carried_cells = heading.groupdict("")
+            return None
+        if re.search(self.format.messages or _NOTHING, text):
+            self._message_count += 1
+            return None
+        faults = (reason for pattern, reason in self.format.faults.items() if re.search(pattern, text))
         wanted = f"isn't in the format ({self.format.title})" if self.format.title else "doesn't fit the pattern"
-        return f"{quoted(line)} {wanted}"
-
-
-def _parts(block: Block) -> Iterator[Block]:
-    """The block in parts of a few lines."""
-    ends = np.flatnonzero(np.frombuffer(block.data, np.uint8) == ord("\n")) + 1
-    start = 0
-    for row in range(0, len(ends), _LINES_AT_A_TIME):
-        stop = ends[row : row + _LINES_AT_A_TIME][-1]
-        yield Block(block.first_line + row, block.data[start:stop])
-        start = stop
+        return next(faults, f"{quoted(text)} {wanted}")

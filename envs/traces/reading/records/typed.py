@@ -1,4 +1,4 @@
-"""What the formats whose columns have Arrow's types share: Parquet, and tables in memory."""
+"""Tables whose columns have Arrow's types: Parquet, of which only the columns in use are read, and those in memory."""
 
 import os
 import sys
@@ -27,6 +27,7 @@ from ..table import (
 )
 
 BATCH_ROWS = 2**17
+_SIGNATURE = b"PAR1"
 _SAMPLE_CHARACTERS = 200  # of a cell: more than any value has
 
 _KEPT_AS_THEY_ARE = (pa.types.is_integer, pa.types.is_float64, pa.types.is_timestamp, pa.types.is_duration)
@@ -112,24 +113,11 @@ def _text_bytes(cells: pa.Array) -> np.ndarray | int:
     return (lengths.take(cells.indices) if is_coded else lengths).fill_null(0).to_numpy()
 
 
-def leaves(fields: Sequence[pa.Field], outer: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
-    """The names that lead to each column, through any structs."""
-    for field in fields:
-        if pa.types.is_struct(field.type):
-            yield from leaves(list(field.type), (*outer, field.name))
-        else:
-            yield (*outer, field.name)
-
-
-def inner_cells(cells: pa.Array, names: Sequence[str]) -> pa.Array:
-    """The column that the `names` lead to inside structs."""
-    for name in names:
-        cells = cells.flatten()[cells.type.get_field_index(name)]
-    return cells
-
-
-_SIGNATURE = b"PAR1"
-_BUFFER_BYTES = MIB
+def flattened(table: pa.Table) -> pa.Table:
+    """The table with a column `outer.inner` for each field of a struct."""
+    while any(pa.types.is_struct(kind) for kind in table.schema.types):
+        table = table.flatten()
+    return table
 
 
 class Parquet(TypedTable):
@@ -149,17 +137,15 @@ class Parquet(TypedTable):
                 # Text stays coded until its length is known, and old timestamps far from 1970 don't overflow.
                 read_dictionary=[column.path for column in columns if column.physical_type == "BYTE_ARRAY"],
                 coerce_int96_timestamp_unit="us",
-                buffer_size=_BUFFER_BYTES,
+                buffer_size=MIB,
                 pre_buffer=False,
             )
-            self._schema = self._file.schema_arrow
-            self._leaves = list(leaves(list(self._schema)))
+            self._paths = flattened(self._file.schema_arrow.empty_table()).column_names
             groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
         file.check_size(sum(group.total_byte_size for group in groups))
-        names = [".".join(leaf) for leaf in self._leaves]
-        if len(set(names)) < len(names):
+        if len(set(self._paths)) < len(self._paths):
             raise InputError("two of the file's columns have the same name: rename one")
-        super().__init__(names, metadata.num_rows)
+        super().__init__(self._paths, metadata.num_rows)
 
     @staticmethod
     def recognises(first_bytes: bytes) -> bool:
@@ -167,18 +153,18 @@ class Parquet(TypedTable):
         return first_bytes.startswith(_SIGNATURE + b"\x15")
 
     def pieces(self, places: Sequence[int], rows: int) -> Iterator[list[pa.Array]]:
-        chosen = [self._leaves[place] for place in places]
-        paths = [".".join(leaf) for leaf in chosen]
+        paths = [self._paths[place] for place in places]
         # Arrow can't join the coded text of nested columns across row groups.
-        is_nested = any(pa.types.is_nested(self._schema.field(leaf[0]).type) for leaf in chosen)
+        flat_names = {field.name for field in self._file.schema_arrow if not pa.types.is_nested(field.type)}
         groups = range(self._file.num_row_groups)
-        stretches = [[group] for group in groups] if is_nested else [list(groups)]
+        stretches = [list(groups)] if flat_names.issuperset(paths) else [[group] for group in groups]
         pieces = (self._file.iter_batches(rows, stretch, paths, use_threads=False) for stretch in stretches)
         delivered = 0
         with _as_input_errors():
             for piece in chain.from_iterable(pieces):
                 piece.validate(full=True)
-                yield [inner_cells(piece.column(outermost), inner) for outermost, *inner in chosen]
+                columns = flattened(pa.Table.from_batches([piece]))
+                yield [columns[path].chunk(0) for path in paths]
                 delivered += len(piece)
             if delivered != self._file.metadata.num_rows:
                 raise pa.ArrowInvalid(f"it has {delivered:,} of its {self._file.metadata.num_rows:,} rows")
@@ -208,10 +194,8 @@ def _as_input_errors() -> Iterator[None]:
 
 class _InMemory(TypedTable):
     def __init__(self, table: pa.Table) -> None:
-        while any(pa.types.is_struct(kind) for kind in table.schema.types):
-            table = table.flatten()
-        self._table = table
-        super().__init__(table.column_names, table.num_rows)
+        self._table = flattened(table)
+        super().__init__(self._table.column_names, table.num_rows)
 
     def pieces(self, places: Sequence[int], rows: int) -> Iterator[list[pa.Array]]:
         chosen = self._table.select(places)

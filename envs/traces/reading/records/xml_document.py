@@ -38,7 +38,8 @@ def _repeated_path(opening: str) -> str:
     with suppress(InputError):  # which the reading then meets again
         list(parser.items([opening.encode(errors="replace")]))
     repeated = [path for path, count in parser.path_counts.most_common() if count > 1]
-    return ".".join(min(repeated, key=len, default=(_ANY_NAME, _ANY_NAME))) + "[]"
+    outermost = min(repeated, key=len) if repeated else (_ANY_NAME, _ANY_NAME)
+    return ".".join(outermost) + "[]"
 
 
 class _Parser:

@@ -12,7 +12,7 @@ from ...units import DAY, MINUTE, SECOND
 from ..table import join_batches, text_of
 from .date_shapes import is_datetime, possible_date_orders
 from .datetimes import Timestamps, read_timestamps
-from .readers import Context
+from .numbers import Context
 from .ticks import Ticks
 from .time_column import TimeColumn
 
@@ -36,17 +36,16 @@ class DateColumn(TimeColumn):
         super().__init__(name, context)
         self.options = context.options
         self._follows = follows
-        if self.options.gaps:
-            raise _only_for_numbers(name, key="gaps")
-        if self.options.unit not in (None, "s"):
-            raise _only_for_numbers(name, key="unit")
+        if self.options.gaps or self.options.unit not in (None, "s"):
+            key = "gaps" if self.options.gaps else "unit"
+            raise InputError(f"column {name!r} holds date-times, but {key} is for numbers: leave it out")
         self._ticks: dict[DateOrder, list[np.ndarray]] = {}  # for each order that is still possible, and each batch
         self._has_dates = True  # or else only times of day; cells of the other kind are bad
-        self._first_line_with_zone: int | None = None
-        self._first_line_without_zone: int | None = None
-        self._first_ambiguous_cell = ""  # its line, column and text, for a message
-        self._met_repeated_hour = False
-        self._shifts: list[int] = []  # by how much each other order would move all the times
+        self._first_lines: dict[bool, int] = {}  # of a time that has a zone, and of one that hasn't
+        self._ambiguous_cell = ""  # the first, for a message
+
+    def numbers_in(self, cells: pa.Array) -> pa.Array | None:
+        return None
 
     def read(self, cells: pa.Array, lines: np.ndarray) -> np.ndarray:
         is_first_batch = not self._ticks
@@ -54,13 +53,14 @@ class DateColumn(TimeColumn):
             self._ticks = {order: [] for order in self._orders_to_try(cells)}
         stamps = read_timestamps(cells, list(self._ticks))
         if is_first_batch:
-            self._has_dates = _mostly_have_dates(list(stamps.values()))
+            readable = np.any([each.valid for each in stamps.values()], axis=0)
+            self._has_dates = bool(next(iter(stamps.values())).has_date.sum() >= readable.sum() / 2)
 
         valid = self._keep_best_orders(stamps)
         first, *others = (stamps[order] for order in self._ticks)
         ambiguous = valid & np.any([other.nanoseconds != first.nanoseconds for other in others], axis=0)
-        if ambiguous.any() and not self._first_ambiguous_cell:
-            self._first_ambiguous_cell = self.quote_cell(cells, lines, row=int(ambiguous.argmax()))
+        if ambiguous.any() and not self._ambiguous_cell:
+            self._ambiguous_cell = self.context.quote_cell(self.name, cells, lines, row=int(ambiguous.argmax()))
         self._check_zones(first.has_zone[valid], lines[valid])
 
         ticks = None
@@ -70,31 +70,29 @@ class DateColumn(TimeColumn):
             batches.append(ticks)
         return valid
 
-    def finish(self, kept: np.ndarray) -> Ticks:
-        ticks, *other_readings = (join_batches(batches, kept) for batches in self._ticks.values())
-        # The order doesn't matter if it shifts all the times alike, as within one day.
-        if any(np.ptp(other - ticks) > 0 for other in other_readings):
-            raise self._ambiguous_order()
-        self._shifts = [int(other[0] - ticks[0]) for other in other_readings]
-        if not self._has_dates and (np.diff(ticks) < -DAY // 2).any():
-            raise InputError(f"column {self.name!r} has times of day that seem to pass midnight: add their dates")
-        if self._met_repeated_hour:
-            self.notes.append("times in the hour that the clocks repeat were placed by their order")
-        return Ticks(ticks, SECOND)
+    def keep(self, rows: np.ndarray) -> None:
+        for batches in self._ticks.values():
+            batches[-1] = batches[-1][rows]
 
     @staticmethod
-    def finish_together(columns: Sequence["DateColumn"], kept: np.ndarray) -> list[Ticks]:
-        """Finish columns that are to be compared, and so must agree on their kind and on the order of their dates."""
+    def moments_together(columns: Sequence["DateColumn"]) -> list[Ticks]:
+        """The moments of columns that are to be compared, and so must agree on their kind and their order of dates."""
         first, *others = columns
         for other in others:
             first._check_comparable(other)
         orders = [order for order in first._ticks if all(order in other._ticks for other in others)]
-        for column in columns:
-            column._ticks = {order: column._ticks[order] for order in orders}
-        moments = [column.finish(kept) for column in columns]
-        if any(other._shifts != first._shifts for other in others):
-            raise next(column for column in columns if column._first_ambiguous_cell)._ambiguous_order()
-        return moments
+        moments = [join_batches(column._ticks[orders[0]]) for column in columns]
+        ambiguous_cell = next((column._ambiguous_cell for column in columns if column._ambiguous_cell), None)
+        for order in orders[1:] if ambiguous_cell else ():
+            shifts = np.stack([join_batches(column._ticks[order]) for column in columns]) - np.stack(moments)
+            if np.ptp(shifts):  # the order doesn't matter if it shifts all the times alike, as within one day
+                choices = " or ".join(spell_option("date_order", order) for order in orders)
+                raise InputError(f"{ambiguous_cell} could have the day or the month first. Set {choices}.")
+        for column, ticks in zip(columns, moments, strict=True):
+            column._ticks.clear()
+            if not column._has_dates and (np.diff(ticks) < -DAY // 2).any():
+                raise InputError(f"column {column.name!r} has times of day that seem to pass midnight: add their dates")
+        return [Ticks(ticks, SECOND) for ticks in moments]
 
     def _check_comparable(self, other: "DateColumn") -> None:
         both = f"of the columns {self.name!r} and {other.name!r}"
@@ -102,15 +100,10 @@ class DateColumn(TimeColumn):
             raise InputError(f"the dates {both} have day and month in different orders: write them alike")
         if self._has_dates != other._has_dates:
             raise InputError(f"only one {both} has dates: join a date to the other, as in date+clock")
-        differ_in_zone = (self._first_line_with_zone is None) != (other._first_line_with_zone is None)
-        if differ_in_zone and self.options.timezone is None:
+        if self._first_lines.keys() != other._first_lines.keys() and self.options.timezone is None:
             raise InputError(
                 f"only one {both} has a time zone. Set that of the other, like {spell_option('timezone', 'UTC')}."
             )
-
-    def _ambiguous_order(self) -> InputError:
-        choices = " or ".join(spell_option("date_order", order) for order in self._ticks)
-        return InputError(f"{self._first_ambiguous_cell} could have the day or the month first. Set {choices}.")
 
     def _orders_to_try(self, cells: pa.Array) -> tuple[DateOrder, ...]:
         if self.options.date_order:
@@ -130,16 +123,14 @@ class DateColumn(TimeColumn):
 
     def _check_zones(self, has_zone: np.ndarray, lines: np.ndarray) -> None:
         """Refuse a file that has times with a zone and times without, unless an option gives the missing zone."""
-        if self._first_line_with_zone is None and has_zone.any():
-            self._first_line_with_zone = int(lines[has_zone.argmax()])
-        if self._first_line_without_zone is None and not has_zone.all():
-            self._first_line_without_zone = int(lines[has_zone.argmin()])
-        is_mixed = self._first_line_with_zone is not None and self._first_line_without_zone is not None
-        if is_mixed and self.options.timezone is None:
+        for kind in (True, False):
+            if kind in has_zone:
+                self._first_lines.setdefault(kind, int(lines[np.argmax(has_zone == kind)]))
+        if len(self._first_lines) > 1 and self.options.timezone is None:
+            row = self.context.table.row_word
             raise InputError(
-                f"column {self.name!r}: {self.context.row_word} {self._first_line_with_zone} has a time zone and "
-                f"{self.context.row_word} {self._first_line_without_zone} has none. "
-                f"Set the zone of the times without one, like {spell_option('timezone', 'UTC')}."
+                f"column {self.name!r}: {row} {self._first_lines[True]} has a time zone and {row} "
+                f"{self._first_lines[False]} has none. Set the zone of those, like {spell_option('timezone', 'UTC')}."
             )
 
     def _in_utc(self, stamps: Timestamps, order: DateOrder, valid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -152,8 +143,11 @@ class DateColumn(TimeColumn):
         local_rows = np.flatnonzero(valid & ~stamps.has_zone)
         if self.options.timezone is None or not len(local_rows):
             return ticks, valid
-        earliest = _local_to_utc(ticks[local_rows], self.options.timezone, choice="earliest")
-        latest = _local_to_utc(ticks[local_rows], self.options.timezone, choice="latest")
+        local = pa.array(ticks[local_rows], pa.timestamp("ns"))
+        earliest, latest = (  # which differ where the clock jumps
+            pc.assume_timezone(local, self.options.timezone, ambiguous=side, nonexistent=side).cast("int64").to_numpy()
+            for side in ("earliest", "latest")
+        )
         ticks = ticks.copy()
         ticks[local_rows] = earliest
 
@@ -165,8 +159,9 @@ class DateColumn(TimeColumn):
 
         # In autumn an hour comes twice. A time in it is of the second pass if the first would be a long step back.
         is_repeated = latest - earliest > 1
+        if is_repeated.any():
+            self.notes.append("times in the hour that the clocks repeat were placed by their order")
         for row, second_pass in zip(local_rows[is_repeated], latest[is_repeated], strict=True):
-            self._met_repeated_hour = True
             if self._is_long_step_back(ticks, row, order):
                 ticks[row] = second_pass
         return ticks, valid
@@ -175,24 +170,5 @@ class DateColumn(TimeColumn):
         """Whether a row of this batch is before its job's earlier moment, or else well before the row above it."""
         if self._follows is not None and order in self._follows._ticks:
             return bool(ticks[row] < self._follows._ticks[order][-1][row])
-        earlier_batches = self._ticks[order]
-        if row == 0 and not earlier_batches:
-            return False
-        previous = ticks[row - 1] if row > 0 else earlier_batches[-1][-1]
-        return bool(ticks[row] < previous - _MAX_DISORDER)
-
-
-def _only_for_numbers(name: str, key: str) -> InputError:
-    return InputError(f"column {name!r} holds date-times, but {key} is for numbers: leave it out")
-
-
-def _mostly_have_dates(readings: list[Timestamps]) -> bool:
-    """Whether the cells with a date are at least half as many as those that some order can read."""
-    readable = np.logical_or.reduce([reading.valid for reading in readings])
-    return bool(readings[0].has_date.sum() >= readable.sum() / 2)
-
-
-def _local_to_utc(nanoseconds: np.ndarray, timezone: str, choice: str) -> np.ndarray:
-    """Times on a zone's clock in UTC. Where the clock jumps, `choice` takes the "earliest" or the "latest" instant."""
-    local = pa.array(nanoseconds, pa.timestamp("ns"))
-    return pc.assume_timezone(local, timezone, ambiguous=choice, nonexistent=choice).cast("int64").to_numpy()
+        above = ticks[:row] if row else next((batch for batch in reversed(self._ticks[order]) if len(batch)), ticks[:0])
+        return bool(len(above) and ticks[row] < above[-1] - _MAX_DISORDER)

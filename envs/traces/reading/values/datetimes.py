@@ -28,19 +28,12 @@ _NANOSECOND_DIGITS = 9
 
 
 class Timestamps(NamedTuple):
-    """A batch of cells as times since 1970: in UTC where a cell has a zone, and on its own clock elsewhere.
+    """A batch of cells as times since 1970: in UTC where a cell has a zone, and on its own clock elsewhere."""
 
-    Attributes:
-        nanoseconds: What each cell stands for. It means nothing where the cell isn't valid.
-        valid: Whether each cell has a known shape, and values that a calendar and a clock have.
-        has_zone: Whether each cell names its zone or its offset from UTC.
-        has_date: Whether each cell has a date. A time of day alone is read as one on 1 January 1970.
-    """
-
-    nanoseconds: np.ndarray
-    valid: np.ndarray
+    nanoseconds: np.ndarray  # which mean nothing where a cell isn't valid
+    valid: np.ndarray  # whether a cell has a known shape, and values that a calendar and a clock have
     has_zone: np.ndarray
-    has_date: np.ndarray
+    has_date: np.ndarray  # a time of day alone is read as one on 1 January 1970
 
 
 def read_timestamps(cells: pa.Array, orders: Sequence[DateOrder]) -> dict[DateOrder, Timestamps]:

@@ -32,7 +32,7 @@ _DAYS = "(?P<d>[0-9]+)(?:[-.]| days?,? )"  # "1-" from Slurm, "1." from .NET or 
 
 # In these a point and a comma are both decimal marks. ISO 8601's months and years have no fixed length.
 _LAYOUTS = (
-    f"(?:{_DAYS}(?P<hour>[0-5]?[0-9])|(?P<h>[0-9]+)):(?P<min>{_BELOW_60}):(?P<s>{_BELOW_60}(?:{_FRACTION})?)",
+    f"(?:{_DAYS})?(?P<h>[0-9]+):(?P<min>{_BELOW_60}):(?P<s>{_BELOW_60}(?:{_FRACTION})?)",
     f"(?P<min>[0-9]+):(?P<s>{_BELOW_60}{_FRACTION})",
     f"P(?:(?P<d>{_DECIMAL})D)?(?:T(?:(?P<h>{_DECIMAL})H)?(?:(?P<min>{_DECIMAL})M)?(?:(?P<s>{_DECIMAL})S)?)?",
     "".join(f"(?:(?P<{unit}>{_DECIMAL})[{_SPACES}]*(?:{words}),?[{_SPACES}]*)?" for unit, words in _UNIT_WORDS.items()),
@@ -43,7 +43,6 @@ _TWO_PARTS: dict[Unit | None, str] = {
     "min": f"(?P<h>[0-9]+):(?P<min>{_BELOW_60})",
     "h": f"(?P<h>[0-9]+):(?P<min>{_BELOW_60})",
 }
-_NANOSECONDS_IN_GROUP = {**NANOSECONDS_IN, "hour": NANOSECONDS_IN["h"]}
 _ROUNDING = 1e-15  # relative, of a decimal as a float times a whole number
 
 
@@ -113,7 +112,7 @@ def _sum_of_terms(texts: pa.Array, layout: str, mark: str | None) -> np.ndarray:
     for group, terms in zip(groups.type, groups.flatten(), strict=True):
         rows = np.flatnonzero(as_mask(pc.not_equal(terms.fill_null(""), "")))
         digits = terms.take(rows) if mark else pc.replace_substring(terms.take(rows), ",", ".")
-        term = read_numbers(digits, mark or ".").values * _NANOSECONDS_IN_GROUP[group.name]
+        term = read_numbers(digits, mark or ".").values * NANOSECONDS_IN[group.name]
         whole = np.rint(term)
         total[rows] = np.nan_to_num(total[rows]) + np.where(np.isclose(term, whole, _ROUNDING, atol=0), whole, term)
     return total

@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ....support.errors import InputError
-from ...options import spell_option
-from ..table import as_mask, is_text, locate, quoted, text_of
+from ...options import Options, spell_option
+from ..table import BadRow, Table, as_mask, is_text, quoted, text_of
 
 # For each decimal mark, what may stand between thousands: the other mark, an apostrophe, or a space of any width.
 _SPACES_AND_APOSTROPHES = " '\u2019\u00a0\u202f\u2009"
@@ -38,16 +38,10 @@ def is_number(cell: str) -> bool:
 
 
 class Numbers(NamedTuple):
-    """The numbers of one column in a batch.
+    """The numbers of one column in a batch."""
 
-    Attributes:
-        values: The numbers as floats, with NaN where a cell is none.
-        exact: The same with all their digits: as Arrow's numbers, or as text with a decimal point and nothing between
-            thousands.
-    """
-
-    values: np.ndarray
-    exact: pa.Array
+    values: np.ndarray  # as floats, with NaN where a cell is none
+    exact: pa.Array  # with all their digits: as Arrow's numbers, or as text with a point and nothing between thousands
 
     @classmethod
     def of(cls, exact: pa.Array) -> Self:
@@ -71,70 +65,49 @@ def read_numbers(cells: pa.Array, mark: str) -> Numbers:
     return Numbers.of(pc.replace_substring(ungrouped, ",", "."))
 
 
-class NumberReader:
-    """Reads the numeric columns of one file, and learns each one's decimal mark from the first cells that show it."""
+class Context:
+    """What the columns of one table share: the options, and the decimal marks, since one column may tell another's."""
 
-    def __init__(self, given_mark: str | None, point_is_decimal: bool, row_word: str) -> None:
-        """Use `given_mark` for every column if there is one. The other two are as in `Table`."""
-        self._row_word = row_word
-        self._given_mark = given_mark
-        self._point_is_decimal = point_is_decimal
-        self._learned_marks: dict[str, str] = {}  # by the column's name
+    def __init__(self, table: Table, options: Options) -> None:
+        self.table = table
+        self.options = options
+        self._marks: dict[str, str] = {}  # by the column's name
 
-    @property
-    def found_decimal_commas(self) -> bool:
-        """Whether a column was found to have decimal commas without the user's saying so."""
-        return "," in self._learned_marks.values()
-
-    def learn_marks(self, columns: Sequence[tuple[str, pa.Array, np.ndarray]]) -> None:
+    def learn_marks(self, columns: Sequence[tuple[str, pa.Array | None, np.ndarray]]) -> None:
         """Give each column that has no decimal mark yet the one that more of its cells fit.
 
-        Args:
-            columns: The name, the cells and their lines, for each numeric column in a batch.
-
-        Raises:
-            InputError: If a column reads both ways, like 1,234, and neither the other columns nor the format tell.
+        `columns` has the name, any numbers and their lines, for each column in a batch. One that reads both ways, like
+        1,234, gets the mark that the others agree on, else a point if it has one and the format allows it.
         """
-        if self._given_mark:
-            return
-        ambiguous = []  # a cell like 1,234 from each column whose cells favour neither mark
+        ambiguous = []
         for name, cells, lines in columns:
-            if name in self._learned_marks or not is_text(cells):
+            if self.options.decimal or name in self._marks or cells is None or not is_text(cells):
                 continue
             rows = _sample_rows_with_marks(cells)
-            evidence = cells.take(rows)
-            fits_point = _are_numbers(evidence, mark=".")
-            fits_comma = _are_numbers(evidence, mark=",")
-            if fits_point.sum() > fits_comma.sum():
-                self._learned_marks[name] = "."
-            elif fits_comma.sum() > fits_point.sum():
-                self._learned_marks[name] = ","
+            fits_point, fits_comma = (_are_numbers(cells.take(rows), mark) for mark in (".", ","))
+            if fits_point.sum() != fits_comma.sum():
+                self._marks[name] = "." if fits_point.sum() > fits_comma.sum() else ","
             elif fits_point.any():
-                row = int(rows[fits_point.argmax()])
-                ambiguous.append((name, lines[row], cells[row].as_py()))
-        for name, line, text in ambiguous:
-            self._learned_marks[name] = self._mark_from_context(name, line, text)
+                ambiguous.append((name, cells, lines, int(rows[fits_point.argmax()])))
+        for name, cells, lines, row in ambiguous:
+            known_marks = set(self._marks.values())
+            if len(known_marks) != 1 and (not self.table.point_is_decimal or "," in cells[row].as_py()):
+                raise InputError(
+                    f"{self.quote_cell(name, cells, lines, row)} could have a decimal mark or a thousands separator. "
+                    f"Set the decimal mark: {spell_option('decimal', '.')} or {spell_option('decimal', ',')}."
+                )
+            self._marks[name] = known_marks.pop() if len(known_marks) == 1 else "."
 
     def mark_of(self, name: str) -> str:
-        """The decimal mark of the column `name`, which is a point until its cells show another."""
-        return self._given_mark or self._learned_marks.get(name, ".")
+        """The decimal mark of a column, which is a point until its cells show another."""
+        return self.options.decimal or self._marks.get(name, ".")
 
-    def read(self, name: str, cells: pa.Array) -> Numbers:
-        """The numbers in a batch of the column `name`."""
-        return read_numbers(cells, self.mark_of(name))
+    def notes(self) -> list[str]:
+        return ["numbers have decimal commas"] if "," in self._marks.values() else []
 
-    def _mark_from_context(self, name: str, line: int, text: str) -> str:
-        """The mark that the other columns agree on, else a point if the cell has one and the format allows it."""
-        known_marks = set(self._learned_marks.values())
-        if len(known_marks) == 1:
-            return known_marks.pop()
-        if self._point_is_decimal and "," not in text:
-            return "."
-        raise InputError(
-            f"{locate(self._row_word, line, name)}: {quoted(text)} "
-            "could have a decimal mark or a thousands separator. "
-            f"Set the decimal mark: {spell_option('decimal', '.')} or {spell_option('decimal', ',')}."
-        )
+    def quote_cell(self, name: str, cells: pa.Array, lines: np.ndarray, row: int) -> str:
+        """Where a cell of text is and what it holds, to start a message."""
+        return self.table.describe(BadRow(lines[row], quoted(cells[row].as_py()), name))
 
 
 def _sample_rows_with_marks(cells: pa.Array) -> np.ndarray:

@@ -1,7 +1,5 @@
 """A column of arrival, start or end times, and the kinds of it that hold numbers or durations."""
 
-from abc import abstractmethod
-
 import numpy as np
 import pyarrow as pa
 
@@ -9,9 +7,8 @@ from ....support.errors import InputError
 from ...options import spell_option
 from ...preparation import is_amount
 from ...units import NANOSECONDS_IN, SECOND, Unit
-from ..table import join_batches
-from .numbers import Numbers
-from .readers import ColumnReader, Context, DurationColumn
+from .numbers import Context, Numbers, read_numbers
+from .readers import ColumnReader, DurationColumn
 from .ticks import Ticks, whole_nanoseconds
 
 # Unix times from about the year 2000 to 2100, in seconds, and the units in which logs write them.
@@ -30,53 +27,45 @@ _MAX_SPREADSHEET_SPAN = 400  # days: a log of a little over a year
 
 
 class TimeColumn(ColumnReader):
-    """Collects a column of moments.
+    """Collects a column of moments, or one that `holds_gaps`, each the time since the row before."""
 
-    Attributes:
-        holds_gaps: Whether each cell is the time since the row before.
-        holds_dates: Whether the moments are those of a clock, as date-times and Unix times are.
-        knows_unit: Whether something has told the unit, so that seconds aren't just assumed.
-    """
+    holds_dates = False  # whether the moments are those of a clock, as date-times and Unix times are
+    knows_unit = True  # whether something has told the unit, so that seconds aren't just assumed
 
-    holds_gaps = False
-    holds_dates = False
-    knows_unit = True
+    def __init__(self, name: str, context: Context, holds_gaps: bool = False) -> None:
+        super().__init__(name, context)
+        self.holds_gaps = holds_gaps
+        self.notes += ["times are gaps between arrivals"] if holds_gaps else []
+        self._sum_of_gaps = 0.0
 
-    @abstractmethod
-    def finish(self, kept: np.ndarray) -> Ticks:
-        """The moments of the rows that are `kept` among all that were read."""
+    def moments(self) -> Ticks:
+        return Ticks(self.values(), per_second=1.0)
 
-    def _moments(self, batches: list[np.ndarray], kept: np.ndarray) -> np.ndarray:
-        """The kept rows' moments, from the cells of all batches, which are 0 where they weren't valid."""
-        if not self.holds_gaps:
-            return join_batches(batches, kept)
-        self.notes.append("times are gaps between arrivals")
-        return np.cumsum(join_batches(batches))[kept]  # the gap before a job that is left out still passes
+    def _add(self, ticks: np.ndarray) -> None:
+        """Take in a batch that is 0 where it isn't valid."""
+        if self.holds_gaps:
+            ticks = np.cumsum(np.concatenate([[self._sum_of_gaps], ticks]))[1:]
+            self._sum_of_gaps = ticks[-1]
+        self._batches.append(ticks)
 
 
 class DurationTimeColumn(TimeColumn):
-    """Gaps, or times since some origin, that are written as durations. A tick is a second."""
+    """Gaps, or times since some origin, that are written as durations."""
 
     expected = DurationColumn.expected
 
     def __init__(self, name: str, context: Context, unit: Unit | None, holds_gaps: bool) -> None:
-        super().__init__(name, context)
-        self.holds_gaps = holds_gaps
+        super().__init__(name, context, holds_gaps)
         given = context.options.unit
         self._durations = DurationColumn(name, context, given or unit, is_given=given is not None, option="unit")
-        self._seconds: list[np.ndarray] = []  # for each batch
 
     def numbers_in(self, cells: pa.Array) -> pa.Array | None:
         return self._durations.numbers_in(cells)
 
     def read(self, cells: pa.Array, lines: np.ndarray) -> np.ndarray:
         seconds = self._durations.seconds(cells, lines)
-        valid = is_amount(seconds)
-        self._seconds.append(np.where(valid, seconds, 0))
-        return valid
-
-    def finish(self, kept: np.ndarray) -> Ticks:
-        return Ticks(self._moments(self._seconds, kept), per_second=1.0)
+        self._add(np.where(is_amount(seconds), seconds, 0))
+        return is_amount(seconds)
 
 
 class NumericTimeColumn(TimeColumn):
@@ -87,24 +76,16 @@ class NumericTimeColumn(TimeColumn):
     """
 
     def __init__(self, name: str, context: Context, unit: Unit | None, holds_gaps: bool) -> None:
-        super().__init__(name, context)
-        self.holds_gaps = holds_gaps
+        super().__init__(name, context, holds_gaps)
         self._unit = context.options.unit or unit  # while nothing has told it, None stands for seconds
         self._ticks_are_nanoseconds: bool | None = None  # None until there is a valid cell
-        self._ticks: list[np.ndarray] = []  # for each batch
-        if holds_gaps:
-            self.expected = "a gap (a number, 0 or more)"
-        else:
-            self.expected = "a time (a number, like the other rows')"
-
-    def numbers_in(self, cells: pa.Array) -> pa.Array | None:
-        return cells
+        self.expected = "a gap (a number, 0 or more)" if holds_gaps else "a time (a number, like the other rows')"
 
     def read(self, cells: pa.Array, lines: np.ndarray) -> np.ndarray:
         if self._ticks_are_nanoseconds and pa.types.is_decimal128(cells.type):
             numbers = Numbers.of(cells)  # much quicker than by way of text, and the floats only show the range
         else:
-            numbers = self.context.numbers.read(self.name, cells)
+            numbers = read_numbers(cells, self.context.mark_of(self.name))
         values = numbers.values
         valid = is_amount(values if self.holds_gaps else np.abs(values))
         if self._ticks_are_nanoseconds is None and valid.any():
@@ -119,11 +100,11 @@ class NumericTimeColumn(TimeColumn):
             ticks = np.where(valid, values, 0)
         else:
             ticks = np.zeros(len(valid), np.int64)  # floats would make floats of later batches' whole nanoseconds
-        self._ticks.append(ticks)
+        self._add(ticks)
         return valid
 
-    def finish(self, kept: np.ndarray) -> Ticks:
-        ticks = self._moments(self._ticks, kept)
+    def moments(self) -> Ticks:
+        ticks = self.values()
         self.knows_unit = self._unit is not None
         if not self.knows_unit and not self.holds_gaps and _could_be_spreadsheet_days(ticks, self.name):
             raise InputError(
@@ -131,9 +112,8 @@ class NumericTimeColumn(TimeColumn):
                 f"Set {spell_option('unit', 's')} or {spell_option('unit', 'd')}."
             )
         if not self.knows_unit:
-            self.notes.append(
-                f"times taken to be in seconds; if they aren't, set one like {spell_option('unit', 'ms')}"
-            )
+            fix = spell_option("unit", "ms")
+            self.notes.append(f"times taken to be in seconds; if they aren't, set one like {fix}")
         elif self.context.options.unit is None and self._unit != "s":
             self.notes.append(f"times taken to be in {self._unit}; if they aren't, set {spell_option('unit', 's')}")
         return Ticks(ticks, SECOND if self._ticks_are_nanoseconds else SECOND / self._nanoseconds_per_unit)
