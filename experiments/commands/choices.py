@@ -33,6 +33,7 @@ SPEED_GROUPS = (
     "start",
     "trace",
     "formats",
+    "pattern",
 )
 
 

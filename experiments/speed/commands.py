@@ -1,6 +1,7 @@
 """The time and peak memory of whole commands, each in a new process."""
 
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -16,7 +17,7 @@ from ...envs.support.errors import InputError
 from ...envs.traces import Trace
 from .report import Row
 from .timing import repeats, scaled
-from .trace_files import write_trace
+from .trace_files import LINE_PATTERN, write_trace
 
 # The arguments of one `dispatchgym` command.
 Command = tuple[str, ...]
@@ -102,13 +103,42 @@ def measure_trace_formats(effort: float) -> Iterator[Row]:
     yield Row(work="Reading JSON Lines", measured=rate / 1e6, unit="M rows/s", bound="at least", target=1, basis={})
 
 
+def measure_line_pattern(effort: float) -> Iterator[Row]:
+    """How fast a log is read with a pattern, beside a loop that only matches it, and in how much memory."""
+    rows = scaled(2_000_000, effort)
+    with tempfile.TemporaryDirectory(prefix="dispatchgym-") as folder:
+        log = write_trace(Path(folder, "long.log"), rows)
+        csv = write_trace(Path(folder, "long.csv"), rows)
+        turns = [(_seconds_to_read(log, LINE_PATTERN), _seconds_to_match(log)) for _ in range(repeats(5, effort))]
+        run_command(_replay(csv))  # compiles
+        of_log, of_csv = _median_usages([(*_replay(log), "--pattern", LINE_PATTERN), _replay(csv)], repeats(3, effort))
+    ours, bare = rows / np.median(turns, axis=0) / 1e6
+    basis = {"M lines/s": float(ours), "M lines/s in the loop": float(bare)}
+    work = "A line pattern, against a bare `re` loop"
+    yield Row(work=work, measured=float(ours / bare), unit="x", bound="at least", target=0.5, basis=basis)
+    basis = {"MB": of_log.megabytes, "MB for the CSV": of_csv.megabytes}
+    ratio = of_log.megabytes / of_csv.megabytes
+    yield _limit_row("A line pattern, against CSV: peak memory", ratio, basis, unit="x", limit=1.2)
+
+
+def _seconds_to_match(path: Path) -> float:
+    """The least that any script would do: match each line, and take its groups."""
+    began = time.process_time()
+    search = re.compile(LINE_PATTERN).search
+    with path.open(encoding="utf-8") as lines:
+        for line in lines:
+            if match := search(line):
+                match.groups()
+    return time.process_time() - began
+
+
 def _replay(trace: Path) -> Command:
     return ("bench", str(trace), "--servers", "4", "--load", "0.8", "--policies", "lwl")
 
 
-def _seconds_to_read(path: Path) -> float:
+def _seconds_to_read(path: Path, pattern: str | None = None) -> float:
     began = time.process_time()
-    _ = Trace(path=path).whole
+    _ = Trace(path=path, pattern=pattern).whole
     return time.process_time() - began
 
 

@@ -29,6 +29,7 @@ GROUPS: Mapping[str, Callable[[float], Iterable[Row | Agreement]]] = {
     "start": commands.measure_start_up,
     "trace": commands.measure_long_trace,
     "formats": commands.measure_trace_formats,
+    "pattern": commands.measure_line_pattern,
 }
 _GROUPS_WITH_PEERS = {"fcfs", "ps"}
 _PEER_PACKAGES = ("ciw", "simpy")

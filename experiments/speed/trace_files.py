@@ -9,13 +9,18 @@ from ...envs.support.storage import atomic
 
 _ROWS_PER_WRITE = 1_000_000  # bounds the memory that writing takes
 _MEAN_GAP_MICROSECONDS = 1e5
+_LINES = {
+    ".jsonl": '{{"time": "{time}", "size": {size}}}\n',
+    ".log": "{time} INFO [worker-1] shop.orders: GET /orders/17 answered 200 in {size} s\n",
+}
+LINE_PATTERN = r"^(?P<time>\S+) \w+ \[(?P<worker>[^]]+)\] \S+ (?P<method>\w+) \S+ answered \d+ in (?P<size>\S+) s"
 
 
 def write_trace(path: Path, rows: int) -> Path:
-    """Write the same jobs as CSV, Parquet or JSON Lines, by the path's suffix, and return the path."""
+    """Write the same jobs as CSV, Parquet, JSON Lines or lines of text, by the path's suffix, and return the path."""
     with atomic(path) as partial:
-        if path.suffix == ".jsonl":
-            _write_json_lines(partial, rows)
+        if path.suffix in _LINES:
+            _write_lines(partial, rows, _LINES[path.suffix])
         else:
             _write_with_arrow(partial, rows, as_parquet=path.suffix == ".parquet")
     return path
@@ -44,8 +49,8 @@ def _write_with_arrow(path: Path, rows: int, as_parquet: bool) -> None:
             writer.write_table(pa.table([times, sizes], schema=schema))
 
 
-def _write_json_lines(path: Path, rows: int) -> None:
+def _write_lines(path: Path, rows: int, line: str) -> None:
     with path.open("w", encoding="utf-8") as file:
         for times, sizes in _jobs(rows):
             pairs = zip(np.datetime_as_string(times).tolist(), sizes.tolist(), strict=True)
-            file.writelines(f'{{"time": "{time}", "size": {size}}}\n' for time, size in pairs)
+            file.writelines(line.format(time=time, size=size) for time, size in pairs)

@@ -104,6 +104,21 @@ def test_parquet_is_held_to_a_csv_of_the_same_jobs(monkeypatch):
     assert sorted(count for count, _ in digests) == [1000, 5000]
 
 
+def test_a_line_pattern_is_timed_on_the_jobs_of_the_csv(monkeypatch):
+    digests = set()
+
+    def run_command(command):
+        is_log = "--pattern" in command
+        digests.add(Trace(path=command[1], pattern=command[-1] if is_log else None).digest)
+        return commands.Usage(1, 330 if is_log else 300)
+
+    monkeypatch.setattr(commands, "run_command", run_command)
+    monkeypatch.setattr(commands, "_seconds_to_read", lambda path, pattern: 5)
+    monkeypatch.setattr(commands, "_seconds_to_match", lambda path: 3)
+    assert [row.measured for row in commands.measure_line_pattern(0.0005)] == pytest.approx([0.6, 1.1])
+    assert len(digests) == 1
+
+
 def test_peak_memory_is_the_commands_own():
     ballast = np.ones(25_000_000)
     assert 5 < commands.run_command(("--help",)).megabytes < ballast.nbytes / 1e6

@@ -15,7 +15,7 @@ from .arrivals import find_arrivals, no_arrivals
 from .lookup import first_present, list_columns, moment_places_of, offer, place_of, places_matching, undecided
 from .profiles import Kind, Profile, joined, names_of, profile_columns, with_dates_joined, with_meaning, without
 from .remarks import is_response_time, offer_a_duration, remarks_on_sizes, remarks_on_time
-from .sizes import Sizes, ends_after, find_sizes, find_span, is_a_time
+from .sizes import Sizes, checked_by_spans, ends_after, find_sizes, find_span, is_a_time
 from .spans import unit_by_spans
 from .sums import parse_sum
 
@@ -176,7 +176,8 @@ class Chooser:
 
     def _sizes_beside(self, time: Profile) -> Sizes:
         if self._size is not None:
-            return Sizes(size=self._size)
+            doubts = checked_by_spans(self._size, self._unused(time), time).notes if len(self._terms) == 1 else ()
+            return Sizes(size=self._size, notes=tuple(map(str, doubts)))  # no `Guess`, since the user chose
         if self._start is None and self._end is None and self._format.end is not None:
             start, end = (self._named_moments(name, "format") for name in (self._format.start, self._format.end))
             return Sizes(start=start, end=end)

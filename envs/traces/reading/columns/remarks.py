@@ -1,15 +1,17 @@
 """What the user should know about the columns that were chosen."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 from ...data import Guess
 from ..formats import Format, is_among
-from ..names import NO_JOBS, NO_SIZES, Meaning
+from ..names import NO_JOBS, NO_SIZES, Meaning, stem
 from .lookup import offer
 from .profiles import Kind, Profile, with_meaning, without
 from .sizes import RUNNING_TOTAL, SAMPLES, Sizes, are_samples, ends_after, is_a_time, later_moments, lengths_among
 
 _INCLUDES_QUEUEING = "which includes the queueing of the old system, so it overstates the jobs' sizes"
+_NAME_OF_SERVERS = re.compile("server|worker|upstream(addr|host)|serviceaddr")
 _UNTELLING = (Meaning.UNKNOWN, Meaning.SOME_TIME, Meaning.LABEL)
 
 
@@ -54,6 +56,8 @@ def remarks_on_sizes(
         yield Guess(SAMPLES)
     if is_response_time(size, log_format):
         yield ResponseTime(f"{size.name!r} is a response time, {_INCLUDES_QUEUEING}")
+        for server in [profile for profile in unused if _NAME_OF_SERVERS.fullmatch(stem(profile.name))][:1]:
+            yield ResponseTime(f"if each server took one job at a time, {offer('served_by', server.name)} mends that")
     rivals = [profile for profile in without(lengths_among(unused), [size]) if profile.meaning is not Meaning.RESPONSE]
     if is_found and is_a_time(size) and rivals:
         yield f"the sizes could also be in {rivals[0].name!r}: {offer('size', rivals[0].name)}"

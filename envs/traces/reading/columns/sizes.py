@@ -41,7 +41,7 @@ def find_sizes(table: Table, unused: Sequence[Profile], arrival: Profile | None)
     plainly_called = [profile for profile in unused if stem(profile.name) in ("size", "duration")]
     named = with_meaning(lengths, Meaning.SIZE) or plainly_called or with_meaning(lengths, Meaning.DURATION)
     if named:
-        return _checked_by_spans(_only(table, named, arrival), unused, arrival)
+        return checked_by_spans(_only(table, named, arrival), unused, arrival)
 
     responses = with_meaning(lengths, Meaning.RESPONSE)
     if arrival is not None and ends_after(unused, arrival):
@@ -103,7 +103,7 @@ def later_moments(profiles: Sequence[Profile], arrival: Profile) -> list[Profile
     return sorted(later, key=lambda profile: sum(other.always_follows(profile) for other in later))
 
 
-def _checked_by_spans(size: Profile, unused: Sequence[Profile], arrival: Profile | None) -> Sizes:
+def checked_by_spans(size: Profile, unused: Sequence[Profile], arrival: Profile | None) -> Sizes:
     """The column, unless the starts and ends beside it show that it includes the wait. Any other doubt is a note."""
     ends = [] if arrival is None or not is_a_time(size) else ends_after(unused, arrival)
     if arrival is None or len(ends) != 1:
@@ -113,7 +113,7 @@ def _checked_by_spans(size: Profile, unused: Sequence[Profile], arrival: Profile
     of_service, of_stay = (max(agreement(size, since, end).values(), default=0.0) for since in (start, arrival))
     span = f"{end.name!r} minus {start.name!r}"
     if of_stay >= AGREEING_SHARE and of_stay > of_service:
-        note = f"{size.name!r} runs from {arrival.name!r} and so includes the wait: the sizes are {span} instead"
+        note = f"{size.name!r} runs from {arrival.name!r} and so includes the wait, unlike {span}"
         return Sizes(start=start, end=end, notes=(note,))
     if of_service < AGREEING_SHARE:
         note = Guess(f"the sizes are {size.name!r}, which disagrees with {span}; {offer('end', end.name)} takes that")

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Sequence
-from itertools import compress, islice
+from itertools import islice
 from operator import itemgetter
 
 import numpy as np
@@ -73,36 +73,33 @@ class PatternTable(Table):
         return texts
 
     def _batch(self, texts: list[str], first_line: int, places: Sequence[int]) -> Batch:
-        found = list(map(self._pattern.search, texts))
-        lines = np.arange(first_line, first_line + len(texts))
-        bad_rows: list[BadRow] = []
-        carried: list[dict[str, str]] = []
-        if not all(found) or not all(texts) or self._carried_cells:
-            is_row = [bool(match and text) for match, text in zip(found, texts, strict=True)]
-            for line, text, has_row in zip(lines.tolist(), texts, is_row, strict=True):
-                if has_row:
-                    carried.append(self._carried_cells)
-                elif text and (fault := self._pass_over(text)):
-                    bad_rows.append(BadRow(line, fault))
-            found = list(compress(found, is_row))
-            lines = lines[is_row]
+        names = [self.names[place] for place in places]
+        groups = [name for name in names if name in self._pattern.groupindex]
+        keys = [name for name in names if name not in groups]
+        indices = [self._pattern.groupindex[name] for name in groups]
+        take = itemgetter(*indices) if len(indices) > 1 else lambda match: [match[index] for index in indices]
+        values: list[str | None] = []  # of those groups, row after row. Keeping the matches would take twice as long.
+        rows_by_key = []
+        is_row = np.ones(len(texts), bool)
+        bad_rows = []
+        for row, match in enumerate(map(self._pattern.search, texts)):
+            if match and texts[row]:
+                values += take(match)
+                if keys:
+                    rows_by_key.append(self._carried_cells | self._pairs(match))
+                continue
+            is_row[row] = False
+            if texts[row] and (fault := self._pass_over(texts[row])):
+                bad_rows.append(BadRow(first_line + row, fault))
 
-        matches = list(filter(None, found))
-        pairs: list[dict[str, str]] = []
+        by_name = {name: values[index :: len(groups)] for index, name in enumerate(groups)}
+        by_name |= {key: [cells.get(key) for cells in rows_by_key] for key in keys}
         columns = {}
-        for place in places:
-            name = self.names[place]
-            if name in self._pattern.groupindex:
-                values = list(map(itemgetter(name), matches))
-            elif name in self._carried_cells:
-                values = [cells[name] for cells in carried]
-            else:
-                pairs = pairs or list(map(self._pairs, matches))
-                values = [cells.get(name) for cells in pairs]
-            cells = trimmed(pa.array(values, pa.string()).fill_null(""))
+        for place, name in zip(places, names, strict=True):
+            cells = trimmed(pa.array(by_name[name], pa.string()).fill_null(""))
             blank = self.format.blanks.get(name)
             columns[place] = pc.if_else(pc.equal(cells, ""), blank, cells) if blank else cells
-        return Batch(columns, lines, bad_rows)
+        return Batch(columns, first_line + np.flatnonzero(is_row), bad_rows)
 
     def _pairs(self, match: re.Match[str]) -> dict[str, str]:
         return dict(re.findall(self.format.pair, match[_PAIRS] or "")) if _PAIRS in match.re.groupindex else {}

@@ -21,7 +21,7 @@ from .durations import read_durations
 
 # Any two times between these are less than 2**63 nanoseconds, or 292 years, apart.
 _FIRST_DAY, _LAST_DAY = np.array(["1900-01-01", "2189-12-31"], "datetime64[D]").astype(np.int64).tolist()
-_ISO_8601 = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?(?P<zone>Z|[-+]\d\d:?\d\d)?")
+_ISO_8601 = re.compile(r"(?P<whole>\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:\.\d{1,9})?(?P<zone>Z|[-+]\d\d:?\d\d)?")
 _FIRST_SHORT_YEAR_OF_1900S = 69  # as in POSIX, 68 is 2068 and 69 is 1969
 _MAX_OFFSET_HOURS = 14  # no zone is farther from UTC
 _NANOSECOND_DIGITS = 9
@@ -38,7 +38,8 @@ class Timestamps(NamedTuple):
 
 def read_timestamps(cells: pa.Array, orders: Sequence[DateOrder]) -> dict[DateOrder, Timestamps]:
     """The cells' times for each of the `orders` of day, month and year."""
-    if is_text(cells) and len(cells) and (first := _ISO_8601.fullmatch(cells[0].as_py() or "")):
+    first = _ISO_8601.fullmatch(cells[0].as_py()) if is_text(cells) and len(cells) else None
+    if first and pc.min(pc.binary_length(cells)).as_py() >= first.end("whole"):  # Arrow takes cut ones too
         with suppress(pa.ArrowInvalid):
             cells = cells.cast(pa.timestamp("ns", "UTC" if first["zone"] else None))
     if pa.types.is_timestamp(cells.type):

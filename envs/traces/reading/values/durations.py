@@ -28,11 +28,13 @@ _SPACES = " \u00a0\u202f"  # plain, no-break and narrow
 _FRACTION = "[.,][0-9]+"
 _DECIMAL = f"[0-9]+(?:{_FRACTION})?"
 _BELOW_60 = "[0-5][0-9]"
+_MINUTES_AND_SECONDS = f":(?P<min>{_BELOW_60}):(?P<s>{_BELOW_60}(?:{_FRACTION})?)"
 _DAYS = "(?P<d>[0-9]+)(?:[-.]| days?,? )"  # "1-" from Slurm, "1." from .NET or "1 day, " from Python
 
 # In these a point and a comma are both decimal marks. ISO 8601's months and years have no fixed length.
 _LAYOUTS = (
-    f"(?:{_DAYS})?(?P<h>[0-9]+):(?P<min>{_BELOW_60}):(?P<s>{_BELOW_60}(?:{_FRACTION})?)",
+    f"(?P<h>[0-9]+){_MINUTES_AND_SECONDS}",
+    f"{_DAYS}(?P<h>[0-5]?[0-9]){_MINUTES_AND_SECONDS}",
     f"(?P<min>[0-9]+):(?P<s>{_BELOW_60}{_FRACTION})",
     f"P(?:(?P<d>{_DECIMAL})D)?(?:T(?:(?P<h>{_DECIMAL})H)?(?:(?P<min>{_DECIMAL})M)?(?:(?P<s>{_DECIMAL})S)?)?",
     "".join(f"(?:(?P<{unit}>{_DECIMAL})[{_SPACES}]*(?:{words}),?[{_SPACES}]*)?" for unit, words in _UNIT_WORDS.items()),
@@ -44,14 +46,8 @@ _TWO_PARTS: dict[Unit | None, str] = {
     "h": f"(?P<h>[0-9]+):(?P<min>{_BELOW_60})",
 }
 _ROUNDING = 1e-15  # relative, of a decimal as a float times a whole number
-
-
-def _one_term(mark: str) -> str:
-    """The layout of one number and its unit. Only here can a point or a comma stand between thousands."""
-    return "|".join(f"(?P<{unit}>{UNSIGNED[mark]})[{_SPACES}]*(?:{words})[.]?" for unit, words in _UNIT_WORDS.items())
-
-
-_ANY_LAYOUT = [re.compile(layout) for layout in (_one_term("."), _one_term(","), *_LAYOUTS, _TWO_PARTS["s"])]
+_ONE_TERM = f"(?P<number>{'|'.join(UNSIGNED.values())})[{_SPACES}]*(?:{'|'.join(_UNIT_WORDS.values())})[.]?"
+_ANY_LAYOUT = [re.compile(layout) for layout in (_ONE_TERM, *_LAYOUTS, _TWO_PARTS["s"])]
 
 
 def is_duration(cell: str) -> bool:
@@ -90,29 +86,43 @@ def read_durations(
     if pa.types.is_duration(cells.type):
         counts = Numbers.of(cells.cast(pa.int64())).values
         return counts / (SECOND // NANOSECONDS_IN[cells.type.unit])
-    encoded = text_of(cells).dictionary_encode()  # so that each different cell is matched once
-    texts = encoded.dictionary
-    layouts = {_one_term(mark): mark} | dict.fromkeys(_LAYOUTS)
-    if bare_unit is not None:
-        layouts[f"(?P<{bare_unit}>{UNSIGNED[mark]})"] = mark
-    if last_part in _TWO_PARTS:
-        layouts[_TWO_PARTS[last_part]] = None
-
-    nanoseconds = np.where(as_mask(pc.equal(texts, "0")), 0, np.nan)
-    for layout, own_mark in layouts.items():
+    cells = text_of(cells)
+    nanoseconds = _single_terms(cells, mark, bare_unit)
+    nanoseconds[as_mask(pc.equal(cells, "0"))] = 0
+    for layout in (*_LAYOUTS, _TWO_PARTS[last_part]) if last_part in _TWO_PARTS else _LAYOUTS:
         unread = np.flatnonzero(np.isnan(nanoseconds))
-        nanoseconds[unread] = _sum_of_terms(texts.take(unread), layout, own_mark)
-    return nanoseconds[encoded.indices.to_numpy()] / SECOND
+        encoded = cells.take(unread).dictionary_encode()  # so that each different cell is matched once
+        nanoseconds[unread] = _sum_of_terms(encoded.dictionary, layout)[encoded.indices.to_numpy()]
+    return nanoseconds / SECOND
 
 
-def _sum_of_terms(texts: pa.Array, layout: str, mark: str | None) -> np.ndarray:
-    """The nanoseconds of the texts that have a layout, and NaN for the others. Without a `mark`, either is one."""
+def _single_terms(cells: pa.Array, mark: str, bare_unit: Unit | None) -> np.ndarray:
+    """The nanoseconds of the cells that are one number and its unit. Only these may have marks between thousands."""
+    endings = pc.utf8_ltrim(cells, string.digits + ".,'\u2019\u2009" + _SPACES).dictionary_encode()
+    lengths = np.full(len(endings.dictionary), np.nan)
+    if bare_unit is not None:
+        lengths[as_mask(pc.equal(endings.dictionary, ""))] = NANOSECONDS_IN[bare_unit]
+    for unit, words in _UNIT_WORDS.items():
+        lengths[as_mask(pc.match_substring_regex(endings.dictionary, f"^(?:{words})[.]?$"))] = NANOSECONDS_IN[unit]
+    nanoseconds = lengths[endings.indices.to_numpy()]
+    rows = np.flatnonzero(np.isfinite(nanoseconds))
+    numbers = read_numbers(without_units(pc.utf8_rtrim(cells.take(rows), ".")), mark)
+    nanoseconds[rows] = _rounded(numbers.values * nanoseconds[rows])
+    return nanoseconds
+
+
+def _sum_of_terms(texts: pa.Array, layout: str) -> np.ndarray:
+    """The nanoseconds of the texts that have a layout, and NaN for the others."""
     groups = pc.extract_regex(texts, f"^(?:{layout})$")
     total = np.full(len(texts), np.nan)
     for group, terms in zip(groups.type, groups.flatten(), strict=True):
         rows = np.flatnonzero(as_mask(pc.not_equal(terms.fill_null(""), "")))
-        digits = terms.take(rows) if mark else pc.replace_substring(terms.take(rows), ",", ".")
-        term = read_numbers(digits, mark or ".").values * NANOSECONDS_IN[group.name]
-        whole = np.rint(term)
-        total[rows] = np.nan_to_num(total[rows]) + np.where(np.isclose(term, whole, _ROUNDING, atol=0), whole, term)
+        numbers = Numbers.of(pc.replace_substring(terms.take(rows), ",", "."))
+        total[rows] = np.nan_to_num(total[rows]) + _rounded(numbers.values * NANOSECONDS_IN[group.name])
     return total
+
+
+def _rounded(nanoseconds: np.ndarray) -> np.ndarray:
+    """Whole numbers where only a float's last bit says otherwise."""
+    whole = np.rint(nanoseconds)
+    return np.where(np.isclose(nanoseconds, whole, rtol=_ROUNDING, atol=0), whole, nanoseconds)

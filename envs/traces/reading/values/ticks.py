@@ -14,6 +14,7 @@ from .numbers import Numbers
 _FLOAT_DIGITS = 15  # any decimal with so many comes back from a float
 _MOST_DECIMALS = 22  # up to here a power of ten is exact as a float
 _LONGEST_NANOSECONDS = 2**62  # about 146 years: two such spans still fit in 64 bits
+_LARGEST_SURE_INTEGER = 2**51  # up to here, a float times a power of ten rounds to the integer that it stands for
 _DECIMAL_DIGITS = 38  # all that Arrow's 128-bit decimals have
 _MAX_DECIMAL_CHARACTERS = 28  # leaves room among those digits for the nine zeros that seconds gain as nanoseconds
 
@@ -72,6 +73,13 @@ def whole_nanoseconds(numbers: Numbers, valid: np.ndarray, nanoseconds_per_unit:
     exact = numbers.exact
     if pa.types.is_integer(exact.type):
         return np.where(valid, exact.cast(pa.int64(), safe=False).fill_null(0).to_numpy(), 0) * nanoseconds_per_unit
+    if pa.types.is_floating(exact.type):  # most are decimals of so few digits that they needn't become text
+        values = np.where(valid, numbers.values, 0)
+        places = math.floor(math.log10(_LARGEST_SURE_INTEGER / max(np.abs(values).max(), 1)))
+        parts_per_unit = min(10 ** max(places, 0), nanoseconds_per_unit)
+        whole = np.rint(values * parts_per_unit)
+        if places >= 0 and (whole / parts_per_unit == values).all():
+            return whole.astype(np.int64) * (nanoseconds_per_unit // parts_per_unit)
     by_digits = valid
     if not pa.types.is_decimal128(exact.type):
         text = exact.cast(pa.string()).fill_null("")
