@@ -15,6 +15,10 @@ class EndlessSlowdown(str):
     """The note that puts the mean slowdown in doubt."""
 
 
+class Method(str):
+    """A note on how the figures were made, which puts none of them in doubt."""
+
+
 def describe_measured_jobs(scenario: Scenario, jobs: int, plan: Plan) -> str:
     """The text of `Benchmark.covers`, after `jobs` jobs of which the last were measured by this `plan`."""
     if scenario.trace is not None:
@@ -37,7 +41,8 @@ def caveats(scenario: Scenario, plan: Plan, wants_optimum: bool) -> list[str]:
 
 
 def _caveats_of_a_trace(plan: Plan) -> list[str]:
-    return [f"Intervals come from {plan.samples} consecutive stretches of the trace."] if plan.samples > 1 else []
+    note = Method(f"Intervals come from {plan.samples} consecutive stretches of the trace.")
+    return [note] if plan.samples > 1 else []
 
 
 def _caveats_of_drawn_jobs(scenario: Scenario, jobs: int) -> list[str]:

@@ -31,16 +31,28 @@ _MARGIN = 2  # on the jobs needed, since they are estimated from a run that was 
 _SLOWEST_QUEUE = "its slowest queue"
 
 
+class TooShort(str):
+    """The note on a result whose run was too short. Its `causes` are what for, so that outputs can compare them."""
+
+    causes: tuple[str, ...] = ()
+
+
 class Doubt(NamedTuple):
     """Why a result is not reliable."""
 
     reason: str  # in words
     jobs_needed: int | None = None  # about how many measured jobs would do, or None if no number is known to
+    causes: Sequence[str] = ()  # what the run was too short for, if that is the reason
 
     @property
     def note(self) -> str:
         remedy = "" if self.jobs_needed is None else f"; about {self.jobs_needed:,} jobs would do"
-        return f"not reliable: {self.reason}{remedy}"
+        text = f"not reliable: {self.reason}{remedy}"
+        if not self.causes:
+            return text
+        note = TooShort(text)
+        note.causes = tuple(dict.fromkeys(self.causes))
+        return note
 
 
 class _Shortage(NamedTuple):
@@ -75,8 +87,8 @@ def find_doubt(
     least_jobs = _MARGIN * max([sums.jobs, *(shortage.jobs for shortage in shortages)])
     jobs_needed = _round_number_that_covers(tails, least_jobs)
     if jobs_needed is None:
-        return Doubt(f"{reason}; it would take over {MOST_JUDGED_JOBS:,} jobs")
-    return Doubt(reason, jobs_needed)
+        return Doubt(f"{reason}; it would take over {MOST_JUDGED_JOBS:,} jobs", causes=causes)
+    return Doubt(reason, jobs_needed, causes)
 
 
 def _shortages(scenario: Scenario, sums: Sums, rounds: Sequence[Round], relaxation: Relaxation) -> Iterator[_Shortage]:
@@ -114,14 +126,15 @@ def _doubt_of_a_trace(sums: Sums, causes: list[str], is_exact: bool) -> Doubt | 
     exactly = "exact for its jobs" if is_exact else "for its jobs and one seed"
     costs = sums.sample_means("cost")
     if len(costs) < 2:
-        return Doubt(f"the trace is too short for an interval, though the mean is {exactly}")
+        return Doubt(f"the trace is too short for an interval, though the mean is {exactly}", causes=["an interval"])
     if _neighbours_are_alike(costs):
         causes = [*causes, "its slow swings in cost"]
     if not causes:
         return None
     return Doubt(
         f"the trace is too short for {_listed(causes)}; the mean is {exactly}, "
-        "but others like them may fall outside the interval"
+        "but others like them may fall outside the interval",
+        causes=causes,
     )
 
 

@@ -119,6 +119,7 @@ class Description(NamedTuple):
         is_own: Whether it is an agent or a user's policy, and not a baseline.
         setting: What selects it in the balancer that it comes from, if any.
         improves: The rule from which it takes a step of policy iteration, in a few words, if any.
+        baseline: Its name with any parameters, if it was given as a baseline's name. Its label may be another.
     """
 
     uses: Information
@@ -126,6 +127,7 @@ class Description(NamedTuple):
     is_own: bool = False
     setting: str = ""
     improves: str = ""
+    baseline: str = ""
 
 
 @dataclass(frozen=True)

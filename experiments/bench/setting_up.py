@@ -80,6 +80,7 @@ def describe_baseline(name: str, scenario: Scenario) -> Description:
         about=baseline.about,
         setting=product_setting(name, scenario),
         improves=BASELINES[baseline.improves].about + baseline.twist if baseline.improves else "",
+        baseline=name,
     )
 
 

@@ -54,7 +54,8 @@ class OutputOptions:
     """Where the results go."""
 
     details: Annotated[
-        bool, option("--details", Group.OUTPUT, "Also print times, percentiles and each server's use, for each load.")
+        bool,
+        option("--details", Group.OUTPUT, "Also print times, each server's use, tuned constants and the method."),
     ] = False
     as_json: Annotated[bool, option("--json", Group.OUTPUT, "Print one JSON document instead of the tables.")] = False
     csv: Annotated[str | None, option("--csv FILE", Group.OUTPUT, "Write a CSV row for each policy and load.")] = None
@@ -92,7 +93,7 @@ def bench(
     """Rank policies on the same jobs, with 95% intervals."""
     from ..bench.contenders import label_policies
     from .files import OutputFiles
-    from .measuring import ResultPrinter, check_policies, measure
+    from .measuring import ResultPrinter, check_policies, measure, print_opening
     from .opening import open_scenario
 
     loads = _parse_loads(load)
@@ -102,7 +103,7 @@ def bench(
         scenario = open_scenario(source, system, reading, seed=options.seed)
         scenarios = [scenario.with_load(each) for each in loads] if loads else [scenario]
         files = OutputFiles(output.paths, output.overwrite, source=source, scenario=scenario)
-        printer.describe_trace(scenarios)
+        print_opening(scenarios, details=output.details, as_message=output.as_json)
         with redirect_stdout(sys.stderr):  # what a user's file prints is no part of the results
             policies = label_policies(options.policies)
         check_policies(scenarios[1:], policies)  # at the first load, `measure` does so at once

@@ -9,8 +9,11 @@ from ..bench.contenders import EVERY, Contenders, Policies
 from ..bench.results import Benchmark, to_json
 from ..bench.setting_up import set_up_policies
 from ..bench.unseen_jobs import without_training_jobs
+from ..outputs.answer import answer
 from ..outputs.console import cost_by_load, ranking
-from ..outputs.trace_summary import describe_trace
+from ..outputs.opening import scaling_note, system_line
+from ..outputs.tables import plain
+from ..outputs.trace_summary import describe_trace, doubts_about_trace
 from .terminal import progress_bars, say, show
 
 
@@ -35,6 +38,26 @@ def check_policies(scenarios: Sequence[Scenario], policies: Contenders) -> None:
             list(set_up_policies(without_training_jobs(scenario, named), named))
 
 
+def print_opening(scenarios: Sequence[Scenario], details: bool = False, as_message: bool = False) -> None:
+    """Before a long run, tell which system it is of, what to check first, and what was read.
+
+    Args:
+        scenarios: One system at one or more loads.
+        details: Whether to tell how variable a trace's jobs are.
+        as_message: Whether to keep it out of the standard output, so that a document there still parses.
+    """
+    first = scenarios[0]
+    system = f"{first.name}: {system_line(scenarios)}"
+    doubts = [f"Check first: {doubt}" for doubt in doubts_about_trace(first)]
+    lines = [*doubts, *scaling_note(scenarios), *describe_trace(first, details)]
+    if as_message:
+        say("\n".join([system, *lines]))
+        return
+    show(plain(system, "bold"))
+    for line in lines:
+        show(line)
+
+
 class ResultPrinter:
     """Collects a benchmark for each load. At the end it prints the answer and the tables, or else one JSON document."""
 
@@ -44,12 +67,6 @@ class ResultPrinter:
         self.several_loads = several_loads
         self.benchmarks: list[Benchmark] = []
 
-    def describe_trace(self, scenarios: Sequence[Scenario]) -> None:
-        """Tell what was read, if the scenarios have a trace. With JSON it is a message, so the output still parses."""
-        tell = say if self.as_json else show
-        for line in describe_trace(*scenarios):
-            tell(line)
-
     def finish(self, has_pictures: bool) -> None:
         """Print the results, and how to get more."""
         if self.as_json:
@@ -57,7 +74,8 @@ class ResultPrinter:
             return
         self._print_tables()
         if not self.details:
-            say("For each load's tables, add --details." if self.several_loads else "For more figures, add --details.")
+            more = "each load's tables" if self.several_loads else "more figures"
+            say(f"For {more}, tuned constants and the method, add --details.")
         if self.several_loads and not has_pictures:
             say("To draw this, add --plot FILE.png or --report FILE.html.")
 
@@ -72,7 +90,7 @@ class ResultPrinter:
         if self.as_json:
             self._print_json(interrupted=True)
         elif unfinished:
-            show(ranking(unfinished[0], self.details, is_whole=False), gap=True)
+            show(ranking(unfinished[0], lead=[], details=self.details), gap=True)
         if self.benchmarks:
             say("Stopped; the results shown were finished. No file was written.")
         else:
@@ -80,14 +98,13 @@ class ResultPrinter:
 
     def _print_tables(self) -> None:
         first, *others = self.benchmarks
-        follows_a_trace = first.scenario.trace is not None
         if not others:
-            show(ranking(first, self.details), gap=follows_a_trace)
+            show(ranking(first, answer(first), self.details), gap=True)
             return
-        show(cost_by_load(self.benchmarks), gap=follows_a_trace)
+        show(cost_by_load(self.benchmarks), gap=True)
         if self.details:
             for each in self.benchmarks:
-                show(ranking(each, details=True), gap=True)
+                show(ranking(each, answer(each), details=True), gap=True)
 
     def _print_json(self, interrupted: bool) -> None:
         if self.several_loads or not self.benchmarks:

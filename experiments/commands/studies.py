@@ -58,14 +58,13 @@ def balancers(
     They run with 1 to 64 dispatchers that see their own jobs, and with ever older reports, which go to --dispatchers
     of them, or else to 4.
     """
-    from ..outputs.trace_summary import describe_trace
+    from ...envs.dispatchers import Dispatchers
     from ..studies.balancers import run_balancers
+    from .measuring import print_opening
     from .opening import open_scenario
-    from .terminal import say
 
     scenario = open_scenario(source, SystemOptions(**vars(system)), reading, load)
-    for line in describe_trace(scenario):
-        say(line)
+    print_opening([scenario.replace(dispatchers=Dispatchers())], as_message=True)  # the study varies those
     _run_and_print(run_balancers, running, scenario=scenario, reported_to=system.dispatchers, **given(options))
 
 

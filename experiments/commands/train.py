@@ -95,19 +95,19 @@ def train(
     The ranking is on jobs that training never saw.
     """
     from ..bench.contenders import EVERY
+    from ..outputs.answer import standings
     from ..outputs.console import ranking
-    from ..outputs.trace_summary import describe_trace
-    from .measuring import measure
+    from .measuring import measure, print_opening
     from .opening import open_scenario
     from .terminal import show
 
     scenario = open_scenario(source, system, reading, load)
-    for line in describe_trace(scenario):
-        show(line)
+    print_opening([scenario])
 
     run = _train_with_progress(scenario, settings, folder, solve_optimum=optimum)
     if jobs != 0:
-        show(ranking(measure(scenario, [run, EVERY], jobs=jobs)))
+        found = measure(scenario, [run, EVERY], jobs=jobs)
+        show(ranking(found, standings(found)), gap=True)
     _describe_run(run, scenario)
     _suggest_lpi(run, scenario)
 

@@ -4,10 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..bench.results import Benchmark, Description, Result
+from ..bench.results import Benchmark, Result
+from .advice import advise, find_advice
+from .phrases import Line, interval, introduce, percentage, what_it_uses
 from .rows import FAMILIAR, Row, ranked_rows
-from .tables import DOUBTFUL, MISSING, percent, with_interval
-from .units import cost_name, show_cost, show_time
+from .tables import MISSING, percent, with_interval
+from .trace_summary import has_senseless_load
+from .units import cost_is_a_time, cost_name, show_cost, show_time
 
 MOST_CURVES = 8  # in a plot
 
@@ -18,12 +21,6 @@ IN_A_BALANCER = "In a balancer"
 
 _NO_SUCH_POLICY = "no such baseline has a result here."
 _LEAST_P99_TO_MENTION = 0.05  # the share by which an uncertain p99 must be lower
-_USES = {
-    "none": "neither sizes nor state",
-    "number": "the queues' lengths",
-    "time": "the queues' lengths and the jobs' ages",
-    "size": "the jobs' sizes",
-}
 
 
 class Choices(NamedTuple):
@@ -46,13 +43,6 @@ class Choices(NamedTuple):
     lowest_p99: Row | None
 
 
-class Line(NamedTuple):
-    """One line of the answer, as a heading of a few words and a sentence or two."""
-
-    heading: str
-    text: str
-
-
 def choices(benchmark: Benchmark) -> Choices | None:
     """The rows that the answer names, or None if no policy has a cost."""
     rows = ranked_rows(benchmark)
@@ -72,7 +62,17 @@ def choices(benchmark: Benchmark) -> Choices | None:
 
 
 def answer(benchmark: Benchmark) -> list[Line]:
-    """The lines that lead a benchmark's output. A single policy needs none."""
+    """The lines that lead a benchmark's output: for a trace what to configure, and otherwise the `standings`."""
+    if len(benchmark.results) < 2:
+        return []
+    if has_senseless_load(benchmark.scenario):
+        return [Line("No advice", "the load rests on a guess and makes no sense, so neither does the ranking below.")]
+    advice = find_advice(benchmark)
+    return standings(benchmark) if advice is None else advise(benchmark, advice)
+
+
+def standings(benchmark: Benchmark) -> list[Line]:
+    """The best policy, and the best of those that need less information. A single policy needs no such lines."""
     if len(benchmark.results) < 2:
         return []
     chosen = choices(benchmark)
@@ -99,22 +99,6 @@ def answer(benchmark: Benchmark) -> list[Line]:
     return lines
 
 
-def explain(description: Description) -> str:
-    """A policy's rule in a few words, to stand inside a sentence. It is empty for a user's own."""
-    if description.improves:
-        return f"{_inside_a_sentence(description.improves)}, improved by pricing each choice's cost to later jobs"
-    return _inside_a_sentence(description.about)
-
-
-def _inside_a_sentence(phrase: str) -> str:
-    first, space, rest = phrase.partition(" ")
-    return (first.lower() if first.istitle() else first) + space + rest
-
-
-def what_it_uses(description: Description) -> str:
-    return _USES[description.uses]
-
-
 def rows_that_matter(rows: Sequence[Row], benchmarks: Sequence[Benchmark], most: int | None) -> list[Row]:
     """At most `most` of the rows, in their order.
 
@@ -137,8 +121,7 @@ def rows_that_matter(rows: Sequence[Row], benchmarks: Sequence[Benchmark], most:
 
 
 def _introduce(row: Row) -> str:
-    explanation = explain(row.description)
-    return f"{row.names[0]} ({explanation})" if explanation else row.names[0]
+    return introduce(row.names[0], row.description)
 
 
 def _describe_best(benchmark: Benchmark, best: Row) -> str:
@@ -157,8 +140,8 @@ def _describe_other(benchmark: Benchmark, row: Row, best: Row) -> str:
 
 def _beside_the_best(benchmark: Benchmark, row: Row, best: Row) -> str:
     cost = show_cost(benchmark.scenario, row.result.mean_cost)
-    excess = _excess(row.result, best.result)
-    return f"with {cost}. That is {excess} more, {_verdict(row.result, best.result)}."
+    excess = _excess(benchmark, row.result, best.result)
+    return f"with {cost}: {excess}{_reservation(row.result, best.result)}."
 
 
 def _with_settings(benchmark: Benchmark, row: Row) -> list[str]:
@@ -189,18 +172,27 @@ def against_best(result: Result, best: Result) -> str:
     return percent(result.vs_best / scale, width)
 
 
-def _excess(result: Result, best: Result) -> str:
-    return against_best(result, best).removeprefix("+")
+def _excess(benchmark: Benchmark, result: Result, best: Result) -> str:
+    """The same for a sentence, as in "6.7% slower (95% interval: 3.6% to 9.8%)"."""
+    if result.vs_best is None or not best.mean_cost:
+        return f"{with_interval(result.vs_best, result.vs_best_ci95)} more"
+    share = result.vs_best / abs(best.mean_cost)
+    text = f"{percentage(share)} {'slower' if cost_is_a_time(benchmark.scenario) else 'costlier'}"
+    if result.vs_best_ci95 is None:
+        return text
+    width = result.vs_best_ci95 / abs(best.mean_cost)
+    return f"{text} {interval(share - width, share + width)}"
 
 
-def _verdict(result: Result, best: Result) -> str:
+def _reservation(result: Result, best: Result) -> str:
+    """What follows a difference from the best that isn't certain."""
     if result.vs_best is None or result.vs_best_ci95 is None:
-        return "from too few jobs to be sure"
+        return ", from too few jobs to be sure"
     if result.vs_best <= result.vs_best_ci95:
-        return "which could be chance"
+        return ", which could be chance"
     if result.is_doubtful or best.is_doubtful:
-        return "which is clear on these jobs" if result.exact and best.exact else "which is likely but not certain"
-    return "which is certain at 95%"
+        return ", which is clear on these jobs" if result.exact and best.exact else ", which is likely but not certain"
+    return ""
 
 
 def _p99_saving(result: Result, best: Result) -> float:
@@ -227,16 +219,16 @@ def _describe_p99(benchmark: Benchmark, chosen: Choices) -> str:
     if rival is None:
         return f"{text} No other is clearly better."
     p99 = show_time(benchmark.scenario, rival.result.p99_sojourn)
-    price = f"for a mean {_excess(rival.result, best.result)} higher"
+    price = f"On average it is {_excess(benchmark, rival.result, best.result)}."
     if _has_clearly_lower_p99(rival.result, best.result):
-        return f"{text} Clearly better is {_introduce(rival)}, with {p99}, {price}."
-    return f"{text} Under {rival.names[0]} it was {p99}, {price}; but such long stays are too few to be sure of that."
+        return f"{text} Clearly better is {_introduce(rival)}, with {p99}. {price}"
+    return f"{text} Under {rival.names[0]} it was {p99}, but such long stays are too few to be sure. {price}"
 
 
 def _caution(benchmark: Benchmark, chosen: Choices) -> str:
-    another_trace = f"another trace may fall outside the intervals ({DOUBTFUL})."
+    another_trace = "another trace may fall outside the intervals."
     if all(row.result.exact for row in chosen if row is not None):
         return f"the figures above are exact for these jobs, but {another_trace}"
     if benchmark.scenario.trace is not None:
         return f"another seed may move some of the figures above, and {another_trace}"
-    return f"the run was too short for some of these figures ({DOUBTFUL}); the notes on the table say why."
+    return "the run was too short for some of these figures; the notes on the table say why."

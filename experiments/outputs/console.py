@@ -7,7 +7,8 @@ from rich.table import Table
 
 from ..bench.results import Benchmark, at_highest_load, ranked_results
 from .answer import BEST, answer
-from .captions import footnotes, footnotes_of_loads, title
+from .captions import footnotes, footnotes_of_loads, method, title
+from .phrases import Line
 from .rows import BETWEEN_TWINS
 from .sheets import Sheet, choices_sheet, cost_sheet, load_sheet, servers_sheet, times_sheet
 from .tables import grid, plain
@@ -18,16 +19,17 @@ _WIDEST_NAMES = 44  # characters, after which a row's names go on in the next li
 _EMPTY_LINE = ""
 
 
-def ranking(benchmark: Benchmark, details: bool = False, is_whole: bool = True) -> RenderableType:
-    """The answer, and the ranked table with its notes.
+def ranking(benchmark: Benchmark, lead: Sequence[Line], details: bool = False) -> RenderableType:
+    """The lines of an answer that `lead`, and the ranked table with its notes.
 
-    `details` adds tables of times and of each server's use. A benchmark that was cut short has no answer.
+    `details` adds tables of times and of each server's use, and the method.
     """
-    lead = _answer(benchmark) if is_whole else []
-    pieces = [plain(title(benchmark), "bold"), *lead, _table(cost_sheet(benchmark)), _EMPTY_LINE]
+    pieces = [*_paragraph(lead), plain(title(benchmark), "bold"), _table(cost_sheet(benchmark)), _EMPTY_LINE]
     if details and ranked_results(benchmark):
         pieces += [_table(times_sheet(benchmark)), _EMPTY_LINE, _table(servers_sheet(benchmark)), _EMPTY_LINE]
     pieces.append(plain("\n".join(footnotes(benchmark, details)), "dim"))
+    if details:
+        pieces += [_EMPTY_LINE, plain("Method", "bold"), plain("\n".join(method(benchmark)), "dim")]
     return Group(*pieces)
 
 
@@ -35,9 +37,10 @@ def cost_by_load(benchmarks: Sequence[Benchmark]) -> RenderableType:
     """The answer at the highest load, the choices at each, and each policy's mean cost in as many tables as needed."""
     highest = at_highest_load(benchmarks)
     pieces: list[RenderableType] = []
-    lead = _answer(highest)
+    lead = _paragraph(answer(highest))
     if lead:
-        pieces += [plain(title(highest), "bold"), *lead, _table(choices_sheet(benchmarks)), _EMPTY_LINE]
+        heading = plain(f"At load {highest.load:.4g}, the highest", "bold")
+        pieces += [heading, *lead, _table(choices_sheet(benchmarks)), _EMPTY_LINE]
     pieces.append(plain(cost_heading(highest.scenario, "Mean cost by load"), "bold"))
     sheet = load_sheet(benchmarks)
     for start in range(0, len(sheet.columns), _LOADS_IN_A_TABLE):
@@ -46,9 +49,9 @@ def cost_by_load(benchmarks: Sequence[Benchmark]) -> RenderableType:
     return Group(*pieces)
 
 
-def _answer(benchmark: Benchmark) -> list[RenderableType]:
-    lines = [plain(f"{line.heading}: ", "bold") + plain(line.text, "not bold") for line in answer(benchmark)]
-    return [*lines, _EMPTY_LINE] if lines else []
+def _paragraph(lines: Sequence[Line]) -> list[RenderableType]:
+    texts = [plain(f"{line.heading}: ", "bold") + plain(line.text, "not bold") for line in lines]
+    return [*texts, _EMPTY_LINE] if texts else []
 
 
 def _table(sheet: Sheet) -> Table:

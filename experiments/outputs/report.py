@@ -8,20 +8,24 @@ from collections.abc import Callable, Iterable, Iterator
 
 from matplotlib.figure import Figure
 
+from ...envs.scenario import Scenario
 from ...envs.support.labels import printable
 from ...envs.support.source import release
 from ...envs.support.storage import write_atomic
 from ..bench.results import FORMAT, Benchmark, Benchmarks, as_list, at_highest_load, ranked_results
-from .answer import Line, answer, explain, what_it_uses
-from .captions import describe_system, footnotes, footnotes_of_loads
+from .answer import answer
+from .captions import describe_jobs, footnotes, footnotes_of_loads, method
 from .destinations import Destination, writable_file
+from .doubts import without_shared_doubt
+from .opening import scaling_note, system_line
+from .phrases import Line, explain, what_it_uses
 from .plots import encode, plot_loads, plot_percentiles, plot_ranking, plot_servers
 from .rows import merged_rows
 from .sheets import Column, Sheet, choices_sheet, cost_sheet, load_sheet, servers_sheet, times_sheet
 from .trace_summary import describe_trace, doubts_about_trace
 from .units import cost_heading
 
-_SPACE_IN_A_FIGURE = re.compile(r"(?<=±) | (?=[±?])|(?<=[0-9]) (?=[mµ]?s\b)")
+_SPACE_IN_A_FIGURE = re.compile(r"(?<=±) | (?=[±?])|(?<=[0-9]) (?=s\b)")
 
 # Every page's start. Its content security policy forbids the browser to run scripts or fetch anything.
 _HEAD = """<!doctype html>
@@ -66,7 +70,7 @@ pre { padding: 0.8rem; white-space: pre-wrap; font-size: 0.85rem }
 
 
 def save_report(benchmarks: Benchmarks, path: Destination, *, command: str = "", overwrite: bool = False) -> None:
-    """Write one HTML page that leads with the answer, and goes on to what was read and to each load's details.
+    """Write one HTML page that leads with the answer, and goes on to each load's details and the method.
 
     Args:
         benchmarks: One benchmark, or a list of them for one system at several loads.
@@ -95,43 +99,45 @@ def _page(benchmarks: list[Benchmark], command: str) -> Iterator[str]:
     yield "<body>"
     yield _tag("h1", first.scenario.name)
     yield from _answer_section(benchmarks)
-    yield from _system_section(benchmarks)
     if len(benchmarks) > 1:
         yield from _loads_section(benchmarks)
     else:
         yield _tag("h2", "Every policy")
         yield from _costs(first)
         yield from _details(first)
+    yield from _jobs_section(first.scenario)
     yield from _glossary_section(benchmarks)
-    yield from _provenance_section(first, command)
+    yield from _provenance_section(benchmarks, command)
     yield "</body>"
     yield "</html>"
 
 
 def _answer_section(benchmarks: list[Benchmark]) -> Iterator[str]:
-    """The answer at the highest load, where the choice matters most, and the one plot that shows it."""
+    """The system, the answer at the highest load, where the choice matters most, and the one plot that shows it."""
+    scenarios = [benchmark.scenario for benchmark in benchmarks]
     highest = at_highest_load(benchmarks)
     has_several_loads = len(benchmarks) > 1
-    lines = answer(highest)
+    yield _tag("p", system_line(scenarios))
+    yield from (f'<p class="notes">{_escaped(line)}</p>' for line in scaling_note(scenarios))
+    lead = answer(highest)
+    if lead and has_several_loads:
+        yield _tag("p", f"At load {highest.load:.4g}, the highest:")
+    lines = [*(Line("Check first", doubt) for doubt in doubts_about_trace(highest.scenario)), *lead]
     if lines:
-        lines = [*(Line("Check first", doubt) for doubt in doubts_about_trace(highest.scenario)), *lines]
-        load = f"{highest.load:.4g}" + (", the highest that was tried" if has_several_loads else "")
-        yield _tag("p", f"Which policy to use at load {load}. A job's sojourn time runs from its arrival to its end.")
         yield '<div class="answer">'
         yield from (f"<p>{_tag('strong', f'{line.heading}:')} {_escaped(_unbroken(line.text))}</p>" for line in lines)
         yield "</div>"
     if has_several_loads:
-        if lines:
+        if lead:
             yield _table(choices_sheet(benchmarks))
         yield _figure(plot_loads, benchmarks, "Mean cost per job at each load, with 95% intervals.")
     else:
         yield from _ranking(highest)
 
 
-def _system_section(benchmarks: list[Benchmark]) -> Iterator[str]:
-    scenario, *at_other_loads = [benchmark.scenario for benchmark in benchmarks]
-    yield _tag("h2", "The system" if scenario.trace is None else "The system, and what was read")
-    yield _bullets(describe_system(scenario) + describe_trace(scenario, *at_other_loads))
+def _jobs_section(scenario: Scenario) -> Iterator[str]:
+    yield _tag("h2", "The jobs" if scenario.trace is None else "What was read")
+    yield _bullets(describe_trace(scenario, details=True) + describe_jobs(scenario))
 
 
 def _loads_section(benchmarks: list[Benchmark]) -> Iterator[str]:
@@ -180,12 +186,19 @@ def _glossary_section(benchmarks: list[Benchmark]) -> Iterator[str]:
     yield _table(Sheet(ranked, columns, has_figures=False))
 
 
-def _provenance_section(benchmark: Benchmark, command: str) -> Iterator[str]:
+def _provenance_section(benchmarks: list[Benchmark], command: str) -> Iterator[str]:
+    first, *others = benchmarks
     yield _tag("h2", "How this was made")
     if command:
         yield _tag("pre", command)
-    yield _tag("p", f"dispatchgym {release()}, seed {benchmark.seed}.")
-    scenario = json.dumps(benchmark.scenario.to_dict(), indent=2, ensure_ascii=False)
+    yield _tag("p", f"dispatchgym {release()}, seed {first.seed}.")
+    if others:
+        for benchmark in benchmarks:
+            summary = _tag("summary", f"The method at load {benchmark.load:.4g}")
+            yield f"<details>{summary}{_notes(method(benchmark))}</details>"
+    else:
+        yield _notes(method(first))
+    scenario = json.dumps(first.scenario.to_dict(), indent=2, ensure_ascii=False)
     yield f"<details><summary>The scenario in full</summary>{_tag('pre', scenario)}</details>"
 
 
@@ -229,6 +242,7 @@ def _table_row(label: str, cells: list[str], may_wrap: bool) -> str:
 
 def _figure(plot: Callable[..., Figure], results: Benchmarks, caption: str) -> str:
     """A plot as an image and not as inline SVG, so that nothing in it can touch the page."""
-    figure = plot(results, compact=True)
+    shown = [without_shared_doubt(benchmark) for benchmark in as_list(results)]
+    figure = plot(shown[0] if isinstance(results, Benchmark) else shown, compact=True)
     source = "data:image/svg+xml;base64," + base64.b64encode(encode(figure, "svg")).decode()
     return f'<figure><img src="{source}" alt="{_escaped(caption)}">{_tag("figcaption", caption)}</figure>'

@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 from ..bench.notes import EndlessSlowdown
 from ..bench.results import Benchmark, Result, Yardstick
+from .advice import Rule, change_in_cost, find_advice
 from .answer import WITHOUT_SIZES, WITHOUT_STATE, against_best, choices
+from .doubts import without_shared_doubt
 from .rows import Row, merged_rows, ranked_rows
 from .tables import MISSING, marked, number, percent, with_interval
 from .units import cost_heading, show_cost, time_heading
@@ -54,7 +56,7 @@ def shown_yardstick(benchmark: Benchmark) -> Yardstick | None:
 
 def cost_sheet(benchmark: Benchmark) -> Sheet:
     """The policies from the best down, with their costs and the 99th percentile of sojourn time."""
-    rows = merged_rows([benchmark])
+    rows = merged_rows([without_shared_doubt(benchmark)])
     ranked = [row.result for row in rows]
     columns = [
         Column(cost_heading(benchmark.scenario, "mean cost"), [_cost_cell(result) for result in ranked]),
@@ -62,14 +64,14 @@ def cost_sheet(benchmark: Benchmark) -> Sheet:
     ]
     if shown_yardstick(benchmark) is not None:
         columns.append(Column("gap", [percent(result.gap, result.gap_ci95) for result in ranked]))
-    p99_cells = [_percentile_cell(result.p99_sojourn, result.p99_sojourn_ci95) for result in ranked]
+    p99_cells = _percentile_cells([(result.p99_sojourn, result.p99_sojourn_ci95) for result in ranked])
     columns.append(Column(time_heading(benchmark.scenario, "p99"), p99_cells))
     return _sheet(rows, columns)
 
 
 def times_sheet(benchmark: Benchmark) -> Sheet:
     """The ranked policies' mean times, and the other percentiles of sojourn time."""
-    rows = ranked_rows(benchmark)
+    rows = ranked_rows(without_shared_doubt(benchmark))
     ranked = [row.result for row in rows]
     slowdown_settles = not any(isinstance(note, EndlessSlowdown) for note in benchmark.notes)
     timed = partial(time_heading, benchmark.scenario)
@@ -78,7 +80,7 @@ def times_sheet(benchmark: Benchmark) -> Sheet:
         Column(timed("waiting"), [number(result.mean_waiting) for result in ranked]),
         Column("slowdown", [marked(number(result.mean_slowdown), slowdown_settles) for result in ranked]),
         Column(timed("median"), [number(result.median_sojourn, _PERCENTILE_DIGITS) for result in ranked]),
-        Column(timed("p95"), [_percentile_cell(result.p95_sojourn, result.p95_sojourn_ci95) for result in ranked]),
+        Column(timed("p95"), _percentile_cells([(result.p95_sojourn, result.p95_sojourn_ci95) for result in ranked])),
     ]
     return _sheet(rows, columns)
 
@@ -95,7 +97,7 @@ def servers_sheet(benchmark: Benchmark) -> Sheet:
 
 def load_sheet(benchmarks: Sequence[Benchmark]) -> Sheet:
     """Each policy's mean cost at each load."""
-    rows = merged_rows(benchmarks)
+    rows = merged_rows([without_shared_doubt(benchmark) for benchmark in benchmarks])
     columns = []
     for index, benchmark in enumerate(benchmarks):
         columns.append(Column(f"load {benchmark.load:.4g}", [_cost_cell(row.results[index]) for row in rows]))
@@ -103,6 +105,37 @@ def load_sheet(benchmarks: Sequence[Benchmark]) -> Sheet:
 
 
 def choices_sheet(benchmarks: Sequence[Benchmark]) -> Sheet:
+    """The answer in brief at each load."""
+    shown = [without_shared_doubt(benchmark) for benchmark in benchmarks]
+    columns = _advice_columns(shown) or _standings_columns(shown)
+    loads = [f"{benchmark.load:.4g}" for benchmark in benchmarks]
+    return Sheet(loads, columns, corner="load", has_figures=False)
+
+
+def _advice_columns(benchmarks: Sequence[Benchmark]) -> list[Column]:
+    """At each load the rule to use, its gain, and what sizes would add. There are none if some load has no advice."""
+    use = Column("use", [])
+    gain = Column("vs round robin", [])
+    with_sizes = Column("knowing the sizes", [])
+    for benchmark in benchmarks:
+        advice = find_advice(benchmark)
+        if advice is None:
+            return []
+        result = advice.use.result
+        cost = show_cost(benchmark.scenario, result.mean_cost)
+        use.cells.append(marked(f"{advice.use.short_name}, {cost}", result.reliable))
+        gain.cells.append(_change_cell(advice.use, advice.round_robin))
+        rule = advice.with_sizes
+        with_sizes.cells.append(MISSING if rule is None else f"{rule.label}, {_change_cell(rule, advice.use)}")
+    return [use, gain, with_sizes]
+
+
+def _change_cell(rule: Rule, reference: Rule | None) -> str:
+    change = None if reference is None or reference is rule else change_in_cost(rule.result, reference.result)
+    return MISSING if change is None else percent(change.mean, change.ci95)
+
+
+def _standings_columns(benchmarks: Sequence[Benchmark]) -> list[Column]:
     """At each load the best policy with its cost, and the best that use less with what they cost more."""
     best = Column("the best", [])
     without_sizes = Column(WITHOUT_SIZES.lower(), [])
@@ -119,8 +152,7 @@ def choices_sheet(benchmarks: Sequence[Benchmark]) -> Sheet:
         )
         without_sizes.cells.append(_choice_cell(chosen.without_sizes, chosen.best))
         without_state.cells.append(_choice_cell(chosen.without_state, chosen.best))
-    loads = [f"{benchmark.load:.4g}" for benchmark in benchmarks]
-    return Sheet(loads, [best, without_sizes, without_state], corner="load", has_figures=False)
+    return [best, without_sizes, without_state]
 
 
 def _choice_cell(row: Row | None, best: Row) -> str:
@@ -143,11 +175,14 @@ def _cost_cell(result: Result | None) -> str:
     return marked(with_interval(result.mean_cost, result.ci95), result.reliable)
 
 
-def _percentile_cell(value: float | None, half_width: float | None) -> str:
-    """A percentile that has no interval is marked, since too few of the samples reach it."""
-    if value is None:
-        return MISSING
-    return marked(with_interval(value, half_width, _PERCENTILE_DIGITS), reliable=half_width is not None)
+def _percentile_cells(percentiles: Sequence[tuple[float | None, float | None]]) -> list[str]:
+    """Cells for values with their half-widths. One that has no interval is marked, unless none has."""
+    none_has = all(half_width is None for _, half_width in percentiles)
+    cells = []
+    for value, half_width in percentiles:
+        needs_no_mark = none_has or value is None or half_width is not None
+        cells.append(marked(with_interval(value, half_width, _PERCENTILE_DIGITS), reliable=needs_no_mark))
+    return cells
 
 
 def _servers_cell(shares: Sequence[float | None] | None) -> str:

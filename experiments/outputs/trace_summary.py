@@ -18,59 +18,89 @@ _OTHER_UNITS: tuple[Unit, ...] = ("ms", "us", "ns", "min", "h")  # from the comm
 _MOST_SUGGESTIONS = 2
 
 
-def describe_trace(scenario: Scenario, *at_other_loads: Scenario) -> list[str]:
-    """Lines on what was read: jobs, span, load, variability and burstiness, then the reader's notes.
+def describe_trace(scenario: Scenario, details: bool = False) -> list[str]:
+    """Lines on what was read: jobs and span, with `details` their variability, and the reader's notes but its guesses.
 
     They are about the whole trace, whichever part is used. A scenario that has no trace gets none.
     """
     if scenario.trace is None:
         return []
     data = scenario.trace.whole
-    is_scaled = scenario.trace.load is not None
     seconds = float(data.times[-1])
-    if not seconds:
-        return [f"Read {_count_jobs(data)} at one instant.", *_describe_jobs(data, is_scaled)]
-
-    size_scales = [each.size_scale for each in (scenario, *at_other_loads)]
-    unscaled_load = _load_as_recorded(data, scenario.capacity)
-    loads = [unscaled_load * scale for scale in size_scales]
-    load_text = ", ".join(f"{load:.3g}" for load in loads)
-    if is_scaled:
-        load_text += f" (sizes multiplied by {', '.join(number(scale) for scale in size_scales)})"
-
-    opening = f"Read {_count_jobs(data)} over {duration(seconds)}: load {load_text}."
-    return [opening, *_describe_jobs(data, is_scaled), *_advice_on_load(scenario)]
+    span = f"over {duration(seconds)}" if seconds else "at one instant"
+    left_out = Guess if scenario.trace.load is None else (Guess, AssumedSizeUnit)
+    notes = [_as_sentence(note) for note in data.notes if not isinstance(note, left_out)]
+    return [f"Read {_count_jobs(data)} {span}.", *notes, *(_describe_variability(data) if details else [])]
 
 
 def doubts_about_trace(scenario: Scenario) -> list[str]:
-    """Those lines of `describe_trace` that may make nonsense of an answer: a guessed column, and an odd load."""
+    """Lines on what may make nonsense of an answer: an odd load, and a guessed column."""
     if scenario.trace is None:
         return []
     guesses = [_as_sentence(note) for note in scenario.trace.whole.notes if isinstance(note, Guess)]
-    return guesses + _advice_on_load(scenario)
+    return _doubt_about_load(scenario) + guesses
 
 
-def _load_as_recorded(data: TraceData, capacity: float) -> float:
-    if not capacity:  # every server is a pool
-        return 0.0
-    return data.arrival_rate * float(data.sizes.mean()) / capacity
+def has_senseless_load(scenario: Scenario) -> bool:
+    """Whether a trace's load is absurd and rests on a guess, so that the trace was most likely misread."""
+    load = _load_as_recorded(scenario)
+    if scenario.trace is None or load is None:
+        return False
+    return _is_absurd(load) and bool(_guesses_behind_load(scenario.trace.whole))
 
 
-def _advice_on_load(scenario: Scenario) -> list[str]:
-    assert scenario.trace is not None
-    data = scenario.trace.whole
-    if scenario.trace.load is not None or scenario.pools.any() or not data.times[-1]:
+def _load_as_recorded(scenario: Scenario) -> float | None:
+    """The whole trace's load, or None if it was set, if a pool takes any excess, or if all jobs come at once."""
+    trace = scenario.trace
+    if trace is None or trace.load is not None or scenario.pools.any() or not trace.whole.times[-1]:
+        return None
+    return trace.whole.arrival_rate * float(trace.whole.sizes.mean()) / scenario.capacity
+
+
+def _is_absurd(load: float) -> bool:
+    return not _ABSURD_BELOW <= load <= _ABSURD_ABOVE
+
+
+def _sizes_are_no_times(data: TraceData) -> bool:
+    """Whether amounts such as bytes or tokens were taken for seconds."""
+    return "size_unit" not in data.assumed_units and any(isinstance(note, AssumedSizeUnit) for note in data.notes)
+
+
+def _guesses_behind_load(data: TraceData) -> list[str]:
+    """What the load rests on that nothing told, in words."""
+    guesses = {
+        "times that were only assumed to be seconds": "unit" in data.assumed_units,
+        "sizes that were only assumed to be seconds": "size_unit" in data.assumed_units,
+        "sizes that are no times but were taken for seconds": _sizes_are_no_times(data),
+        "a column that is in doubt": any(isinstance(note, Guess) for note in data.notes),
+    }
+    return [guess for guess, was_made in guesses.items() if was_made]
+
+
+def _doubt_about_load(scenario: Scenario) -> list[str]:
+    """A line on a load that is absurd, or 1 or more. It advises on servers only if the load rests on no guess."""
+    load = _load_as_recorded(scenario)
+    if scenario.trace is None or load is None or not (load >= 1 or _is_absurd(load)):
         return []
-    load = _load_as_recorded(data, scenario.capacity)
-    is_absurd = not _ABSURD_BELOW <= load <= _ABSURD_ABOVE
-    suggestions = _units_that_make_sense(data, load) if is_absurd else []
+    data = scenario.trace.whole
+    effect = "queues grow all through the trace" if load >= 1 else "the servers are nearly always idle"
+    finding = f"At a load of {load:.3g} {effect}"
+    guesses = _guesses_behind_load(data)
+    if not guesses:
+        return [f"{finding}: {'add servers' if load >= 1 else 'use fewer'}, or scale the sizes with --load."]
+    return [f"{finding}. That load rests on {', and on '.join(guesses)}. {_remedy(data, load)}"]
+
+
+def _remedy(data: TraceData, load: float) -> str:
+    if _sizes_are_no_times(data):
+        return "Scale them to a load that you choose, as in --load 0.8."
+    suggestions = _units_that_make_sense(data, load)
     if suggestions:
-        return [f"A load of {load:.3g} suggests a wrong unit: {'; '.join(suggestions)}."]
-    if load >= 1:
-        return ["At this load queues grow all through the trace: add servers, or scale the sizes with --load."]
-    if is_absurd:
-        return ["At this load the servers are nearly always idle: use fewer, or scale the sizes with --load."]
-    return []
+        return f"Another unit would fit: {'; '.join(suggestions)}."
+    confirmations = [spell_option(option, "s") for option in data.assumed_units]
+    if confirmations:
+        return f"Check the columns, and name the unit even if it is seconds ({'; '.join(confirmations)})."
+    return "Check the columns."
 
 
 def _units_that_make_sense(data: TraceData, load: float) -> list[str]:
@@ -90,14 +120,13 @@ def _count_jobs(data: TraceData) -> str:
     return "1 job" if count == 1 else f"{count:,} jobs"
 
 
-def _describe_jobs(data: TraceData, is_scaled: bool) -> list[str]:
+def _describe_variability(data: TraceData) -> list[str]:
     size_scv = number(data.size_scv, digits=3)
     gap_scv = number(data.gap_scv, digits=3)
     lines = [f"Squared coefficient of variation: sizes {size_scv}, gaps {gap_scv}."]
     if data.dispersion is not None:
         lines.append(f"Burstiness {number(data.dispersion, digits=3)} (Poisson is 1).")
-    notes = [note for note in data.notes if not (is_scaled and isinstance(note, AssumedSizeUnit))]
-    return lines + [_as_sentence(note) for note in notes]
+    return lines
 
 
 def _as_sentence(note: str) -> str:

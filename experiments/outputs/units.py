@@ -27,8 +27,9 @@ def cost_heading(scenario: Scenario, heading: str) -> str:
 
 
 def show_time(scenario: Scenario, time: float | None) -> str:
-    """A time for a sentence."""
-    return duration(time) if time is not None and scenario.counts_seconds else number(time, _DIGITS)
+    """A time for a sentence, in the unit of the tables, the plots and the files."""
+    unit = " s" if time is not None and scenario.counts_seconds else ""
+    return number(time, _DIGITS) + unit
 
 
 def show_cost(scenario: Scenario, cost: float | None) -> str:
@@ -37,7 +38,7 @@ def show_cost(scenario: Scenario, cost: float | None) -> str:
 
 
 def duration(seconds: float) -> str:
-    """A time in a unit that suits it.
+    """The length of a trace, in a unit that suits it.
 
     >>> [duration(seconds) for seconds in (0.0123, 1.5, 90, 3500, 1e6)]
     ['12.3 ms', '1.50 s', '90.0 s', '58.3 minutes', '11.6 days']

@@ -14,10 +14,11 @@ from dispatchgym.experiments import Benchmark, Result, benchmark, plot_loads, pl
 from dispatchgym.experiments.bench.comparison import compare
 from dispatchgym.experiments.bench.results import Description
 from dispatchgym.experiments.bench.setting_up import describe_baseline, set_up_policies
-from dispatchgym.experiments.outputs.answer import answer, explain
+from dispatchgym.experiments.outputs.answer import answer, standings
+from dispatchgym.experiments.outputs.phrases import explain
 from dispatchgym.experiments.outputs.rows import merged_rows
 from dispatchgym.experiments.outputs.sheets import cost_sheet, servers_sheet
-from dispatchgym.experiments.outputs.trace_summary import describe_trace
+from dispatchgym.experiments.outputs.trace_summary import describe_trace, doubts_about_trace
 
 NOISE = np.resize([0.01, -0.01], 20)
 
@@ -45,9 +46,10 @@ def test_the_answer_names_the_best_at_each_level_and_how_sure_that_is():
     )
     assert said(found) == {
         "Best": "lwl (least work left), with a mean sojourn time of 2.00. It uses the jobs' sizes.",
-        "Next": "sita-e (size intervals of equal load), with 2.01. That is 0.50% ± 2.16 more, which could be chance.",
-        "Without sizes": "jsq (join the shortest queue), with 2.20. That is 10.0% ± 0.2 more, which is certain at 95%.",
-        "Without sizes or state": "rr (round robin), with 3.00. That is 50.0% ± 0.2 more, which is certain at 95%.",
+        "Next": "sita-e (size intervals of equal load), with 2.01: 0.50% slower (95% interval: -1.7% to 2.7%), "
+        "which could be chance.",
+        "Without sizes": "jsq (join the shortest queue), with 2.20: 10% slower (95% interval: 9.8% to 10.2%).",
+        "Without sizes or state": "rr (round robin), with 3.00: 50% slower (95% interval: 49.8% to 50.2%).",
         "p99": "under lwl, 1 job in 100 stays over 10.0. No other is clearly better.",
     }
 
@@ -118,12 +120,14 @@ def on_trace(trace, **fields):
 def test_times_have_units_only_where_the_trace_has_them():
     results = (result("lwl", 0.25), result("jsq", 600))
     dated = invented(*results, scenario=on_trace(Trace(path=LOGS / "haproxy.log")))
-    assert "time of 250 ms" in said(dated)["Best"]
-    assert "with 10.0 minutes" in said(dated)["Without sizes"]
+    assert "time of 0.250 s" in dict(standings(dated))["Best"]
+    assert "(600 s to 0.250 s)" in said(dated)["Knowing the sizes"]
     assert cost_sheet(dated).headers == ["policy", "mean cost (s)", "vs best", "p99 (s)"]
     slowdown = replace(dated, scenario=dated.scenario.replace(objective="slowdown"))
     assert cost_sheet(slowdown).headers == ["policy", "mean cost", "vs best", "p99 (s)"]
-    assert "time of 0.250." in said(invented(*results, scenario=on_trace(Trace(path=LOGS / "spans.json"))))["Best"]
+    undated = invented(*results, scenario=on_trace(Trace(path=LOGS / "spans.json")))
+    assert "time of 0.250." in dict(standings(undated))["Best"]
+    assert "(600 to 0.250)" in said(undated)["Knowing the sizes"]
 
 
 @pytest.mark.parametrize(
@@ -131,17 +135,18 @@ def test_times_have_units_only_where_the_trace_has_them():
     [
         ("relative_ms.jsonl", {}, 'with times in ms it is 0.25 (unit = "ms" / --unit ms)'),
         ("jmeter_ms.jtl", {"format": "csv"}, 'with sizes in ms it is 0.0525 (size_unit = "ms" / --size-unit ms)'),
-        ("access_with_request_time.log", {}, "add servers"),
+        ("access_with_request_time.log", {"size": "bytes"}, "as in --load 0.8"),
+        ("relative_ms.jsonl", {"unit": "us", "size_unit": "s"}, "add servers"),
         ("relative_ms.jsonl", {"unit": "s", "size_unit": "s"}, "nearly always idle"),
     ],
 )
 def test_an_absurd_load_gets_the_unit_that_would_mend_it(name, options, advice):
-    assert advice in describe_trace(on_trace(Trace(path=LOGS / name, **options)))[-1]
+    assert advice in doubts_about_trace(on_trace(Trace(path=LOGS / name, **options)))[0]
 
 
 def test_no_unit_is_offered_that_would_scale_times_and_sizes_alike():
     trace = Trace.from_table({"start": [0, 1, 2], "end": [100, 101, 102]})
-    assert "add servers" in describe_trace(on_trace(trace))[-1]
+    assert "add servers" in doubts_about_trace(on_trace(trace))[0]
 
 
 def test_what_is_said_of_policies_that_the_registry_words_otherwise_or_lacks():
@@ -173,19 +178,6 @@ def test_the_unit_of_sizes_that_are_scaled_is_no_matter():
     assert not any("size_unit" in line for line in lines)
 
 
-def test_the_report_leads_with_its_doubts_and_the_answer(tmp_path):
-    found = invented(result("lwl", 2), result("jsq", 3), scenario=on_trace(Trace(path=LOGS / "relative_ms.jsonl")))
-    save_report(
-        replace(
-            found, results=tuple(replace(each, share=(0.25,) * 4, utilisation=(0.5,) * 4) for each in found.results)
-        ),
-        tmp_path / "page.html",
-    )
-    page = (tmp_path / "page.html").read_text(encoding="utf-8")
-    places = [page.index(text) for text in ("suggests a wrong unit", "Best:", "Without sizes:", "<img", "<table")]
-    assert places == sorted(places)
-
-
 def test_decimal_ties_in_a_file():
     scenario = Scenario(servers=[Server(), Server(speed=0.1)], trace=Trace(path=LOGS / "decimal_ties.csv"))
     assert benchmark(scenario, "jsq")["jsq"].mean_cost == pytest.approx(0.1)
@@ -201,7 +193,7 @@ def test_the_answer_and_the_report_name_a_balancers_setting(tmp_path):
     found = invented(*results, result("haproxy-random", 2.2, 1), scenario="reports-20")
     assert said(found)["In a balancer"] == (
         "envoy-least-request (Envoy: lb_policy: LEAST_REQUEST) or haproxy-random (HAProxy: balance random(2)), "
-        "with 2.20. That is 10.0% ± 0.2 more, which is certain at 95%."
+        "with 2.20: 10% slower (95% interval: 9.8% to 10.2%)."
     )
     assert said(invented(results[0], results[2]))["In a balancer"] == "nginx-least-conn (nginx: least_conn), as above."
     changed = describe_baseline("envoy-least-request:d=3:bias=0.5", found.scenario).setting
@@ -242,5 +234,5 @@ def test_figures_are_called_exact_only_if_another_seed_gives_them_too(changes, p
     assert (
         [each.share + each.costs for each in found.results] == [each.share + each.costs for each in other.results]
     ) == is_exact
-    text = " ".join(said(found).values())
+    text = " ".join(line.text for line in standings(found))
     assert ("exact for these jobs" in text, "clear on these jobs" in text) == (is_exact, is_exact)

@@ -52,17 +52,41 @@ def test_the_tables_fit_80_columns_with_whole_figures(run):
 def test_a_trace_is_described_before_the_results(run):
     code, out, _ = run("bench log.csv --servers 4 --load 0.8 --policies lwl --part 0.5,1")
     assert code == 0
-    assert out.startswith("Read 3,000 jobs")
+    opening = " ".join(out.partition("cost per job")[0].split())
+    assert opening.startswith("log: 4 FCFS servers of speed 1; mean load ")
+    assert "halve --load when you double the servers. Read 3,000 jobs" in opening
     assert "jobs 1,501 to 3,000" in out
     assert "in this part" in out
 
 
 def test_the_answer_leads_and_the_details_are_on_request(run):
     _, out, err = run("bench fcfs-2 --policies rr,lwl+,lwl --jobs 2000")
-    assert out.splitlines()[1].startswith("Best: lwl (least work left)")
+    assert out.startswith("fcfs-2: 2 FCFS servers of speed 1; mean load 0.8.\n\nBest: lwl (least work left)")
     assert "\nlwl = lwl+ " in out
     assert "utilisation" not in out
     assert "--details" in err
+
+
+def test_a_trace_gets_its_advice_before_the_table(run):
+    _, out, _ = run("bench log.csv --servers 4 --load 0.8 --policies lwl,rr,nginx-least-conn")
+    starts = ("Use: least connections", "In nginx: least_conn\n", "Knowing the sizes:", "How sure:", "policy")
+    places = [out.index(f"\n{start}") for start in starts]
+    assert places == sorted(places)
+
+
+def test_a_doubt_about_the_load_follows_the_system_and_there_is_no_advice(run):
+    Path("a.csv").write_text("time,duration\n2024-01-01 00:00:00.5,900\n2024-01-01 00:00:01.5,1100\n")
+    _, out, _ = run("bench a.csv --servers 2 --policies lwl,rr")
+    assert out.splitlines()[1].startswith("Check first: At a load of 500 ")
+    assert "--size-unit ms" in out.splitlines()[1]
+    assert ("No advice:" in out, "Use:" in out, "add servers" in out) == (True, False, False)
+
+
+def test_tuned_constants_and_the_method_are_among_the_details(run):
+    line = "bench log.csv --servers 2 --load 0.8 --policies dice,fpi-rnd"
+    short, long = run(line)[1], run(f"{line} --details")[1]
+    for text in ("dice: tuned on other jobs", "only a heuristic", "consecutive stretches", "Burstiness", "Measured:"):
+        assert (text in short, text in long) == (False, True)
 
 
 def test_the_flags_for_rows_and_ends(run):

@@ -23,6 +23,7 @@ from dispatchgym.experiments.bench.planning import plan_first_round
 from dispatchgym.experiments.bench.relaxation import estimate_relaxation
 from dispatchgym.experiments.bench.statistics import percentile
 from dispatchgym.experiments.bench.tails import tails_of
+from dispatchgym.experiments.outputs.answer import answer
 from dispatchgym.experiments.outputs.console import ranking
 from dispatchgym.experiments.outputs.tables import number
 from dispatchgym.experiments.studies.closed_forms import FAMILIES
@@ -52,7 +53,7 @@ def only(scenario, policy, **options):
 
 def printed(found):
     console = Console(width=80, record=True)
-    console.print(ranking(found, details=True))
+    console.print(ranking(found, answer(found), details=True))
     return console.export_text()
 
 

@@ -130,7 +130,7 @@ def test_the_report_says_what_was_read(tmp_path):
     scenario = Scenario(name="\x00\udce9", servers=[Server(), Server(count=math.inf)], trace=trace)
     save_report(benchmark(scenario, "lwl"), tmp_path / "page.html")
     texts = Page(tmp_path / "page.html").texts
-    assert "Classes: <u>, b." in texts
+    assert "Classes: <u> and b." in texts
     assert any(text.startswith("Read 3 jobs over 2.00 s") for text in texts)
 
 
