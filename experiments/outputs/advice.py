@@ -183,11 +183,7 @@ def _describe_certainty(advice: Advice) -> str:
     if rival is None or use.is_round_robin:
         others = (rule for rule in advice.without_sizes if rule.name != use.name)
         rival = next((rule for rule in others if _differ(rule.result, use.result, _TIE)), None)
-    lead = (
-        "no other rule without sizes has a different mean to compare with."
-        if rival is None
-        else _describe_lead(use, rival)
-    )
+    lead = "no other rule without sizes gave a different mean." if rival is None else _describe_lead(use, rival)
     if use.result.is_doubtful or (rival is not None and rival.result.is_doubtful):
         return f"{lead} Gains in p99 have no interval, and the trace is too short to vouch for other traffic."
     return f"{lead} Gains in p99 have no interval."

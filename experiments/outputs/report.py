@@ -70,7 +70,7 @@ pre { padding: 0.8rem; white-space: pre-wrap; font-size: 0.85rem }
 
 
 def save_report(benchmarks: Benchmarks, path: Destination, *, command: str = "", overwrite: bool = False) -> None:
-    """Write one HTML page that leads with the answer, and goes on to each load's details and the method.
+    """Write one HTML page that leads with the answer, and goes on to what was read, the tables and the method.
 
     Args:
         benchmarks: One benchmark, or a list of them for one system at several loads.
@@ -99,13 +99,13 @@ def _page(benchmarks: list[Benchmark], command: str) -> Iterator[str]:
     yield "<body>"
     yield _tag("h1", first.scenario.name)
     yield from _answer_section(benchmarks)
+    yield from _jobs_section(first.scenario)
     if len(benchmarks) > 1:
         yield from _loads_section(benchmarks)
     else:
         yield _tag("h2", "Every policy")
         yield from _costs(first)
         yield from _details(first)
-    yield from _jobs_section(first.scenario)
     yield from _glossary_section(benchmarks)
     yield from _provenance_section(benchmarks, command)
     yield "</body>"
