@@ -18,6 +18,9 @@ _ROUND_ROBIN_SETTINGS = {
 }
 PRODUCTS = tuple(_ROUND_ROBIN_SETTINGS)
 
+# With equal weights this takes any of the servers with the fewest requests, as HAProxy's `leastconn` does.
+_ENVOY_LEAST_CONNECTIONS = "the least_request policy, selection_method: FULL_SCAN"
+
 # What a rule is called, with any parameters in braces: where the servers' weights are equal, and where they differ.
 _COMMON_NAMES = {
     "rr": ("round robin", "weighted round robin"),
@@ -57,6 +60,8 @@ def settings_by_product(name: str, scenario: Scenario) -> dict[str, str]:
         settings = {baseline.source: baseline.setting.format(**baseline.parameters | given)}
     else:
         return {}
+    if _key(name) == "haproxy-leastconn" and not _has_weights(name, scenario):
+        settings = settings | {"Envoy": _ENVOY_LEAST_CONNECTIONS}
     return {product: ", ".join([setting, *_options(name, scenario, product)]) for product, setting in settings.items()}
 
 

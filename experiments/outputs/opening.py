@@ -9,7 +9,7 @@ from ...envs.arrivals import Phased
 from ...envs.scenario import Scenario, Server
 from ...envs.traces.data import TraceData
 from .captions import dispatchers_suffix, first_few
-from .phrases import listed
+from .phrases import listed, show_load
 from .tables import number
 
 # The lengths in seconds of the spells among which the busiest is found. The first that suits a trace is taken.
@@ -73,14 +73,14 @@ def _describe_loads(scenarios: Sequence[Scenario]) -> str:
     first = scenarios[0]
     if not first.capacity or (first.trace is not None and not np.ptp(first.trace.data.times)):
         return ""
-    text = f"; mean load {listed([f'{scenario.load:.3g}' for scenario in scenarios])}"
+    text = f"; mean load {listed([show_load(scenario.load) for scenario in scenarios])}"
     if first.trace is not None and first.trace.part != (0, 1):
         text += " in this part of the trace"
     busiest = _busiest_spell(max(scenarios, key=lambda scenario: scenario.load))
     if busiest is None:
         return text
     spell, times_the_mean = busiest
-    peaks = listed([f"{scenario.load * times_the_mean:.3g}" for scenario in scenarios])
+    peaks = listed([show_load(scenario.load * times_the_mean) for scenario in scenarios])
     return f"{text}, rising to {peaks} in the busiest {spell}"
 
 

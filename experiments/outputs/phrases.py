@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..bench.results import Description
+from .tables import number
 
 _WHOLE_FROM = 0.1  # the share from which a percentage has no decimals
 _NARROW = 0.03  # whole percentages would hide the width of a narrower interval
@@ -64,6 +65,15 @@ def interval(low: float, high: float) -> str:
     if high - low < _NARROW and max(abs(low), abs(high)) >= _WHOLE_FROM:
         return f"(95% interval: {low:,.1%} to {high:,.1%})"
     return f"(95% interval: {percentage(low)} to {percentage(high)})"
+
+
+def show_load(load: float) -> str:
+    """A load with three digits, and no exponent if it is high.
+
+    >>> [show_load(load) for load in (0.8, 0.94123, 2681.3)]
+    ['0.8', '0.941', '2,681']
+    """
+    return f"{load:.3g}" if load < 100 else number(load, digits=3)
 
 
 def listed(words: Sequence[str]) -> str:

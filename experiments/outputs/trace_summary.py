@@ -6,6 +6,7 @@ from ...envs.scenario import Scenario
 from ...envs.traces.data import AssumedSizeUnit, Guess, TraceData
 from ...envs.traces.options import spell_option
 from ...envs.traces.units import SECONDS_IN, Unit
+from .phrases import show_load
 from .tables import number
 from .units import duration
 
@@ -84,7 +85,7 @@ def _doubt_about_load(scenario: Scenario) -> list[str]:
         return []
     data = scenario.trace.whole
     effect = "queues grow all through the trace" if load >= 1 else "the servers are nearly always idle"
-    finding = f"At a load of {load:.3g} {effect}"
+    finding = f"At a load of {show_load(load)} {effect}"
     guesses = _guesses_behind_load(data)
     if not guesses:
         return [f"{finding}: {'add servers' if load >= 1 else 'use fewer'}, or scale the sizes with --load."]

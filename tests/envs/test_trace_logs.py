@@ -45,7 +45,7 @@ CASES = [
     ("envoy_default.log", {}, REQUESTS, "Envoy"),
     ("pbs_accounting.log", {}, BATCH_JOBS, "PBS"),
     ("sge_accounting.txt", {}, BATCH_JOBS, "Grid Engine"),
-    ("keyed_by_id.json", {}, BATCH_JOBS, "records: []"),
+    ("keyed_by_id.json", {}, BATCH_JOBS, "size = 'run_time'"),
     ("mysql_slow.log", {}, REQUESTS, "'Time' minus the size"),
     ("otlp_traces.json", {}, REQUESTS, "OpenTelemetry"),
     ("jaeger_export.json", {}, REQUESTS, "records: data[].spans[]"),

@@ -114,11 +114,7 @@ def test_the_advice_leads_with_the_rule_to_configure():
         ),
         ("In nginx", "least_conn"),
         ("In HAProxy", "balance leastconn"),
-        (
-            "In Envoy",
-            "lb_policy: LEAST_REQUEST (the best of 2 random choices). Against round robin it cuts the mean "
-            "response time by 10% (2.00 s to 1.80 s) and cuts the p99 by 10% (10.0 s to 9.00 s).",
-        ),
+        ("In Envoy", "the least_request policy, selection_method: FULL_SCAN"),
         (
             "Knowing the sizes",
             "would allow lwl (least work left). Against least connections it cuts the mean "
@@ -177,6 +173,14 @@ def test_round_robin_is_advised_where_it_is_best():
     assert "over least connections is 33%" in lines["How sure"]
 
 
+def test_a_product_without_the_advised_rule_gets_figures_for_its_own():
+    lines = said(result("nginx-least-conn", 1.5), result("envoy-least-request", 1.8), result("rr", 2))
+    assert lines["In Envoy"] == (
+        "lb_policy: LEAST_REQUEST (the best of 2 random choices). Against round robin it cuts the mean "
+        "response time by 10% (2.00 s to 1.80 s) and cuts the p99 by 10% (10.0 s to 9.00 s)."
+    )
+
+
 def test_a_product_whose_other_rules_lose_gets_its_round_robin():
     lines = said(result("nginx-least-conn", 1.5), result("rr", 2), result("envoy-least-request", 2.5))
     assert lines["In Envoy"].startswith("lb_policy: ROUND_ROBIN (round robin). Its mean response time is 2.00 s")
@@ -188,6 +192,7 @@ def test_on_unequal_servers_the_gain_is_over_weighted_round_robin():
     lines = said(*rules, scenario=traced(speeds=(4, 8, 16, 16)))
     assert "Against weighted round robin it cuts the mean response time by 25%" in lines["Use"]
     assert lines["In HAProxy"] == "balance leastconn, weights 1:2:4:4"
+    assert lines["In nginx and Envoy"].startswith("not compared")  # a full scan is only for equal weights
     weighted = said(*rules[1:], scenario=traced(speeds=(1, 1, 1, 1000)))
     assert weighted["In Envoy"] == "lb_policy: ROUND_ROBIN, weights 1:1:1:1000"
     assert weighted["In HAProxy"] == "balance roundrobin, weights 1:1:1:256"

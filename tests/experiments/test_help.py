@@ -17,9 +17,9 @@ from dispatchgym.experiments.speed import GROUPS
 
 SCENARIO_FLAGS = "--load --servers --discipline --information --objective --size-noise --dispatchers --sees --period"
 TRACE_FLAGS = (
-    "--time --size --start --end --holding --class --where --format --unit "
+    "--time --size --start --end --holding --class --where --served-by --format --pattern --records --unit "
     "--size-unit --gaps --date-order --decimal --encoding --timezone "
-    "--skip-bad-rows --part"
+    "--skip-bad-rows --spread --spread-seed --part"
 )
 SWEEP_SECTIONS = {"Output options": "--out --recompute", "Worker options": "--scheduler --workers"}
 STUDY_SECTIONS = {"Study options": "--scenarios --seeds --steps --jobs", **SWEEP_SECTIONS}

@@ -1,6 +1,7 @@
 """Finding the column of sizes, or the columns of starts and ends that give them."""
 
 from collections.abc import Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 from ....support.errors import InputError
@@ -188,7 +189,10 @@ def _no_sizes(table: Table, unused: Sequence[Profile], arrival: Profile | None) 
     """The error that says what speaks against each column of numbers, and offers a column of ends if there is one."""
     amounts = [profile for profile in unused if profile.holds_amounts]
     amounts = sorted(filter(_evidence_against, amounts), key=lambda profile: profile.meaning not in NO_JOBS)
-    reasons = [f"{profile.name!r} {_evidence_against(profile)}" for profile in amounts[:_MOST_REASONS]]
+    reasons = []
+    for reason, alike in groupby(amounts[:_MOST_REASONS], key=_evidence_against):
+        first, *others = (repr(profile.name) for profile in alike)
+        reasons.append(f"{first} {reason}" + (f" (likewise {', '.join(others)})" if others else ""))
     sentences = ["found no column of job sizes" + (f": {', and '.join(reasons)}." if reasons else ".")]
     if are_samples(unused, arrival):
         return InputError(f"{sentences[0]} {SAMPLES.capitalize()}. A trace needs a row for each job.")

@@ -35,7 +35,7 @@ class RecordTable(Table):
             raise InputError(f"there are no records at {path!r}. Give their path, like data[].spans[] or log.entry[].")
         self.names = column_names(records)
         self.sample = [pick_cells(record, self.names) for record in records]
-        self.notes = (f"records: {path}",) if path else ()
+        self.notes = (f"records: {path}",) if path and path != EACH else ()
         self.advice = advice_on_lists(records, path)
 
     def batches(self, places: Sequence[int], as_text: Collection[int]) -> Iterator[Batch]:
