@@ -191,4 +191,5 @@ def join_batches(pieces: list[np.ndarray]) -> np.ndarray:
     """One array of the pieces that a column's batches gave. The list is emptied, for memory."""
     whole = np.concatenate(pieces)
     pieces.clear()
+    pa.default_memory_pool().release_unused()  # the pieces may have been views of Arrow's arrays
     return whole
