@@ -74,7 +74,7 @@ def footnotes_of_loads(benchmarks: Sequence[Benchmark]) -> list[str]:
     loads_by_doubt: dict[str, list[str]] = {}
     for benchmark in benchmarks:
         loads_by_doubt.setdefault(shared_doubt(benchmark), []).append(f"{benchmark.load:.4g}")
-    lines = [f"Load {listed(loads)}. {doubt}" for doubt, loads in loads_by_doubt.items() if doubt]
+    lines = [f"{DOUBTFUL} after load {listed(loads)}. {doubt}" for doubt, loads in loads_by_doubt.items() if doubt]
     if any(result.is_doubtful for benchmark in benchmarks for result in without_shared_doubt(benchmark).results):
         lines.append(f"{DOUBTFUL} marks a figure with a doubt of its own. The details of its load say why.")
     lines += _describe_view(benchmarks[0].scenario)

@@ -16,7 +16,7 @@ from ..bench.results import FORMAT, Benchmark, Benchmarks, as_list, at_highest_l
 from .answer import answer
 from .captions import describe_jobs, footnotes, footnotes_of_loads, method
 from .destinations import Destination, writable_file
-from .doubts import without_shared_doubt
+from .doubts import shared_doubt, without_shared_doubt
 from .opening import scaling_note, system_line
 from .phrases import Line, explain, what_it_uses
 from .plots import encode, plot_loads, plot_percentiles, plot_ranking, plot_servers
@@ -242,7 +242,9 @@ def _table_row(label: str, cells: list[str], may_wrap: bool) -> str:
 
 def _figure(plot: Callable[..., Figure], results: Benchmarks, caption: str) -> str:
     """A plot as an image and not as inline SVG, so that nothing in it can touch the page."""
-    shown = [without_shared_doubt(benchmark) for benchmark in as_list(results)]
+    shown = as_list(results)
+    if all(map(shared_doubt, shown)):  # otherwise the loads with most doubt would seem to have the least
+        shown = [without_shared_doubt(benchmark) for benchmark in shown]
     figure = plot(shown[0] if isinstance(results, Benchmark) else shown, compact=True)
     source = "data:image/svg+xml;base64," + base64.b64encode(encode(figure, "svg")).decode()
     return f'<figure><img src="{source}" alt="{_escaped(caption)}">{_tag("figcaption", caption)}</figure>'

@@ -9,7 +9,7 @@ from ..bench.notes import EndlessSlowdown
 from ..bench.results import Benchmark, Result, Yardstick
 from .advice import Rule, change_in_cost, find_advice
 from .answer import WITHOUT_SIZES, WITHOUT_STATE, against_best, choices
-from .doubts import without_shared_doubt
+from .doubts import shared_doubt, without_shared_doubt
 from .rows import Row, merged_rows, ranked_rows
 from .tables import MISSING, marked, number, percent, with_interval
 from .units import cost_heading, show_cost, time_heading
@@ -96,25 +96,25 @@ def servers_sheet(benchmark: Benchmark) -> Sheet:
 
 
 def load_sheet(benchmarks: Sequence[Benchmark]) -> Sheet:
-    """Each policy's mean cost at each load."""
+    """Each policy's mean cost at each load. A doubt that all share is marked on the load."""
     rows = merged_rows([without_shared_doubt(benchmark) for benchmark in benchmarks])
     columns = []
     for index, benchmark in enumerate(benchmarks):
-        columns.append(Column(f"load {benchmark.load:.4g}", [_cost_cell(row.results[index]) for row in rows]))
+        heading = marked(f"load {benchmark.load:.4g}", reliable=not shared_doubt(benchmark))
+        columns.append(Column(heading, [_cost_cell(row.results[index]) for row in rows]))
     return _sheet(rows, columns)
 
 
 def choices_sheet(benchmarks: Sequence[Benchmark]) -> Sheet:
     """The answer in brief at each load."""
-    shown = [without_shared_doubt(benchmark) for benchmark in benchmarks]
-    columns = _advice_columns(shown) or _standings_columns(shown)
+    columns = _advice_columns(benchmarks) or _standings_columns(benchmarks)
     loads = [f"{benchmark.load:.4g}" for benchmark in benchmarks]
     return Sheet(loads, columns, corner="load", has_figures=False)
 
 
 def _advice_columns(benchmarks: Sequence[Benchmark]) -> list[Column]:
     """At each load the rule to use, its gain, and what sizes would add. There are none if some load has no advice."""
-    use = Column("use", [])
+    uses = []
     gain = Column("vs round robin", [])
     with_sizes = Column("knowing the sizes", [])
     for benchmark in benchmarks:
@@ -123,11 +123,11 @@ def _advice_columns(benchmarks: Sequence[Benchmark]) -> list[Column]:
             return []
         result = advice.use.result
         cost = show_cost(benchmark.scenario, result.mean_cost)
-        use.cells.append(marked(f"{advice.use.short_name}, {cost}", result.reliable))
+        uses.append((f"{advice.use.short_name}, {cost}", result.reliable))
         gain.cells.append(_change_cell(advice.use, advice.round_robin))
         rule = advice.with_sizes
         with_sizes.cells.append(MISSING if rule is None else f"{rule.label}, {_change_cell(rule, advice.use)}")
-    return [use, gain, with_sizes]
+    return [Column("use", _marked_unless_all(uses)), gain, with_sizes]
 
 
 def _change_cell(rule: Rule, reference: Rule | None) -> str:
@@ -137,22 +137,21 @@ def _change_cell(rule: Rule, reference: Rule | None) -> str:
 
 def _standings_columns(benchmarks: Sequence[Benchmark]) -> list[Column]:
     """At each load the best policy with its cost, and the best that use less with what they cost more."""
-    best = Column("the best", [])
+    bests: list[tuple[str, bool | None]] = []
     without_sizes = Column(WITHOUT_SIZES.lower(), [])
     without_state = Column(WITHOUT_STATE.lower(), [])
     for benchmark in benchmarks:
         chosen = choices(benchmark)
         if chosen is None:
-            for column in (best, without_sizes, without_state):
-                column.cells.append(MISSING)
+            bests.append((MISSING, None))
+            without_sizes.cells.append(MISSING)
+            without_state.cells.append(MISSING)
             continue
         result = chosen.best.result
-        best.cells.append(
-            marked(f"{result.policy}, {show_cost(benchmark.scenario, result.mean_cost)}", result.reliable)
-        )
+        bests.append((f"{result.policy}, {show_cost(benchmark.scenario, result.mean_cost)}", result.reliable))
         without_sizes.cells.append(_choice_cell(chosen.without_sizes, chosen.best))
         without_state.cells.append(_choice_cell(chosen.without_state, chosen.best))
-    return [best, without_sizes, without_state]
+    return [Column("the best", _marked_unless_all(bests)), without_sizes, without_state]
 
 
 def _choice_cell(row: Row | None, best: Row) -> str:
@@ -177,12 +176,18 @@ def _cost_cell(result: Result | None) -> str:
 
 def _percentile_cells(percentiles: Sequence[tuple[float | None, float | None]]) -> list[str]:
     """Cells for values with their half-widths. One that has no interval is marked, unless none has."""
-    none_has = all(half_width is None for _, half_width in percentiles)
-    cells = []
-    for value, half_width in percentiles:
-        needs_no_mark = none_has or value is None or half_width is not None
-        cells.append(marked(with_interval(value, half_width, _PERCENTILE_DIGITS), reliable=needs_no_mark))
-    return cells
+    return _marked_unless_all(
+        [
+            (with_interval(value, half_width, _PERCENTILE_DIGITS), None if value is None else half_width is not None)
+            for value, half_width in percentiles
+        ]
+    )
+
+
+def _marked_unless_all(figures: Sequence[tuple[str, bool | None]]) -> list[str]:
+    """Cells for figures, each with whether it is reliable. If none is, a sentence says so and no cell is marked."""
+    some_are_reliable = any(reliable for _, reliable in figures)
+    return [marked(figure, reliable) if some_are_reliable else figure for figure, reliable in figures]
 
 
 def _servers_cell(shares: Sequence[float | None] | None) -> str:

@@ -47,19 +47,6 @@ def test_a_format_survives_being_tidied(read, name, old, new):
     assert jobs(read((LOGS / name).read_text().replace(old, new))) == jobs(Trace(path=LOGS / name).whole)
 
 
-@settings(max_examples=200)
-@given(name=st.sampled_from(SAMPLES), place=st.integers(0, 600), damage=st.text('0.,|"\n -/:#{}[é', max_size=3))
-def test_damage_gives_usable_jobs_or_a_message(read, name, place, damage):
-    text = (LOGS / name).read_text()
-    place %= len(text)
-    try:
-        times, sizes = jobs(read(text[:place] + damage + text[place + 1 :], skip_bad_rows=True))
-    except InputError as error:
-        assert "log.txt: " in str(error)
-    else:
-        assert times == sorted(times) and min(sizes) >= 0
-
-
 @pytest.mark.parametrize("block_bytes", [100, 4096])
 def test_w3c_fields_may_change(read, monkeypatch, block_bytes):
     monkeypatch.setattr(textfiles, "BLOCK_BYTES", block_bytes)

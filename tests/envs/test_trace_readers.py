@@ -217,12 +217,23 @@ def test_jmeters_sub_samples_are_parts_and_its_file_may_still_be_open(read):
     assert read(content + '<httpSample t="5" ts="1715677201000">', skip_bad_rows=True).sizes.tolist() == [0.09]
 
 
+@pytest.mark.parametrize("name", ["otlp_traces.json", "keyed_by_id.json"])
+def test_nested_json_may_have_a_fence_around_it(read, name):
+    text = (LOGS / name).read_text()
+    assert jobs(read(f"```json\n{text}\n```")) == jobs(read(text))
+
+
+def test_a_csvlog_may_have_lost_its_quotes(read):
+    text = (LOGS / "postgresql_csvlog.csv").read_text()
+    assert jobs(read(text.replace('"', ""))) == jobs(read(text))
+
+
 LOGS_TO_DAMAGE = sorted(path.name for path in LOGS.iterdir() if path.stat().st_size < 5000)
 
 
-@settings(max_examples=400)
+@settings(max_examples=600)
 @given(
-    name=st.sampled_from(LOGS_TO_DAMAGE), place=st.integers(0, 5000), damage=st.text('0.,"\n =:#{}[]<>é', max_size=3)
+    name=st.sampled_from(LOGS_TO_DAMAGE), place=st.integers(0, 5000), damage=st.text('0.,|"\n -/=:#{}[]<>é', max_size=3)
 )
 def test_damage_gives_usable_jobs_or_a_message(read, name, place, damage):
     text = (LOGS / name).read_text()

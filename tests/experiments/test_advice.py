@@ -321,7 +321,9 @@ def test_a_shared_doubt_about_drawn_jobs_says_how_many_would_do_for_all():
     doubt = "No figure is reliable: the run is too short for a queue; about 50,000 jobs would do."
     assert footnotes(short)[0] == doubt
     curve = [invented(result("lwl", 1), result("rr", 2), scenario=short.scenario.with_load(0.5)), short]
-    assert footnotes_of_loads(curve)[0] == f"Load 0.9. {doubt}"
+    assert footnotes_of_loads(curve)[0] == f"? after load 0.9. {doubt}"
+    assert [column.header for column in load_sheet(curve).columns] == ["load 0.5", "load 0.9 ?"]
+    assert ["?" in cell for cell in choices_sheet(curve).columns[0].cells] == [False, True]
     assert not any("?" in cell for column in load_sheet(curve).columns for cell in column.cells)
 
 

@@ -15,6 +15,7 @@ from ..table import quoted
 from .nested import DECODER, EACH, MAX_DEPTH, Item, Record, RecordTable, flatten, steps_of
 
 _REMARK = r"(?: // | ``` | \# ) [^\n\[\]{}]*+ (?=\n)"  # no JSON, but people leave them in
+_LEADING_REMARKS = re.compile(rf"\A (?: \s | {_REMARK} )*+", re.VERBOSE)
 _OPENING = re.compile(rf"(?: \s | {_REMARK} )*+ (?: (?:\[\s*+)++ \{{ | \{{ [ \t]*+ [\r\n] )", re.VERBOSE)
 _BETWEEN_ITEMS = re.compile(rf"(?: [\s,\[\]]++ | {_REMARK} )*+", re.VERBOSE)
 _NEXT_OBJECT = re.compile(r"(?: \} | (?<=[^\s,]) (?=[ \t,]*+\n) ) (?P<between> [\s,]*+ ) \{", re.VERBOSE)
@@ -39,12 +40,12 @@ def find_nesting(opening: str) -> Format:
     Raises:
         InputError: If that object has several lists.
     """
-    text = opening.lstrip()
+    text = _LEADING_REMARKS.sub("", opening)
     if not text.startswith("{"):
         return Format()
     try:
         first, stop = DECODER.raw_decode(text)
-        is_alone = not text[stop:].strip()
+        is_alone = not _LEADING_REMARKS.sub("", f"{text[stop:]}\n")
     except (ValueError, RecursionError):
         try:
             first, is_alone = from_json(text.encode(errors="replace"), allow_partial=True), True
