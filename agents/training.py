@@ -92,6 +92,7 @@ def train(
         raise InputError("--resume needs --out with the run's folder, and can't go with --overwrite")
     folder = default_folder(scenario.name) if out is None else Path(out)
     if resume:
+        scenario = _with_times_as_in(load_run(folder).record, scenario)
         run = _reopen_run(scenario, folder, asked)
     else:
         run = _create_run(scenario, folder, asked, overwrite=overwrite, command=command)
@@ -159,7 +160,17 @@ def _trace_use(scenario: Scenario) -> TraceUse | None:
     if training.trace is None or selection.trace is None:
         return None
     _, stop = selection.trace.part
-    return TraceUse(digest=selection.trace.digest, seen=stop, trained=training.trace.part)
+    seed = None if selection.trace.whole.as_logged is None else selection.trace.spread_seed or 0
+    return TraceUse(digest=selection.trace.digest, seen=stop, trained=training.trace.part, spread_seed=seed)
+
+
+def _with_times_as_in(record: Record, scenario: Scenario) -> Scenario:
+    """The scenario with a file's times as logged, if the run had them so. Earlier releases never spread any."""
+    trace = scenario.trace
+    if trace is None or trace.path is None or trace.spread is not None or trace.whole.as_logged is None:
+        return scenario
+    was_as_logged = record.trace is not None and record.trace.spread_seed is None
+    return scenario.replace(trace=trace.replace(spread=False)) if was_as_logged else scenario
 
 
 def _reopen_run(scenario: Scenario, folder: Path, asked: Settings) -> Run:

@@ -33,11 +33,13 @@ class TraceUse(Spec):
         digest: The hash that identifies the trace.
         seen: The share of its jobs, from the start, after which training and selection used none.
         trained: The two shares between which the training jobs lie; None in a run that began in format 1.
+        spread_seed: The seed with which its times were spread over their seconds, or None if they were as logged.
     """
 
     digest: str
     seen: float
     trained: tuple[float, float] | None = None
+    spread_seed: int | None = None
 
 
 class Record(Spec):
@@ -102,12 +104,12 @@ def in_present_format(fields: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def same_problem(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
-    """Whether two stored scenarios differ at most in their names, and in their trace's place, part and seed."""
+    """Whether two stored scenarios differ at most in their names, and in their trace's place, part and spreading."""
     return _without_labels(first) == _without_labels(second)
 
 
 def _without_labels(scenario: Mapping[str, Any]) -> dict[str, Any]:
     trace = scenario.get("trace")
     if trace:
-        trace = {**trace, "path": "", "part": "", "spread_seed": ""}
+        trace = {**trace, "path": "", "part": "", "spread": "", "spread_seed": ""}
     return {**scenario, "name": "", "trace": trace}

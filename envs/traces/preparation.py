@@ -11,6 +11,10 @@ from .data import TraceData
 MAX_VALUE = 1e30  # squares and sums of such values stay far from what a float can hold
 MAX_CLASSES = 1000
 
+_FEWEST_TIES = 10  # fewer may well be jobs that did come at once
+_LEAST_SHARE_OF_TIES = 0.05
+_TICKS_THAT_HIDE_ROUNDING = 10  # in a mean size: rounding then adds at most a twentieth of it to the mean wait
+
 
 def is_amount(values: np.ndarray) -> np.ndarray:
     """Which values can be a size, a gap or a holding rate. NaN can't."""
@@ -21,6 +25,13 @@ def check_class_count(count: int) -> None:
     """Refuse labels that are too many to be classes."""
     if count > MAX_CLASSES:
         raise InputError(f"there are more than the limit of {MAX_CLASSES:,} classes: are these the jobs' own names?")
+
+
+def is_coarse(stamps: np.ndarray, tick: float, mean_size: float) -> bool:
+    """Whether many jobs share a stamp, and are so short beside the stamps' `tick` that this lengthens their waits."""
+    if mean_size >= _TICKS_THAT_HIDE_ROUNDING * tick:
+        return False
+    return len(stamps) - len(np.unique(stamps)) >= max(_FEWEST_TIES, _LEAST_SHARE_OF_TIES * len(stamps))
 
 
 def prepare_jobs(raw: TraceData, ticks_per_second: float = 1.0) -> TraceData:

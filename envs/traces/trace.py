@@ -64,7 +64,7 @@ class Trace(Options):
         timezone: The zone of date-times that have none, like `"Europe/Helsinki"`. By default they are on a clock
             without daylight saving.
         skip_bad_rows: Whether to leave out and count the rows that can't be jobs, and not stop at the first.
-        spread: Whether to spread date-times of whole seconds at random over their second. By default they are if that
+        spread: Whether to spread times of whole seconds at random over their second. By default date-times are, if that
             is coarse beside the sizes.
         spread_seed: The seed of that spreading. None is 0.
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ...baselines.products import PRODUCTS, common_name, is_round_robin, settings_by_product
 from ..bench.results import Benchmark, Result, ranking_cost
-from ..bench.statistics import Estimate, paired_share
+from ..bench.statistics import Estimate, paired_difference, paired_share
 from .phrases import Line, interval, introduce, listed, percentage
 from .rows import ranked_rows
 from .units import cost_is_a_time, show_cost, show_time
@@ -55,10 +55,10 @@ class Advice(NamedTuple):
 
 
 def find_advice(benchmark: Benchmark) -> Advice | None:
-    """None unless the jobs are a trace's and some rule needs no sizes. An old pickle may not say what its rules are."""
+    """None unless a trace's jobs go to parallel queues and some rule needs no sizes. An old pickle may not tell."""
     descriptions = benchmark.descriptions.values()
     knows_its_rules = descriptions and all(each.is_own or each.baseline for each in descriptions)
-    if benchmark.scenario.trace is None or not knows_its_rules:
+    if benchmark.scenario.trace is None or benchmark.scenario.queue == "central" or not knows_its_rules:
         return None
     rules = [_rule(benchmark, label) for row in ranked_rows(benchmark) for label in row.names]
     with_sizes = [rule for rule in rules if benchmark.descriptions[rule.label].uses == "size"]
@@ -91,7 +91,14 @@ def change_in_cost(result: Result, reference: Result) -> Estimate | None:
     if result.mean_cost is None or not reference.mean_cost:
         return None
     share = (result.mean_cost - reference.mean_cost) / abs(reference.mean_cost)
-    return Estimate(share, paired_share(result.costs, reference.costs).ci95 if len(result.costs) > 1 else None)
+    if len(result.costs) < 2:
+        return Estimate(share, None)
+    width = paired_share(result.costs, reference.costs).ci95
+    difference = paired_difference(result.costs, reference.costs)
+    if width is not None and difference.ci95 is not None and abs(difference.mean) <= difference.ci95:
+        # The ratio's interval is too narrow where a few stretches have all of the cost.
+        width = max(width, difference.ci95 / abs(reference.mean_cost))
+    return Estimate(share, width)
 
 
 def _rule(benchmark: Benchmark, label: str) -> Rule:
@@ -119,7 +126,8 @@ def _describe_use(benchmark: Benchmark, advice: Advice) -> str:
     best = advice.without_sizes[0]
     lead = change_in_cost(best.result, use.result)
     if lead is not None and _differ(best.result, use.result, _TIE):
-        standing = f"within {percentage(abs(lead.mean))} of {best.label}, {standing}"
+        name = best.label if best.settings else best.name
+        standing = f"within {percentage(abs(lead.mean))} of {name}, {standing}"
     if not use.settings:
         standing += f", though none of {listed(PRODUCTS)} has exactly this rule"
     text = f"{use.name}, {standing}. {_against_round_robin(benchmark, use, advice)}"
@@ -194,9 +202,12 @@ def _describe_lead(use: Rule, rival: Rule) -> str:
     theirs = rival.result
     wins = sum(our_cost < their_cost for our_cost, their_cost in zip(ours.costs, theirs.costs, strict=True))
     record = f"was lower in {wins} of the trace's {len(ours.costs)} stretches"
+    ties = sum(our_cost == their_cost for our_cost, their_cost in zip(ours.costs, theirs.costs, strict=True))
+    if ties:
+        record += f", and the same in {ties}"
     change = change_in_cost(ours, theirs)
     if change is None or change.ci95 is None:
-        return f"its mean {record} than under {rival.short_name}."
+        return f"against {rival.short_name}, its mean {record}."
     gain = -change.mean
     if gain <= change.ci95:
         verdict = "the lead could be chance" if gain > 0 else "a close call"

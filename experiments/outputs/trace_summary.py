@@ -5,10 +5,11 @@ from itertools import product
 from ...envs.scenario import Scenario
 from ...envs.traces.data import AssumedSizeUnit, Guess, TraceData
 from ...envs.traces.options import spell_option
+from ...envs.traces.preparation import is_coarse
 from ...envs.traces.units import SECONDS_IN, Unit
 from .phrases import show_load
 from .tables import number
-from .units import duration
+from .units import duration, show_time
 
 # Beyond the first pair a load suggests a wrong unit, and a unit is suggested if it gives one within the second.
 _ABSURD_BELOW = 0.005
@@ -35,11 +36,11 @@ def describe_trace(scenario: Scenario, details: bool = False) -> list[str]:
 
 
 def doubts_about_trace(scenario: Scenario) -> list[str]:
-    """Lines on what may make nonsense of an answer: an odd load, and a guessed column."""
+    """Lines on what may make nonsense of an answer: an odd load, a guessed column, and coarse times."""
     if scenario.trace is None:
         return []
     guesses = [_as_sentence(note) for note in scenario.trace.whole.notes if isinstance(note, Guess)]
-    return _doubt_about_load(scenario) + guesses
+    return _doubt_about_load(scenario) + guesses + _doubt_about_ticks(scenario)
 
 
 def has_senseless_load(scenario: Scenario) -> bool:
@@ -90,6 +91,19 @@ def _doubt_about_load(scenario: Scenario) -> list[str]:
     if not guesses:
         return [f"{finding}: {'add servers' if load >= 1 else 'use fewer'}, or scale the sizes with --load."]
     return [f"{finding}. That load rests on {', and on '.join(guesses)}. {_remedy(data, load)}"]
+
+
+def _doubt_about_ticks(scenario: Scenario) -> list[str]:
+    """A line on a file's times, if they are coarse beside the jobs as they are simulated, and weren't spread."""
+    trace = scenario.trace
+    if trace is None or trace.path is None or trace.spread is False or not trace.whole.gap_step:
+        return []
+    tick = trace.whole.gap_step
+    if not is_coarse(trace.whole.times, float(tick), scenario.mean_service_time):
+        return []
+    remedy = f" If so, set {spell_option('spread')}." if tick.denominator == 1 else ""
+    finding = f"The times step by {show_time(scenario, float(tick))}, and many jobs share one"
+    return [f"{finding}. Waits come out too long if those times were rounded.{remedy}"]
 
 
 def _remedy(data: TraceData, load: float) -> str:

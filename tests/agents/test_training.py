@@ -284,6 +284,20 @@ def test_an_interrupted_run_resumes_from_its_checkpoint(tmp_path):
     assert train("fcfs-2", tmp_path, resume=True, steps=5120).record.evaluations[-1].step == 5120
 
 
+def test_a_run_goes_on_with_the_times_that_it_began_with(tmp_path):
+    def on_the_log(**options):
+        log = Path(__file__).parents[1] / "data/logs/nginx_whole_seconds.log"
+        return Scenario(servers=[{"count": 4}], trace=Trace(path=log, size="request_time", **options))
+
+    for name in ("by default", "as told"):  # an earlier release's record has no seed either
+        train(on_the_log(spread=False), tmp_path / name, **TINY)
+    by_default = train(on_the_log(), tmp_path / "by default", resume=True, steps=1536).record
+    as_told = train(on_the_log(spread=False), tmp_path / "as told", resume=True, steps=1536).record
+    assert by_default.evaluations[-1].mean_cost == as_told.evaluations[-1].mean_cost
+    with pytest.raises(InputError, match="another scenario"):
+        train(on_the_log(spread=True), tmp_path / "as told", resume=True)
+
+
 def test_a_run_that_goes_on_under_other_code_keeps_a_note(tmp_path, monkeypatch, recwarn):
     first_code = train("fcfs-2", tmp_path, **TINY).record.code
     assert train("fcfs-2", tmp_path, resume=True, steps=1536).record.notes == ()

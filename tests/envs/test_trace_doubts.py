@@ -115,7 +115,7 @@ def test_times_that_are_fine_enough_stay(read, rows):
 
 def test_spreading_can_be_asked_for(read):
     assert read(csv("ts,duration", f"{NOON + 1},600", f"{NOON + 1},600"), spread=True).times[1] > 0
-    with pytest.raises(InputError, match="spread is for date-times of whole"):
+    with pytest.raises(InputError, match="spread is for times of whole"):
         read(csv("ts,duration", "0.5,1"), spread=True)
 
 
@@ -208,3 +208,66 @@ def test_weights_give_the_unit(read):
 def test_nothing_but_a_sum_is_read(read, size):
     with pytest.raises(InputError, match="no column"):
         read(TOKENS, size=size)
+
+
+# What the first rows, a name or a load would hide
+
+
+def test_an_assumed_unit_is_a_doubt_once_it_moves_the_arrivals(read):
+    content = csv("end_time,duration", f"{NOON}.5,94", f"{NOON + 1}.5,9")
+    assert "size_unit" in doubts(read(content))
+    assert doubts(read(content, size_unit="ms")) == ""
+
+
+def test_whole_seconds_from_zero_are_spread_only_if_asked(read):
+    content = csv("time,duration", *(f"{row // 10},0.05" for row in range(100)))
+    assert len(set(read(content).times)) == 10
+    spread = read(content, spread=True).times
+    assert len(set(spread)) == 100 and np.abs(spread - np.arange(100) // 10).max() < 1
+
+
+@pytest.mark.parametrize(("shift", "digits", "agrees"), [(0, 3, True), (0, 1, True), (1, 3, False)])
+def test_short_durations_are_checked_as_finely_as_they_are_written(read, shift, digits, agrees):
+    spans = np.random.default_rng(0).uniform(0.05, 0.9, 50).round(3)
+    written = np.roll(spans, shift).round(digits)
+    rows = [f"{NOON + row},{NOON + row + span:.3f},{written[row]}" for row, span in enumerate(spans)]
+    assert ("disagrees" in doubts(read(csv("start,end,duration", *rows)))) != agrees
+
+
+def test_a_service_time_need_not_fill_the_stay(read):
+    assert doubts(read(csv("arrival,service_time,departure", "0,5,5", "1,5,10", "3,5,15", "4,5,20"))) == ""
+
+
+def test_counts_at_even_intervals_are_doubted(read):
+    rows = [f"{NOON + 60 * row},{1000 + row % 3},{90 + row % 4}" for row in range(8)]
+    assert "evenly spaced" in doubts(read(csv("timestamp,requests,latency_ms", *rows)))
+
+
+def test_a_table_that_is_sorted_by_size_has_no_running_total(read):
+    data = read(csv("time,tokens", *(f"{7 * row % 40},{100 + row}" for row in range(40))), size="tokens")
+    assert doubts(data) == ""
+
+
+@pytest.mark.parametrize("size", ["0.1*Query_time", "Rows_examined", "0.5 + Query_time"])
+def test_the_arrivals_of_a_log_of_ends_do_not_depend_on_the_size(size):
+    assert Trace(path=LOGS / "mysql_slow.log", size=size).whole.times.tolist() == [0, 1, 3, 4]
+
+
+def test_the_terms_of_a_sum_keep_their_units(read):
+    content = csv("time,a_ms,b_s,c", "0,100,1,10", "1,100,1,10")
+    assert read(content, size="a_ms+b_s+c", size_unit="ms").sizes == pytest.approx([1.11, 1.11])
+    assert "twice" in doubts(read(content, size="a_ms/1000"))
+    with pytest.raises(InputError, match="not a sum"):
+        read(content, size="2*a_ms", served_by="c")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        csv("task_id,submit,realtime,duration", "a,0,1,0.5", "b,1,0,1.5"),
+        csv("spanID,operationName,startTime,duration", "a,x,2024-05-14T09:00:00Z,0.5", "b,x,2024-05-14T09:00:01Z,1.5"),
+        csv("StartUTC,Duration,RouterName", "2024-05-14T09:00:00Z,0.5,x", "2024-05-14T09:00:01Z,1.5,x"),
+    ],
+)
+def test_a_products_names_do_not_make_its_format(read, content):
+    assert jobs(read(content)) == ([0, 1], [0.5, 1.5])

@@ -151,6 +151,55 @@ def otlp(service, *kinds):
     return json.dumps({"resourceSpans": [{"resource": resource, "scopeSpans": [{"spans": spans}]}]})
 
 
+def test_kinds_and_services_that_come_after_the_first_rows_are_noticed(read):
+    assert "--where kind=2" in notes(read(csv(otlp("shop", *[3] * 300), otlp("shop", 2))))
+    assert "shop and stock are mixed" in notes(read(csv(otlp("shop", *[2] * 300), otlp("stock", 2))))
+
+
+def first_line(name):
+    return (LOGS / name).read_text().splitlines()[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "line"),
+    [
+        ("envoy_default.log", "  proxyConfig: {}"),
+        ("envoy_default.log", '[2024-05-14T09:00:01.000Z] "- - -" 0 - 5 9 600000 - "-" "-" "-" "-" "192.0.2.9:5432"'),
+        ("ingress_nginx.log", "NGINX Ingress controller"),
+        ("traefik_clf.log", 'time="2024-05-14T08:59:59Z" level=info msg="Configuration loaded"'),
+        ("nginx_msec.log", "2024/05/14 08:59:59 [notice] 1#1: start worker processes"),
+        ("postgresql_csvlog.csv", first_line("postgresql_csvlog.csv").replace("statement:", "bind <unnamed>:")),
+        ("sge_accounting.txt", "q:n:g:u:j:1:a:0:1715677205:1715677252:1715677257:0:0:5" + ":0" * 27 + ":1.n2:0:0:0"),
+        (
+            "spark_events.jsonl",
+            json.dumps({"Event": "SparkListenerSettings", "P": dict.fromkeys(range(3000))}),
+        ),
+    ],
+    ids=lambda value: value[:24],
+)
+def test_what_is_no_job_is_left_out_and_counted(read, name, line):
+    text = (LOGS / name).read_text()
+    data = read(f"{line}\n{text}")
+    assert jobs(data) == jobs(read(text)) and notes(data) != notes(read(text))
+
+
+def test_a_session_is_no_request_to_kubernetes(read):
+    events = [json.loads(line) for line in (LOGS / "kubernetes_audit.jsonl").read_text().splitlines()]
+    events[-1]["responseStatus"] = {"code": 101}
+    assert "kubectl exec" in notes(read(csv(*map(json.dumps, events))))
+
+
+def test_envoy_is_told_behind_a_prefix(read):
+    lines = (LOGS / "envoy_default.log").read_text().splitlines()
+    assert jobs(read(csv(*(f"[pod/a/envoy] {line}" for line in lines)))) == jobs(read(csv(*lines)))
+
+
+def test_an_ltsv_time_may_be_in_brackets(read):
+    lines = [f"time:[14/May/2024:09:00:0{second} +0000]\thost:[::1]\treqtime:0.5" for second in (0, 2)]
+    data = read(csv(*lines), job_class="host")
+    assert (jobs(data), data.class_names) == (([0, 2], [0.5, 0.5]), ("[::1]",))
+
+
 def test_spans_count_no_work_twice_unnoticed(read):
     content = csv(otlp("shop", 2, 3, 1), otlp("stock", 2, 2))  # as a collector writes them, one batch on each line
     data = read(content)

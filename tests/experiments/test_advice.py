@@ -156,7 +156,7 @@ def test_how_sure_the_gain_is(rule, verdict):
 
 def test_a_products_rule_is_advised_if_it_is_nearly_the_best():
     near = said(result("jsq", 1.485), *USUAL)
-    assert near["Use"].startswith("least connections, within 1.0% of jsq, the best rule here")
+    assert near["Use"].startswith("least connections, within 1.0% of jsq (join the shortest queue), the best rule here")
     assert near["In nginx"] == "least_conn"
     far = said(result("jsq", 1.3), *USUAL)
     assert far["Use"].startswith("jsq (join the shortest queue), the best rule")
@@ -369,3 +369,31 @@ def test_the_report_gives_no_advice_on_a_senseless_load(tmp_path):
     page = page_of(invented(*USUAL, scenario=traced(sizes=2000, **GUESSES["size unit"])), tmp_path)
     assert_in_order(page, "Another unit would fit", "No advice:", "<img", "<table")
     assert "Use:" not in page
+
+
+# What a lead or a log's ticks leave open
+
+
+def test_a_gain_that_rests_on_a_few_stretches_could_be_chance():
+    waits = (0.0,) * 18 + (1.0, 9.0)
+    lines = said(result("nginx-least-conn", 0), result("rr", 0.5, costs=waits))
+    assert lines["How sure"].startswith("the lead could be chance")
+    assert "lower in 2 of the trace's 20 stretches, and the same in 18" in lines["How sure"]
+
+
+def test_a_central_queue_gets_no_settings_of_balancers():
+    found = invented(result("sed", 1), result("nq", 2), scenario=traced().replace(queue="central"))
+    assert answer(found)[0].heading == "Best"
+
+
+def test_whole_seconds_are_doubted_if_they_are_coarse_beside_the_jobs_as_simulated(tmp_path):
+    path = tmp_path / "log.csv"
+    path.write_text("time,duration_s\n" + "".join(f"{1715688000 + row // 10},{50 + row % 7}\n" for row in range(200)))
+
+    def doubts(servers, **options):
+        return doubts_about_trace(Scenario(servers=[Server(count=servers)], trace=Trace(path=path, **options)))
+
+    assert doubts(1000) == []
+    (doubt,) = doubts(4, load=0.8)
+    assert "step by 1.00 s" in doubt and "--spread" in doubt
+    assert doubts(4, load=0.8, spread=True) == doubts(4, load=0.8, spread=False) == []

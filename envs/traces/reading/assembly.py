@@ -8,7 +8,7 @@ import numpy as np
 from ...support.errors import InputError
 from ..data import AssumedSizeUnit, Guess, TraceData
 from ..options import Options, spell_option
-from ..preparation import prepare_jobs
+from ..preparation import is_coarse, prepare_jobs
 from ..units import SECONDS_IN, Unit
 from .collector import Collector
 from .columns.choice import Columns
@@ -17,7 +17,7 @@ from .columns.profiles import are_later_times
 from .columns.remarks import ResponseTime
 from .columns.sizes import is_a_time
 from .names import Meaning
-from .recovery import TICK_NAMES, is_coarse, service_times, spread_over_tick, tick_of
+from .recovery import TICK_NAMES, in_nanoseconds, service_times, spread_over_tick, tick_of
 from .table import BadRow
 from .values.date_column import DateColumn
 from .values.readers import AmountColumn
@@ -56,11 +56,14 @@ class Assembly:
         values = {role: each[good] for role, each in values.items()}
 
         stamps = moments.get("time") or moments["end"]
+        if self._options.spread:
+            stamps = in_nanoseconds(stamps)
         tick = self._tick_to_spread_over(stamps, sizes)
         logs_ends = "time" not in moments or self._columns.stamp != "start"
         # Some formats' ends have always been used as they are, and still are unless the jobs change anyway.
         stays_as_logged = self._columns.stamp == "end, as logged" and "served_by" not in values
-        arrivals = stamps.earlier_by(sizes) if logs_ends and not stays_as_logged else stamps
+        responses = values.get("response", sizes)
+        arrivals = stamps.earlier_by(responses) if logs_ends and not stays_as_logged else stamps
         if self._columns.size_is_guess:
             self._check_guess(sizes, arrivals)
         if "served_by" in values:
@@ -84,7 +87,7 @@ class Assembly:
         if tick is None:
             return as_logged
         stamps = spread_over_tick(stamps, tick, seed=self._options.spread_seed or 0)
-        arrivals = stamps.earlier_by(sizes) if logs_ends else stamps
+        arrivals = stamps.earlier_by(responses) if logs_ends else stamps
         return replace(prepare_jobs(replace(jobs, times=arrivals.counts), arrivals.per_second), as_logged=as_logged)
 
     def _refuse_idle_options(self) -> None:
@@ -165,11 +168,15 @@ class Assembly:
 
     def _tick_to_spread_over(self, stamps: Ticks, sizes: np.ndarray) -> Unit | None:
         reader = self._time_readers.get("time") or self._time_readers["end"]
-        tick = tick_of(stamps) if reader.holds_dates else None
+        tick = tick_of(stamps) if reader.holds_dates or self._options.spread else None
         if tick is None and self._options.spread:
-            raise InputError("spread is for date-times of whole seconds, minutes or hours: leave it out")
+            raise InputError("spread is for times of whole seconds, minutes or hours: leave it out")
         are_times = self._knows_size_unit or is_a_time(self._columns.by_role["size"])
-        if tick is None or not (self._options.spread or is_coarse(stamps, tick, sizes if are_times else None)):
+        if tick is None:
+            return None
+        # A load will scale sizes that aren't times to a few mean gaps, so the mean gap stands in for them.
+        mean_size = sizes.mean() if are_times else np.ptp(stamps.seconds) / len(sizes)
+        if not (self._options.spread or is_coarse(stamps.counts, SECONDS_IN[tick], mean_size)):
             return None
         cause = f"the times are whole {TICK_NAMES[tick]}s, so that many jobs seem to come at once and wait too long"
         if "served_by" in self._names:
@@ -246,8 +253,9 @@ class Assembly:
             name = self._names["size"]
             yield AssumedSizeUnit(f"sizes taken to be seconds, though {name!r} is no time; scale them, like --load 0.8")
         elif not self._knows_size_unit:
-            fix = spell_option("size_unit", "ms")
-            yield AssumedSizeUnit(f"sizes taken to be in seconds; if they aren't, set one like {fix}")
+            note = f"sizes taken to be in seconds; if they aren't, set one like {spell_option('size_unit', 'ms')}"
+            # No load mends a wrong unit once it has gone into the arrivals, or into the service times.
+            yield Guess(f"the jobs rest on {note}") if subtracts_sizes or is_served else AssumedSizeUnit(note)
         yield from self._collector.notes()
 
     def _note_on_columns(self, subtracts_sizes: bool) -> str:
@@ -255,7 +263,7 @@ class Assembly:
         time = shown.get("time") or shown["end"]
         size = shown.get("size") or f"{shown['end']} minus {shown[self._start_role]}"
         parts = [
-            f"time = {time} minus the size" if subtracts_sizes else f"time = {time}",
+            f"time = {time} minus {shown.get('response', 'the size')}" if subtracts_sizes else f"time = {time}",
             f"size = {self._options.size if self._is_sum else size}",
             *(f"{role} = {shown[role]}" for role in ("holding", "class") if role in shown),
         ]

@@ -68,6 +68,7 @@ class Format(Spec):
     no_jobs: tuple[NoJobs, ...] = ()
     where: str | None = None
     timed: str = ".*"
+    service: str | None = None
     notes: dict[str, dict[str, str]] = Field(default_factory=dict)
 
     def unit_of(self, column: str) -> Unit | None:

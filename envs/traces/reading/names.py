@@ -110,7 +110,7 @@ _WORDS = (
     (Meaning.END, rf"(done | exit | closed | (vm)?deleted | deletion | departure | departed) {_OF_A_MOMENT} $"),
     (Meaning.END, rf"(drop_?off | return | returned | discharged? | check_?out | out_?time) {_OF_A_MOMENT} $"),
     (Meaning.START, rf"(start | started | begin | began | answered | pick_?up) {_OF_A_MOMENT} $"),
-    (Meaning.DURATION, r"durations? | dur | elapsed (raw)? | (run | wall | cpu | real)time | wallclock | talk"),
+    (Meaning.DURATION, r"durations? | dur | elapsed (raw)? | (run | wall | cpu)time | wallclock | talk"),
     (Meaning.DURATION, r"(service | ser | run | running | processing | execution | exec | wall | handle) (_time | $)"),
     (Meaning.DURATION, r"burst | (busy | compute | cpu | gpu) _time | (service | call | session) _length"),
     (Meaning.SOME_TIME, r"times? $"),

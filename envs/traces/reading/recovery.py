@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from ..units import NANOSECONDS_IN, SECONDS_IN, Unit
+from ..units import NANOSECONDS_IN, SECOND, SECONDS_IN, Unit
 from .values.ticks import Ticks
+from .values.time_column import MAX_EXACT_SECONDS
 
 TICK_NAMES: dict[Unit, str] = {"h": "hour", "min": "minute", "s": "second"}
 
-_FEWEST_TIES = 10  # fewer may well be jobs that did come at once
-_LEAST_SHARE_OF_TIES = 0.05
-_TICKS_THAT_HIDE_ROUNDING = 10  # in a mean size: rounding then adds at most a twentieth of it to the mean wait
 _FIRST_FEW = 100  # stamps, which spare most logs a look at the others
 
 
@@ -24,16 +22,11 @@ def tick_of(stamps: Ticks) -> Unit | None:
     return next((tick for tick in TICK_NAMES if are_whole(tick)), None)
 
 
-def is_coarse(stamps: Ticks, tick: Unit, sizes: np.ndarray | None) -> bool:
-    """Whether many jobs share a stamp, and are short enough for that to matter.
-
-    Sizes that aren't times are None. A load will scale those to a few mean gaps, so the mean gap stands in for them.
-    """
-    count = len(stamps.counts)
-    mean_size = np.ptp(stamps.seconds) / count if sizes is None else sizes.mean()
-    if mean_size >= _TICKS_THAT_HIDE_ROUNDING * SECONDS_IN[tick]:
-        return False
-    return count - len(np.unique(stamps.counts)) >= max(_FEWEST_TIES, _LEAST_SHARE_OF_TIES * count)
+def in_nanoseconds(stamps: Ticks) -> Ticks:
+    """Stamps that count from any origin, as whole nanoseconds if those can hold them."""
+    if stamps.are_whole or np.abs(stamps.seconds).max() > MAX_EXACT_SECONDS:
+        return stamps
+    return Ticks(np.rint(stamps.seconds * SECOND).astype(np.int64), SECOND)
 
 
 def spread_over_tick(stamps: Ticks, tick: Unit, seed: int) -> Ticks:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ..options import Condition, Options
+from ..data import Guess
+from ..options import Condition, Options, spell_option
 from .columns.lookup import first_present, join_names, place_of
 from .formats import NoJobs
 from .table import PADDING, Batch, Table
@@ -50,13 +51,18 @@ class RowSelection:
                 table.format = table.format.replace(units={}, response_times=())
 
         self._filters = []
+        self._waived: list[_Filter] = []  # the format's tests that would have left none of the first rows
         for rule in (rule for rule in table.format.no_jobs if first_present(table, [rule.column])):
             test = _format_filter(place_of(table, rule.column, "format"), rule)
             has_others = (test.place, True) not in conditions and any(map(test.keeps, table.first_cells(test.place)))
             if has_others or not rule.need_others:
                 self._filters.append(test)
+            elif (test.place, True) not in conditions:
+                self._waived.append(test)
         self._filters += [self._value_filter(place, alike) for (place, _), alike in conditions.items()]
-        self.places = [each.place for each in self._filters]  # of the columns that it needs, as text
+        self._mixtures: dict[int, str] = {}  # a note for each place
+        self._services = {place: set[str]() for place, name in enumerate(table.names) if name == table.format.service}
+        self.places = [*(each.place for each in self._filters + self._waived), *self._services]  # needed as text
 
     def sample(self) -> Sequence[Sequence[str]]:
         """Those of the table's first rows that pass, or all of them if none does."""
@@ -71,12 +77,28 @@ class RowSelection:
             kept = each.passing(batch.columns[each.place])
             self._left_out[each.description] += int(np.count_nonzero(wanted & ~kept))
             wanted &= kept
+        self._look_for_mixtures(batch, wanted)
         return wanted
+
+    def _look_for_mixtures(self, batch: Batch, wanted: np.ndarray) -> None:
+        """Take note of wanted rows of several kinds, which the first rows may not have shown."""
+        for each in self._waived:
+            if others := batch.columns[each.place].filter(wanted & each.passing(batch.columns[each.place])):
+                choice = spell_option("where", f"{self._table.names[each.place]}={others[0]}")
+                doubt = f"rows {each.description} were kept since the file starts with no others; see {choice}"
+                self._mixtures.setdefault(each.place, Guess(doubt))
+        for place, services in self._services.items():
+            services.update(batch.columns[place].filter(wanted).unique()[:2].to_pylist())
+            if len(services) > 1:
+                first, second, *_ = sorted(services)
+                choice = spell_option("where", f"{self._table.names[place]}={first}")
+                self._mixtures[place] = f"services like {first} and {second} are mixed: keep one, as with {choice}"
 
     def notes(self) -> Iterator[str]:
         """How many rows each test left out, and which values of `where` no row had. Those are often misspelt."""
         for description, count in (+self._left_out).items():
             yield f"left out {count:,} {'row' if count == 1 else 'rows'} {description}"
+        yield from self._mixtures.values()
         for (place, _), condition in self._unmet.items():
             examples = join_names(list(islice(self._examples[place], _MOST_EXAMPLES)), ", ")
             yield f"no row has {condition}; that column has values like {examples}"

@@ -6,10 +6,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ....support.errors import InputError
+from ...data import Guess
 from ...options import Options
-from ...units import Unit
+from ...units import SECONDS_IN, Unit
 from ..formats import is_among
-from ..names import Meaning, says_departure
+from ..names import Meaning, says_departure, unit_in_name
 from ..table import Table
 from .arrivals import find_arrivals, no_arrivals
 from .lookup import first_present, list_columns, moment_places_of, offer, place_of, places_matching, undecided
@@ -28,7 +29,8 @@ class Columns(NamedTuple):
     """The columns to read. A column's *role* is the key that a scenario file has for it.
 
     There are always two of "time", "size" and "end", and "start" comes only with "time" and "end". The further terms of
-    a sum are "size 2" and so on, and a format's delays before a job reaches its server are "delay 1" and so on.
+    a sum are "size 2" and so on, and a format's delays before a job reaches its server are "delay 1" and so on. If a
+    format stamps the end, "response" is how long before that a job came, unless the size is.
     """
 
     by_role: dict[str, Profile]
@@ -88,8 +90,11 @@ class Chooser:
             for number, name in enumerate(self._format.delays, 1):
                 by_role[f"delay {number}"] = self._column(name, "format")
 
-        is_stamp = is_response and time is not None and self._time is None and is_among(time.name, self._format.time)
-        stamp = self._format.stamp if is_stamp else "start"
+        response = sizes.size if is_response else self._size_of_format() if self._format.stamp == "end" else None
+        has_its_time = time is not None and self._time is None and is_among(time.name, self._format.time)
+        stamp = self._format.stamp if has_its_time and response is not None else "start"
+        if response is not None and stamp != "start" and not (is_response and self._sum.is_one_column):
+            by_role["response"] = response
         has_gaps = time is not None and (time.meaning is Meaning.GAP if self._gaps is None else self._gaps)
         notes = list(self._remarks(time, is_found, sizes, unused))
         return Columns(by_role, weights, self._sum.constant, units, stamp, has_gaps, sizes.is_guess, notes)
@@ -102,6 +107,10 @@ class Chooser:
         yield from remarks_on_sizes(sizes, time, unused, not is_named and not is_of_format, self._format)
         for term in self._terms[1:]:
             yield from remarks_on_sizes(Sizes(size=term), time, unused, False, self._format)
+        for addend, profile in zip(self._sum.terms, self._terms, strict=True):
+            unit = self._format.unit_of(profile.name) or unit_in_name(profile.name) or "s"
+            if unit != "s" and addend.weight == SECONDS_IN[unit]:
+                yield Guess(f"{profile.name!r} is converted from {unit} anyway, so its weight may do that twice")
         if not is_named and sizes.size is not None and not is_a_time(sizes.size, self._format):
             yield from offer_a_duration(sizes.size, time, unused)
         for name, notes in self._format.notes.items():
@@ -143,6 +152,8 @@ class Chooser:
 
     def _refuse_needless_options(self) -> None:
         moments = [named for named in (self._time, self._start, self._end) if named is not None]
+        if "served_by" in self._others and not self._sum.is_one_column:
+            raise InputError("served_by needs one column of response times as the size, and not a sum")
         if self._size is not None and len(moments) > 1:
             raise InputError(
                 "size goes with only one of time, start and end, since two of those give the size: leave one out"

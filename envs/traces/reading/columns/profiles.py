@@ -126,9 +126,10 @@ class Profile:
         values = self._known_numbers()
         return len(values) > 1 and bool((np.diff(values) >= 0).all()) and values[-1] > values[0]
 
-    @property
-    def keeps_rising(self) -> bool:
-        """Whether the values are like a running total's."""
+    def keeps_rising(self, time: "Profile | None") -> bool:
+        """Whether the values are like a running total's, and don't just rise because the rows are sorted by them."""
+        if time is not None and (np.diff(time.numbers if time.seconds is None else time.seconds) < 0).any():
+            return False
         rises = np.count_nonzero(np.diff(self._known_numbers()) > 0)
         return self.never_falls and int(rises) >= max(_FEWEST_RISES, len(self.cells) / 2)
 

@@ -7,7 +7,7 @@ from ...data import Guess
 from ..formats import Format, is_among
 from ..names import NO_JOBS, NO_SIZES, Meaning, stem
 from .lookup import offer
-from .profiles import Kind, Profile, with_meaning, without
+from .profiles import Kind, Profile, of_kind, with_meaning, without
 from .sizes import RUNNING_TOTAL, SAMPLES, Sizes, are_samples, ends_after, is_a_time, later_moments, lengths_among
 
 _INCLUDES_QUEUEING = "which includes the queueing of the old system, so it overstates the jobs' sizes"
@@ -50,15 +50,19 @@ def remarks_on_sizes(
         yield Guess(f"{size.name!r} is named like {size.meaning.value}: if it is, no result means anything")
     elif size.meaning in NO_SIZES:
         yield f"{size.name!r} is named like {size.meaning.value}, and not like sizes"
-    elif size.keeps_rising:
+    elif size.keeps_rising(time):
         yield Guess(f"{size.name!r} {RUNNING_TOTAL}: if it is one, no result means anything")
-    if are_samples([size, *unused], time) or (sizes.is_guess and time is not None and time.is_evenly_spaced):
+    may_be_sums = sizes.is_guess or bool(with_meaning(of_kind(unused, Kind.NUMBER), Meaning.COUNT))
+    if are_samples([size, *unused], time) or (may_be_sums and time is not None and time.is_evenly_spaced):
         yield Guess(SAMPLES)
     if is_response_time(size, log_format):
         yield ResponseTime(f"{size.name!r} is a response time, {_INCLUDES_QUEUEING}")
         for server in [profile for profile in unused if _NAME_OF_SERVERS.fullmatch(stem(profile.name))][:1]:
-            yield ResponseTime(f"if each server took one job at a time, {offer('served_by', server.name)} mends that")
+            remedy = offer("served_by", server.name)
+            yield ResponseTime(f"if each server took one job at a time, and times are fine enough, {remedy} mends that")
     rivals = [profile for profile in without(lengths_among(unused), [size]) if profile.meaning is not Meaning.RESPONSE]
+    timed = [each for each in with_meaning(unused, Meaning.UNKNOWN) if stem(each.name).endswith("time")]
+    rivals += [each for each in timed if each.holds_amounts and not each.holds_unix_times]
     if is_found and is_a_time(size) and rivals:
         yield f"the sizes could also be in {rivals[0].name!r}: {offer('size', rivals[0].name)}"
 

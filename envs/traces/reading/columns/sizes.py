@@ -54,7 +54,7 @@ def find_sizes(table: Table, unused: Sequence[Profile], arrival: Profile | None)
     if responses:
         return Sizes(size=_only(table, responses, arrival))
 
-    left = [profile for profile in unused if profile.holds_amounts and not _evidence_against(profile)]
+    left = [profile for profile in unused if profile.holds_amounts and not _evidence_against(profile, arrival)]
     if not left or are_samples(unused, arrival):
         raise _no_sizes(table, unused, arrival)
     left += with_meaning(of_kind(unused, Kind.CLOCK), Meaning.UNKNOWN)  # which could as well be durations
@@ -116,7 +116,8 @@ def checked_by_spans(size: Profile, unused: Sequence[Profile], arrival: Profile 
     if of_stay >= AGREEING_SHARE and of_stay > of_service:
         note = f"{size.name!r} runs from {arrival.name!r} and so includes the wait, unlike {span}"
         return Sizes(start=start, end=end, notes=(note,))
-    if of_service < AGREEING_SHARE:
+    may_have_waited = start is arrival and arrival.meaning in (Meaning.ARRIVAL, Meaning.CREATION)
+    if of_service < AGREEING_SHARE and not may_have_waited:
         note = Guess(f"the sizes are {size.name!r}, which disagrees with {span}; {offer('end', end.name)} takes that")
         return Sizes(size=size, notes=(note,))
     return Sizes(size=size)
@@ -148,17 +149,17 @@ def _refuse_rival(table: Table, unused: Sequence[Profile], span: Sizes, arrival:
             )
 
 
-def _evidence_against(profile: Profile) -> str | None:
+def _evidence_against(profile: Profile, arrival: Profile | None) -> str | None:
     """Why a column's numbers are no sizes, to follow its name in a message."""
     if profile.meaning in NO_SIZES:
         return f"is named like {profile.meaning.value}"
     if profile.meaning is Meaning.WORK:
-        return RUNNING_TOTAL if profile.keeps_rising else None
+        return RUNNING_TOTAL if profile.keeps_rising(arrival) else None
     if profile.holds_unix_times or stem(profile.name) == "timestamp":
         return "holds times"
     if profile.counts_the_rows:
         return "counts the rows"
-    return RUNNING_TOTAL if profile.keeps_rising else None
+    return RUNNING_TOTAL if profile.keeps_rising(arrival) else None
 
 
 def _only(table: Table, candidates: Sequence[Profile], arrival: Profile | None) -> Profile:
@@ -187,10 +188,10 @@ def _offer_an_end(end: Profile) -> str:
 
 def _no_sizes(table: Table, unused: Sequence[Profile], arrival: Profile | None) -> InputError:
     """The error that says what speaks against each column of numbers, and offers a column of ends if there is one."""
-    amounts = [profile for profile in unused if profile.holds_amounts]
-    amounts = sorted(filter(_evidence_against, amounts), key=lambda profile: profile.meaning not in NO_JOBS)
+    amounts = [profile for profile in unused if profile.holds_amounts and _evidence_against(profile, arrival)]
+    amounts.sort(key=lambda profile: profile.meaning not in NO_JOBS)
     reasons = []
-    for reason, alike in groupby(amounts[:_MOST_REASONS], key=_evidence_against):
+    for reason, alike in groupby(amounts[:_MOST_REASONS], key=lambda profile: _evidence_against(profile, arrival)):
         first, *others = (repr(profile.name) for profile in alike)
         reasons.append(f"{first} {reason}" + (f" (likewise {', '.join(others)})" if others else ""))
     sentences = ["found no column of job sizes" + (f": {', and '.join(reasons)}." if reasons else ".")]

@@ -1,5 +1,7 @@
 """What the time from a start to an end says about a column of durations beside them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...units import SECONDS_IN, Unit
@@ -12,14 +14,17 @@ _RELATIVE_SLACK = 0.05
 _ALIKE_RATIO = 4  # between the sums of two columns that could each be the size
 
 
-def agreement(size: Profile, start: Profile, end: Profile) -> dict[Unit, float]:
-    """The share of the rows whose size is the time from start to end, for each unit in which their sums are alike."""
+def agreement(size: Profile, start: Profile, end: Profile, slack: float = 0.01) -> dict[Unit, float]:
+    """The share of the rows whose size is the time from start to end, for each unit in which their sums are alike.
+
+    The two may differ by their rounding, by a small share, or by `slack` seconds.
+    """
     shares = {}
     for unit in _UNITS:
         spans, sizes = _both_known(start, end, size.seconds if size.kind is Kind.DURATION else size.numbers)
+        rounding = max(_rounding(spans, (SECONDS_IN["min"], 1, 0.1)), _rounding(sizes) * SECONDS_IN[unit], slack)
         sizes = sizes * SECONDS_IN[unit]
         if _sums_are_within(_LOOSEST_RATIO, spans, sizes):
-            rounding = max(SECONDS_IN[unit], 1)  # of the sizes to their unit, or of the times to a second
             shares[unit] = float(np.mean(np.abs(spans - sizes) <= np.maximum(rounding, _RELATIVE_SLACK * spans)))
     return shares
 
@@ -28,7 +33,8 @@ def unit_by_spans(size: Profile, start: Profile, end: Profile) -> Unit | None:
     """The unit in which the sizes are the times from start to end, if those have a known unit and there is one."""
     if start.seconds is None or end.seconds is None:
         return None
-    return next((unit for unit, share in agreement(size, start, end).items() if share >= AGREEING_SHARE), None)
+    shares = agreement(size, start, end, slack=1)
+    return next((unit for unit, share in shares.items() if share >= AGREEING_SHARE), None)
 
 
 def rivals_spans(other: Profile, start: Profile, end: Profile) -> bool:
@@ -44,6 +50,11 @@ def _both_known(start: Profile, end: Profile, lengths: np.ndarray | None) -> tup
     spans = end.numbers - start.numbers if start.seconds is None or end.seconds is None else end.seconds - start.seconds
     known = (spans >= 0) & np.isfinite(lengths)
     return spans[known], lengths[known]
+
+
+def _rounding(values: np.ndarray, steps: Sequence[float] = (1, 0.1)) -> float:
+    """The first step of which all the values are multiples, or else 0."""
+    return next((step for step in steps if np.allclose(values / step, np.rint(values / step), rtol=0, atol=1e-4)), 0)
 
 
 def _sums_are_within(ratio: float, first: np.ndarray, second: np.ndarray) -> bool:

@@ -25,6 +25,11 @@ class Sum(NamedTuple):
     terms: list[Term]
     constant: float = 0.0
 
+    @property
+    def is_one_column(self) -> bool:
+        """Whether the size is a column as it is, as it also is if none was named."""
+        return not self.constant and [term.weight for term in self.terms] in ([], [None])
+
 
 def parse_sum(table: Table, text: str | None) -> Sum:
     """The terms of the option `size`: none if it isn't set, and one if it is just a column."""

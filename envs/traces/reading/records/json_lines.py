@@ -25,6 +25,7 @@ from .nested import DECODER, Record, advice_on_lists, column_names, flatten, pic
 from .typed import flattened
 
 _BLOCKS_AHEAD = 2  # which Arrow reads in threads of their own, while an earlier one is converted
+_MOST_KEYS_OF_AN_EVENT = 200
 _LARGEST_EXACT_FLOAT = 1e6  # below it, a float holds a number of seconds to the nanosecond
 _ALL_DIGITS = pa.decimal128(38, 9)
 # An object or an array opens. This also fits JSON that isn't one object to a line, so that its message is about JSON.
@@ -40,6 +41,8 @@ class JsonLines(LineTable):
         self.format = log_format
         self._first_texts = [text for _, text in islice(lines.head.lines(), SAMPLE_ROWS)]
         records = [record for record in map(_parse_line, self._first_texts) if isinstance(record, dict)]
+        if log_format.columns:  # then an event that lists a system's settings is none of the jobs
+            records = [record for record in records if len(record) <= _MOST_KEYS_OF_AN_EVENT]
         self.advice = advice_on_lists(records)
         super().__init__(lines, column_names([log_format.columns, *records]))
 

@@ -18,7 +18,7 @@ _UNIX_UNITS: tuple[Unit, ...] = ("s", "ms", "us", "ns")
 
 # Times between these are kept as whole nanoseconds.
 _MIN_EXACT_SECONDS = 1e6  # from here a float's resolution nears a nanosecond
-_MAX_EXACT_SECONDS = 4.5e9  # up to here the difference of two times of either sign fits in 64 bits
+MAX_EXACT_SECONDS = 4.5e9  # up to here the difference of two times of either sign fits in 64 bits
 
 # A spreadsheet writes a date-time as days since 1900. These are the years 2000 and 2040.
 _MIN_SPREADSHEET_DAY = 36526
@@ -92,7 +92,7 @@ class NumericTimeColumn(TimeColumn):
             self._choose_unit_and_ticks(values[valid])
 
         if self._ticks_are_nanoseconds:
-            valid &= np.abs(values) < _MAX_EXACT_SECONDS * SECOND / self._nanoseconds_per_unit
+            valid &= np.abs(values) < MAX_EXACT_SECONDS * SECOND / self._nanoseconds_per_unit
             if self.holds_dates:
                 valid &= values > 0  # 0 and -1 stand for "never"
             ticks = whole_nanoseconds(numbers, valid, self._nanoseconds_per_unit)
@@ -114,7 +114,7 @@ class NumericTimeColumn(TimeColumn):
         if not self.knows_unit:
             fix = spell_option("unit", "ms")
             self.notes.append(f"times taken to be in seconds; if they aren't, set one like {fix}")
-        elif self.context.options.unit is None and self._unit != "s":
+        elif self.context.options.unit is None and self._unit != "s" and not self.context.table.format.title:
             self.notes.append(f"times taken to be in {self._unit}; if they aren't, set {spell_option('unit', 's')}")
         return Ticks(ticks, SECOND if self._ticks_are_nanoseconds else SECOND / self._nanoseconds_per_unit)
 
@@ -136,7 +136,7 @@ class NumericTimeColumn(TimeColumn):
             self._unit = unit_of_unix_time(typical)
         typical_seconds = typical * self._nanoseconds_per_unit / SECOND
         self.holds_dates = unit_of_unix_time(typical_seconds) == "s" and _all_are_unix_times(values, self._unit)
-        is_large = _MIN_EXACT_SECONDS < typical_seconds < _MAX_EXACT_SECONDS
+        is_large = _MIN_EXACT_SECONDS < typical_seconds < MAX_EXACT_SECONDS
         unit_is_decimal = self._nanoseconds_per_unit <= SECOND  # minutes, hours and days are no powers of ten
         self._ticks_are_nanoseconds = is_large and unit_is_decimal
 
