@@ -44,14 +44,16 @@ def print_opening(scenarios: Sequence[Scenario], details: bool = False, as_messa
     Args:
         scenarios: One system at one or more loads.
         details: Whether to tell how variable a trace's jobs are.
-        as_message: Whether to keep it out of the standard output, so that a document there still parses.
+        as_message: Whether to keep it out of the standard output, so that a document there still parses. Then
+            only a trace has an opening.
     """
     first = scenarios[0]
     system = f"{first.name}: {system_line(scenarios)}"
     doubts = [f"Check first: {doubt}" for doubt in doubts_about_trace(first)]
     lines = [*doubts, *scaling_note(scenarios), *describe_trace(first, details)]
     if as_message:
-        say("\n".join([system, *lines]))
+        if first.trace is not None:
+            say("\n".join([system, *lines]))
         return
     show(plain(system, "bold"))
     for line in lines:
