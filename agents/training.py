@@ -92,8 +92,9 @@ def train(
         raise InputError("--resume needs --out with the run's folder, and can't go with --overwrite")
     folder = default_folder(scenario.name) if out is None else Path(out)
     if resume:
-        scenario = _with_times_as_in(load_run(folder).record, scenario)
-        run = _reopen_run(scenario, folder, asked)
+        record = load_run(folder).record
+        scenario = _with_times_as_in(record, scenario)
+        run = _reopen_run(scenario, folder, record, asked)
     else:
         run = _create_run(scenario, folder, asked, overwrite=overwrite, command=command)
     if run.record.status == "finished":
@@ -173,9 +174,8 @@ def _with_times_as_in(record: Record, scenario: Scenario) -> Scenario:
     return scenario.replace(trace=trace.replace(spread=False)) if was_as_logged else scenario
 
 
-def _reopen_run(scenario: Scenario, folder: Path, asked: Settings) -> Run:
-    """Load the run to resume, check that it is the one asked for, and extend it if more steps are."""
-    record = load_run(folder).record
+def _reopen_run(scenario: Scenario, folder: Path, record: Record, asked: Settings) -> Run:
+    """Check that the run to resume is the one asked for, and extend it if more steps are."""
     trace_use = _trace_use(scenario)
     if trace_use is not None and record.trace is not None and record.trace.trained is None:
         trace_use = trace_use.replace(trained=None)

@@ -79,11 +79,11 @@ def find_doubt(
     causes = [shortage.cause for shortage in shortages]
     causes += [tail.name for tail in tails if not tail.is_covered_by(sums.jobs)]
     if scenario.trace is not None:
-        return _doubt_of_a_trace(sums, causes, is_exact)
+        return _doubt_of_a_trace(scenario, sums, causes, is_exact)
     if not causes:
         return None
 
-    reason = f"the run is too short for {_listed(causes)}"
+    reason = too_short(scenario, causes)
     least_jobs = _MARGIN * max([sums.jobs, *(shortage.jobs for shortage in shortages)])
     jobs_needed = _round_number_that_covers(tails, least_jobs)
     if jobs_needed is None:
@@ -121,7 +121,7 @@ def _settling_warm_up(scenario: Scenario, last: Round, relaxation: Relaxation) -
     return warm_up
 
 
-def _doubt_of_a_trace(sums: Sums, causes: list[str], is_exact: bool) -> Doubt | None:
+def _doubt_of_a_trace(scenario: Scenario, sums: Sums, causes: list[str], is_exact: bool) -> Doubt | None:
     """The doubt is about other jobs like a trace's, and no more can be had. A replay without chance `is_exact`."""
     exactly = "exact for its jobs" if is_exact else "for its jobs and one seed"
     costs = sums.sample_means("cost")
@@ -132,8 +132,7 @@ def _doubt_of_a_trace(sums: Sums, causes: list[str], is_exact: bool) -> Doubt | 
     if not causes:
         return None
     return Doubt(
-        f"the trace is too short for {_listed(causes)}; the mean is {exactly}, "
-        "but others like them may fall outside the interval",
+        f"{too_short(scenario, causes)}; the mean is {exactly}, but others like them may fall outside the interval",
         causes=causes,
     )
 
@@ -178,5 +177,7 @@ def _round_number_that_covers(tails: Sequence[Tail], least_jobs: float) -> int |
     return None
 
 
-def _listed(causes: list[str]) -> str:
-    return " and for ".join(dict.fromkeys(causes))
+def too_short(scenario: Scenario, causes: Sequence[str]) -> str:
+    """The phrase that a run, or its trace, is too short for each of the `causes`."""
+    subject = "the run" if scenario.trace is None else "the trace"
+    return f"{subject} is too short for {' and for '.join(dict.fromkeys(causes))}"

@@ -1,9 +1,8 @@
 """Reasons for doubt that hold for every policy of a benchmark. They are said once, and not marked on each row."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
-from ..bench.reliability import TooShort
+from ..bench.reliability import TooShort, too_short
 from ..bench.results import Benchmark, Result, ranked_results
 
 
@@ -17,10 +16,10 @@ def shared_doubt(benchmark: Benchmark) -> str:
     if not isinstance(note, TooShort):
         return f"Every policy: {note}."
     if benchmark.scenario.trace is not None:
-        return f"For every policy, {_too_short(benchmark, shared)}, so another trace may give other figures."
+        return f"For every policy, {too_short(benchmark.scenario, shared)}, so another trace may give other figures."
     needed = [result.jobs_needed for result in results if result.jobs_needed is not None]
     remedy = f"; about {max(needed):,} jobs would do" if len(needed) == len(results) else ""
-    return f"No figure is reliable: {_too_short(benchmark, shared)}{remedy}."
+    return f"No figure is reliable: {too_short(benchmark.scenario, shared)}{remedy}."
 
 
 def without_shared_doubt(benchmark: Benchmark) -> Benchmark:
@@ -41,7 +40,7 @@ def own_doubt(benchmark: Benchmark, result: Result) -> str:
         return ""
     note = result.notes[-1]
     if isinstance(note, TooShort) and (shared or benchmark.scenario.trace is not None):
-        return f"not reliable: {_too_short(benchmark, own)}"
+        return f"not reliable: {too_short(benchmark.scenario, own)}"
     return note
 
 
@@ -56,8 +55,3 @@ def _reasons(result: Result) -> tuple[str, ...]:
 def _shared_reasons(benchmark: Benchmark) -> list[str]:
     first, *others = [_reasons(result) for result in ranked_results(benchmark)] or [()]
     return [reason for reason in first if all(reason in reasons for reasons in others)]
-
-
-def _too_short(benchmark: Benchmark, causes: Sequence[str]) -> str:
-    subject = "the run" if benchmark.scenario.trace is None else "the trace"
-    return f"{subject} is too short for {' and for '.join(causes)}"

@@ -171,9 +171,9 @@ class Assembly:
         tick = tick_of(stamps) if reader.holds_dates or self._options.spread else None
         if tick is None and self._options.spread:
             raise InputError("spread is for times of whole seconds, minutes or hours: leave it out")
-        are_times = self._knows_size_unit or is_a_time(self._columns.by_role["size"])
         if tick is None:
             return None
+        are_times = self._knows_size_unit or is_a_time(self._columns.by_role["size"])
         # A load will scale sizes that aren't times to a few mean gaps, so the mean gap stands in for them.
         mean_size = sizes.mean() if are_times else np.ptp(stamps.seconds) / len(sizes)
         if not (self._options.spread or is_coarse(stamps.counts, SECONDS_IN[tick], mean_size)):

@@ -53,7 +53,7 @@ def make_readers(columns: Columns, cells: dict[str, pa.Array], context: Context)
             keeps_its_unit = len(columns.weights) > 1 and unit_of(role) is not None  # as one term among several
             given = context.options.size_unit if role in columns.weights and not keeps_its_unit else None
             given = given or log_format.unit_of(column.name)
-            unit = given or unit_in_name(column.name) or columns.units.get(role)
+            unit = given or unit_of(role) or columns.units.get(role)
             readers[role] = _size_reader(column.name, cells[role], context, unit, is_given=given is not None)
     return readers
 

@@ -85,19 +85,26 @@ class Chooser:
             weights[role] = 1.0 if term.weight is None else term.weight
             if term.weight is not None and not is_a_time(profile, self._format):
                 units[role] = "s"
-        is_response = sizes.size is not None and is_response_time(sizes.size, self._format)
         if "served_by" in by_role and sizes.size is not None and is_among(sizes.size.name, self._format.size):
             for number, name in enumerate(self._format.delays, 1):
                 by_role[f"delay {number}"] = self._column(name, "format")
 
-        response = sizes.size if is_response else self._size_of_format() if self._format.stamp == "end" else None
-        has_its_time = time is not None and self._time is None and is_among(time.name, self._format.time)
-        stamp = self._format.stamp if has_its_time and response is not None else "start"
-        if response is not None and stamp != "start" and not (is_response and self._sum.is_one_column):
+        response = self._response_before(time, sizes.size)
+        stamp = "start" if response is None else self._format.stamp
+        if response is not None and not (response is sizes.size and self._sum.is_one_column):
             by_role["response"] = response
         has_gaps = time is not None and (time.meaning is Meaning.GAP if self._gaps is None else self._gaps)
         notes = list(self._remarks(time, is_found, sizes, unused))
         return Columns(by_role, weights, self._sum.constant, units, stamp, has_gaps, sizes.is_guess, notes)
+
+    def _response_before(self, time: Profile | None, size: Profile | None) -> Profile | None:
+        """The column that tells how long before its `time` each job came, if the format stamps ends there."""
+        is_of_format = time is not None and self._time is None and is_among(time.name, self._format.time)
+        if not is_of_format or self._format.stamp == "start":
+            return None
+        if size is not None and is_response_time(size, self._format):
+            return size
+        return self._size_of_format() if self._format.stamp == "end" else None
 
     def _remarks(self, time: Profile | None, is_found: bool, sizes: Sizes, unused: Sequence[Profile]) -> Iterator[str]:
         if time is not None:
@@ -105,11 +112,11 @@ class Chooser:
         is_named = any(named is not None for named in (self._size, self._start, self._end))
         is_of_format = self._size_of_format() is not None or self._format.end is not None
         yield from remarks_on_sizes(sizes, time, unused, not is_named and not is_of_format, self._format)
-        for term in self._terms[1:]:
-            yield from remarks_on_sizes(Sizes(size=term), time, unused, False, self._format)
-        for addend, profile in zip(self._sum.terms, self._terms, strict=True):
+        for profile in self._terms[1:]:
+            yield from remarks_on_sizes(Sizes(size=profile), time, unused, False, self._format)
+        for term, profile in zip(self._sum.terms, self._terms, strict=True):
             unit = self._format.unit_of(profile.name) or unit_in_name(profile.name) or "s"
-            if unit != "s" and addend.weight == SECONDS_IN[unit]:
+            if unit != "s" and term.weight == SECONDS_IN[unit]:
                 yield Guess(f"{profile.name!r} is converted from {unit} anyway, so its weight may do that twice")
         if not is_named and sizes.size is not None and not is_a_time(sizes.size, self._format):
             yield from offer_a_duration(sizes.size, time, unused)

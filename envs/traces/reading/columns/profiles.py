@@ -128,7 +128,7 @@ class Profile:
 
     def keeps_rising(self, time: "Profile | None") -> bool:
         """Whether the values are like a running total's, and don't just rise because the rows are sorted by them."""
-        if time is not None and (np.diff(time.numbers if time.seconds is None else time.seconds) < 0).any():
+        if time is not None and (time._gaps < 0).any():
             return False
         rises = np.count_nonzero(np.diff(self._known_numbers()) > 0)
         return self.never_falls and int(rises) >= max(_FEWEST_RISES, len(self.cells) / 2)
@@ -136,9 +136,13 @@ class Profile:
     @property
     def is_evenly_spaced(self) -> bool:
         """Whether the moments follow each other at one interval, give or take a timer's jitter."""
+        return len(self._gaps) >= _FEWEST_TO_COMPARE and bool(np.ptp(self._gaps) < _JITTER * self._gaps.mean())
+
+    @cached_property
+    def _gaps(self) -> np.ndarray:
+        """From each readable moment to the next."""
         moments = self.numbers if self.seconds is None else self.seconds
-        gaps = np.diff(moments[np.isfinite(moments)])
-        return len(gaps) >= _FEWEST_TO_COMPARE and bool(np.ptp(gaps) < _JITTER * gaps.mean())
+        return np.diff(moments[np.isfinite(moments)])
 
     def mostly_follows(self, earlier: "Profile") -> bool:
         """Whether both are moments of one kind, and in at least half of the rows this one isn't before the other."""

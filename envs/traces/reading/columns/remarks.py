@@ -57,8 +57,8 @@ def remarks_on_sizes(
         yield Guess(SAMPLES)
     if is_response_time(size, log_format):
         yield ResponseTime(f"{size.name!r} is a response time, {_INCLUDES_QUEUEING}")
-        for server in [profile for profile in unused if _NAME_OF_SERVERS.fullmatch(stem(profile.name))][:1]:
-            remedy = offer("served_by", server.name)
+        if servers := [profile for profile in unused if _NAME_OF_SERVERS.fullmatch(stem(profile.name))]:
+            remedy = offer("served_by", servers[0].name)
             yield ResponseTime(f"if each server took one job at a time, and times are fine enough, {remedy} mends that")
     rivals = [profile for profile in without(lengths_among(unused), [size]) if profile.meaning is not Meaning.RESPONSE]
     timed = [each for each in with_meaning(unused, Meaning.UNKNOWN) if stem(each.name).endswith("time")]

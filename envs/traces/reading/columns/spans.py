@@ -11,10 +11,14 @@ AGREEING_SHARE = 0.9  # of the rows, for two columns to measure the same
 _UNITS: tuple[Unit, ...] = ("s", "ms", "us", "ns", "min", "h")
 _LOOSEST_RATIO = 2  # between the sums of two columns that measure the same
 _RELATIVE_SLACK = 0.05
+_SLACK_TO_AGREE = 0.01  # seconds: a duration and its stamps are seldom taken at the very same moments
+_SLACK_TO_TELL_A_UNIT = 1  # second
+_STEPS_OF_SPANS = (SECONDS_IN["min"], 1, 0.1)  # the seconds to which stamps may have been rounded
+_STEPS_OF_SIZES = (1, 0.1)  # the same for sizes, in their own unit
 _ALIKE_RATIO = 4  # between the sums of two columns that could each be the size
 
 
-def agreement(size: Profile, start: Profile, end: Profile, slack: float = 0.01) -> dict[Unit, float]:
+def agreement(size: Profile, start: Profile, end: Profile, slack: float = _SLACK_TO_AGREE) -> dict[Unit, float]:
     """The share of the rows whose size is the time from start to end, for each unit in which their sums are alike.
 
     The two may differ by their rounding, by a small share, or by `slack` seconds.
@@ -22,7 +26,7 @@ def agreement(size: Profile, start: Profile, end: Profile, slack: float = 0.01) 
     shares = {}
     for unit in _UNITS:
         spans, sizes = _both_known(start, end, size.seconds if size.kind is Kind.DURATION else size.numbers)
-        rounding = max(_rounding(spans, (SECONDS_IN["min"], 1, 0.1)), _rounding(sizes) * SECONDS_IN[unit], slack)
+        rounding = max(_rounding(spans, _STEPS_OF_SPANS), _rounding(sizes, _STEPS_OF_SIZES) * SECONDS_IN[unit], slack)
         sizes = sizes * SECONDS_IN[unit]
         if _sums_are_within(_LOOSEST_RATIO, spans, sizes):
             shares[unit] = float(np.mean(np.abs(spans - sizes) <= np.maximum(rounding, _RELATIVE_SLACK * spans)))
@@ -33,7 +37,7 @@ def unit_by_spans(size: Profile, start: Profile, end: Profile) -> Unit | None:
     """The unit in which the sizes are the times from start to end, if those have a known unit and there is one."""
     if start.seconds is None or end.seconds is None:
         return None
-    shares = agreement(size, start, end, slack=1)
+    shares = agreement(size, start, end, slack=_SLACK_TO_TELL_A_UNIT)
     return next((unit for unit, share in shares.items() if share >= AGREEING_SHARE), None)
 
 
@@ -52,7 +56,7 @@ def _both_known(start: Profile, end: Profile, lengths: np.ndarray | None) -> tup
     return spans[known], lengths[known]
 
 
-def _rounding(values: np.ndarray, steps: Sequence[float] = (1, 0.1)) -> float:
+def _rounding(values: np.ndarray, steps: Sequence[float]) -> float:
     """The first step of which all the values are multiples, or else 0."""
     return next((step for step in steps if np.allclose(values / step, np.rint(values / step), rtol=0, atol=1e-4)), 0)
 
